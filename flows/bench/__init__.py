@@ -1,0 +1,1 @@
+"""Benchmarks. Their figures mean most as ratios within one run."""

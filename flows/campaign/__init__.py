@@ -1,0 +1,1 @@
+"""Campaigns: one episode at a time, on a schedule, with gated promotion."""

@@ -1,0 +1,94 @@
+"""Helper processes that cannot outlive the command that started them."""
+
+import contextlib
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from pdl.exceptions import InputError, PdlError
+
+_GRACE_SECONDS = 8
+
+
+def claim_port(port: int = 0) -> int:
+    """This loopback port if it is free now; for 0, any that is."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError as error:
+            raise InputError(f"--port: {port}: {error.strerror}. Choose another.") from None
+        return probe.getsockname()[1]
+
+
+def answers(url: str) -> bool:
+    """Whether a health check succeeds."""
+    try:
+        with urllib.request.urlopen(url, timeout=3):
+            return True
+    except (OSError, ValueError):
+        return False
+
+
+def await_health(
+    url: str, process: "subprocess.Popen[bytes]", diary: Path, seconds: float = 180
+) -> None:
+    """Wait for a server that was just started."""
+    deadline = time.monotonic() + seconds
+    while not answers(url):
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise PdlError(f"the server for {url} did not start. See {diary}.")
+        time.sleep(0.1)
+
+
+@contextlib.contextmanager
+def tethered(
+    command: Sequence[str],
+    diary: Path,
+    environment: Mapping[str, str] | None = None,
+    cwd: Path | None = None,
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a command under a keeper that ends its process group when our end of a pipe closes.
+
+    The pipe closes however this process ends, SIGKILL included.
+    """
+    with (
+        diary.open("ab") as output,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *command],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env={**os.environ, **(environment or {})},
+            cwd=cwd,
+            start_new_session=True,
+        ) as keeper,
+    ):
+        assert keeper.stdin is not None
+        try:
+            yield keeper
+        finally:
+            keeper.stdin.close()
+
+
+def _keep(command: list[str]) -> int:
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0)
+    while child.poll() is None and not select.select([sys.stdin], [], [], 0.05)[0]:
+        pass
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(child.pid, number)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(_GRACE_SECONDS)
+    return child.returncode
+
+
+if __name__ == "__main__":
+    sys.exit(_keep(sys.argv[1:]))

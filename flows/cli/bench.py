@@ -1,0 +1,52 @@
+"""Commands that measure speed."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli.options import Json, Set
+
+app = typer.Typer(help="Measure the tick's cost and punctuality.", no_args_is_help=True)
+
+
+def _show(results: dict[str, Any], as_json: bool) -> None:
+    from flows.console import print_json, print_table
+    from pdl.settings import flatten
+
+    if as_json:
+        return print_json(results)
+    rows = [(k, f"{v:.2f}" if isinstance(v, float) else v) for k, v in flatten(results).items()]
+    print_table(("figure", "value"), rows)
+
+
+@app.command()
+def tick(
+    controller: Annotated[
+        Path | None, typer.Argument(help="Default: learn one, with a network.")
+    ] = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Replay an experiment through the compiled tick, the reference tick and CBFpy."""
+    from flows.bench.tick import bench_tick
+    from flows.preflight import checked_params
+    from flows.workspace import from_root
+    from pdl.controller import load_controller
+
+    controller = controller and from_root(controller)
+    params = checked_params(changes)
+    _show(bench_tick(params, load_controller(controller) if controller else None), as_json)
+
+
+@app.command()
+def realtime(
+    seconds: Annotated[float, typer.Option(min=0.1, max=3600)] = 60,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Count missed deadlines on the wall clock, beside those of an empty loop."""
+    from flows.bench.realtime import bench_realtime
+    from flows.preflight import checked_params
+
+    _show(bench_realtime(checked_params(changes), seconds), as_json)

@@ -1,0 +1,119 @@
+"""Commands for campaigns."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from flows.cli.options import ControllerPath, Json, Set
+from pdl.exceptions import InputError
+
+if TYPE_CHECKING:
+    from flows.campaign.state import Campaign
+
+app = typer.Typer(help="Inspect and steer a campaign.", no_args_is_help=True)
+Name = Annotated[str, typer.Argument(help="The campaign's name.")]
+
+
+def schedule(
+    name: Name = "main",
+    interval: Annotated[
+        float | None, typer.Option(min=1, max=1e8, help="Seconds between episodes.")
+    ] = None,
+    cron: Annotated[str | None, typer.Option(help="A cron expression, in UTC.")] = None,
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")
+    ] = 4200,
+    changes: Set = None,
+) -> None:
+    """Serve a Prefect deployment that does one more episode of a campaign each time."""
+    from flows.campaign.control import open_campaign, serve
+    from pdl.settings import parse_assignments
+
+    if (interval is None) == (cron is None):
+        raise InputError("schedule: give either --interval SECONDS or --cron EXPRESSION.")
+    serve(open_campaign(name, parse_assignments(changes or ())), interval, cron, port)
+
+
+def _existing(name: str) -> "Campaign":
+    from flows import workspace
+    from flows.campaign.state import Campaign
+
+    workspace.enter()
+    return Campaign(name).required()
+
+
+@app.command()
+def step(
+    name: Name = "main",
+    episodes: Annotated[int, typer.Option(min=1, help="How many.")] = 1,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Do the next episode now, creating the campaign if it is new."""
+    from flows.campaign import control
+    from pdl.settings import parse_assignments
+
+    control.step(control.open_campaign(name, parse_assignments(changes or ())), episodes)
+    status(name, as_json)
+
+
+@app.command()
+def status(name: Name = "main", as_json: Json = False) -> None:
+    """Show the champion and each episode's decision."""
+    from flows.console import print_json, print_table
+
+    found = _existing(name).status()
+    if as_json:
+        return print_json(found)
+    rows = [
+        (
+            e["episode"],
+            e["role"],
+            f"{100 * e['max_violation_m']:.2f}" if e["outcome"] else "",
+            e["outcome"] or "not run",
+            e["decision"],
+        )
+        for e in found["episodes"]
+    ]
+    print_table(("episode", "role", "violation cm", "outcome", "decision"), rows)
+    print(f"\nin service: {found['champion'] or 'none yet'}{' (paused)' * found['paused']}")
+
+
+@app.command()
+def pause(name: Name = "main") -> None:
+    """Start no more episodes. One that is under way finishes."""
+    _existing(name).pause_mark.touch()
+    print(f"paused {name}")
+
+
+@app.command()
+def resume(name: Name = "main") -> None:
+    """Undo a pause."""
+    _existing(name).pause_mark.unlink(missing_ok=True)
+    print(f"resumed {name}")
+
+
+@app.command()
+def rollback(name: Name = "main") -> None:
+    """Put the previous champion back in service, and pause."""
+    from flows.campaign.control import roll_back
+
+    episode = roll_back(_existing(name))
+    print(f"episode {episode}'s controller is in service. `pdl campaign resume {name}` continues.")
+
+
+@app.command()
+def propose(name: Name, path: ControllerPath) -> None:
+    """Make a controller the next candidate, or a new campaign's first controller."""
+    from flows.campaign.control import open_campaign
+    from flows.workspace import enter, from_root
+    from pdl.controller import load_controller
+    from pdl.system import system_for
+    from rt_runner.admission import check_robot
+
+    path = from_root(path)
+    enter()
+    controller, campaign = load_controller(path), open_campaign(name, {})
+    check_robot(controller, system_for(campaign.run.params))
+    controller.save(campaign.proposal)
+    print(f"{name} will try {path}")

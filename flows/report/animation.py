@@ -1,0 +1,64 @@
+"""Side views drawn with Pillow, which is many times quicker than Matplotlib for frames."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from flows.console import outcome_text
+from flows.report.views import INK, View
+from pdl.files import atomic
+
+_OVERSAMPLING = 2
+_FRAME_SECONDS = 0.05
+_MAX_FRAMES = 170
+
+
+def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Image:
+    """The scene at one row of the log."""
+    width, height = (_OVERSAMPLING * side for side in size)
+    image = Image.new("RGB", (width, height), "white")
+    pen, (x, z, span) = ImageDraw.Draw(image), view.window(row)
+    scale = height / span
+    for strokes, rounded in ((view.scenery(row), False), (view.robot(row), True)):
+        for stroke in strokes:
+            pixels = (np.array(stroke.points) - (x, z)) * (scale, -scale) + (width / 2, height / 2)
+            pen.line(pixels.ravel().tolist(), stroke.color, max(1, round(stroke.width * scale)))
+            for point in pixels.tolist() if rounded else ():
+                pen.circle(point, stroke.width * scale / 2, stroke.color)
+    pen.text((16, 10), caption, INK, ImageFont.load_default(14 * _OVERSAMPLING))
+    return image.reduce(_OVERSAMPLING)
+
+
+def _side_by_side(images: Sequence[Image.Image]) -> Image.Image:
+    return Image.fromarray(np.hstack([np.asarray(image) for image in images]))
+
+
+def _row_at(view: View, t: float) -> int:
+    return min(int(np.searchsorted(view.log["t"], t)), len(view.log) - 1)
+
+
+def write_tiles(view: View, path: Path) -> None:
+    """Six moments from early in the experiment."""
+    end = float(view.log["t"].iloc[-1])
+    times = np.linspace(min(0.5, end / 4), min(2.0, end), 6)
+    tiles = [draw(view, _row_at(view, t), (200, 280), f"{t:.2f} s") for t in times]
+    with atomic(path) as scratch:
+        _side_by_side(tiles).save(scratch)
+
+
+def write_animation(views: Sequence[View], path: Path) -> None:
+    """A GIF of experiments side by side, in real time."""
+    end = max(float(view.log["t"].iloc[-1]) for view in views)
+    frames = []
+    for t in np.arange(0, end + _FRAME_SECONDS, _FRAME_SECONDS)[:_MAX_FRAMES]:
+        panels = []
+        for view in views:
+            over = t >= view.log["t"].iloc[-1]
+            caption = f"{view.title}: {outcome_text(view.header)}" if over else view.title
+            panels.append(draw(view, _row_at(view, t), (400, 300), caption))
+        frames.append(_side_by_side(panels).quantize(32, Image.Quantize.FASTOCTREE))
+    durations = [int(1000 * _FRAME_SECONDS)] * (len(frames) - 1) + [1500]
+    with atomic(path) as scratch:
+        frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=durations, loop=0)

@@ -1,0 +1,72 @@
+"""How a system is drawn. A system names its subclass of `View` in `System.views`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.layout import Episode
+from pdl.arrays import Array
+from pdl.controller import load_controller
+from pdl.data.tables import read_header, read_table
+from pdl.plugins import load_class
+
+INK, GREY, BLUE, ORANGE, RED, GREEN = (
+    "#20262e",
+    "#9aa3ad",
+    "#1f6fb4",
+    "#e8820c",
+    "#d1342f",
+    "#2a9150",
+)
+
+
+@dataclass
+class Stroke:
+    """A polyline in the side view, in metres. One point is a dot."""
+
+    points: Any
+    color: str = INK
+    width: float = 0.025
+
+
+class View(ABC):
+    """One episode, ready to draw."""
+
+    barrier_range: tuple[float, float] | None = None
+    """The part of h worth plotting, in cm."""
+
+    def __init__(self, episode: Episode) -> None:
+        self.episode, self.header = episode, read_header(episode.log)
+        self.system = load_controller(episode.controller).system
+        self.log: pd.DataFrame = read_table(episode.log).replace([np.inf, -np.inf], np.nan).dropna()
+        self.title = f"episode {episode.number}"
+
+    def configuration(self, row: int) -> Array:
+        """q at a row: the true one where the plant reports it."""
+        names = [f"true_{n}" if f"true_{n}" in self.log else n for n in self.system.columns("q")]
+        return self.log.iloc[row][names].to_numpy(dtype=float)
+
+    @abstractmethod
+    def robot(self, row: int) -> list[Stroke]:
+        """The robot at a row of the log."""
+
+    @abstractmethod
+    def scenery(self, row: int) -> list[Stroke]:
+        """What surrounds it at that row."""
+
+    @abstractmethod
+    def window(self, row: int) -> tuple[float, float, float]:
+        """The camera's centre (x, z) and height."""
+
+    def plot_task(self, axes: Any, color: str) -> bool:
+        """Draw how the task went, such as landings against stones. False if there is nothing."""
+        return False
+
+
+def view_of(episode: Episode) -> View:
+    """The view that the episode's system asks for."""
+    name = load_controller(episode.controller).system.views
+    return load_class(name, View, "System.views")(episode)

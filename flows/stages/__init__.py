@@ -1,0 +1,1 @@
+"""The loop's work: plain functions from files and parameters to files."""

@@ -1,0 +1,196 @@
+"""A controller ► a log, by way of a runner."""
+
+import contextlib
+import fcntl
+import hashlib
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from flows.console import outcome_text, progress, say
+from flows.layout import FORMAT_VERSION, Episode
+from flows.workspace import SPOOL
+from pdl.controller import Controller, load_controller
+from pdl.data.tables import write_table
+from pdl.exceptions import PdlError
+from pdl.files import read_json, write_json
+from pdl.metrics import good_rows, measure, timing
+from pdl.params import Params
+from pdl.system import system_for
+from rt_runner.admission import named_code
+from rt_runner.client import Client, LinkLost, Telemetry, connect
+from rt_runner.local import local_runner
+from rt_runner.protocol import Experiment
+from rt_runner.spool import Spool
+
+_INTERRUPTIONS = ("heartbeat_lost", "runner_died", "signal")
+
+
+def request_for(params: Params, number: int = 0) -> Experiment:
+    """What the runner needs besides the controller."""
+    system = system_for(params)
+    return Experiment(
+        robot=dict(system.description),
+        task=system.task(params),
+        plant=params.plant,
+        safety=params.safety,
+        seed=params.seed * 100_003 + number,
+        tick=params.runner.tick,
+        wall_clock=params.runner.wall_clock,
+    )
+
+
+@contextlib.contextmanager
+def runner_for(params: Params, controller: Controller | None = None) -> Iterator[str]:
+    """The address of `runner.address`, or of a local runner that lives as long as the block."""
+    if params.runner.address:
+        yield params.runner.address
+        return
+    code = named_code(request_for(params), controller or Controller.from_params(params))
+    code |= {params.learner.kind.rpartition(":")[0]} - {""}
+    with local_runner(SPOOL, sorted(code)) as address:
+        yield address
+
+
+def save_log(path: Path, telemetry: Telemetry, controller: Controller | None) -> None:
+    """Write the ticks as Parquet, with the record and, given the controller, the figures."""
+    record, log = telemetry.record, telemetry.columns()
+    header = {"table": "log", **{k: v for k, v in record.items() if k not in ("columns", "phase")}}
+    if controller:
+        header |= {
+            "good_rows": good_rows(log, record["task"], record["outcome"]),
+            "metrics": measure(log, controller, record["task"], record["outcome"]),
+            "timing": timing(log) | {"missed_deadlines": record.get("missed", 0)},
+        }
+    write_table(path, [pd.DataFrame(log).astype({"step": int, "flags": int})], header)
+
+
+def read_spool(folder: Path, identifier: str) -> Telemetry | None:
+    """An experiment straight from a runner's disk."""
+    if (record := Spool(folder).load(identifier)) is None:
+        return None
+    return Telemetry(record, bytearray(Spool(folder).read(identifier, len(record["columns"]))))
+
+
+def _earlier_attempt(client: Client, pending: Path, controller: Controller) -> Telemetry | None:
+    """The experiment that an interrupted flow left behind, if it must not be run again."""
+    if not pending.exists():
+        return None
+    request = read_json(pending)
+    record = client.status(request["id"])
+    if record is None and not request.get("simulated", True):
+        raise PdlError(
+            f"experiment {request['id']} may have moved the robot, but this runner does not know "
+            f"it. Use the runner and spool that it ran on, or delete {pending} to run it again."
+        )
+    if record and record["phase"] in ("preparing", "waiting", "ready"):
+        client.request("stop", id=request["id"])
+    if record is None or record["phase"] == "refused":
+        return None
+    try:
+        client.follow(telemetry := Telemetry(record))
+    except PdlError as error:
+        if isinstance(error, LinkLost):
+            raise
+        return None  # it was cancelled before anything moved
+    if telemetry.record["simulated"]:
+        return None
+    if telemetry.record["controller"] != controller.checksum:
+        raise PdlError(
+            f"experiment {request['id']} ran another controller. Keep its log with "
+            f"`pdl runner fetch`, then delete {pending}."
+        )
+    say(f"  recovered experiment {request['id']} from the runner; the robot does not move again")
+    return telemetry
+
+
+@contextlib.contextmanager
+def _turn(address: str) -> Iterator[None]:
+    """Flows of this user on this machine queue for a runner, instead of being told it is busy."""
+    name = hashlib.sha256(f"{Path.home()}{address}".encode()).hexdigest()[:16]
+    with (Path(tempfile.gettempdir()) / f"pdl-runner-{name}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def _conduct(
+    client: Client, params: Params, episode: Episode, controller: Controller, pending: Path
+) -> Telemetry:
+    identifier, told = uuid.uuid4().hex, set[str]()
+    request, note = request_for(params, episode.number), {"format_version": FORMAT_VERSION}
+    write_json(pending, {**note, "id": identifier})
+    telemetry = Telemetry({"id": identifier})
+    with progress.status("  preparing") as status:
+
+        def show(record: dict[str, Any]) -> None:
+            status.update(f"  {record['phase']}: step {record.get('step', 0)}")
+            notices = list(record.get("notices", ()))
+            if record["phase"] == "waiting":
+                notices.append(
+                    f"the robot is real. Arm it: pdl runner arm --address {client.address}"
+                )
+            for notice in set(notices) - told:
+                if record["phase"] == "waiting":
+                    write_json(pending, {**note, "id": identifier, "simulated": False})
+                told.add(notice)
+                say(f"  {notice}")
+
+        try:
+            telemetry = client.begin(
+                identifier, request, controller, params.runner.arm_timeout, show
+            )
+            client.follow(telemetry, show)
+        except LinkLost as error:
+            raise LinkLost(f"{error} {_salvage(params, episode, telemetry)}") from None
+        except PdlError:
+            if "columns" not in telemetry.record:
+                pending.unlink()  # it never started
+            raise
+        except BaseException:  # Ctrl-C or SIGTERM
+            with contextlib.suppress(PdlError):
+                client.request("stop", id=identifier)
+            raise
+    return telemetry
+
+
+def _salvage(params: Params, episode: Episode, telemetry: Telemetry) -> str:
+    identifier, path = telemetry.record["id"], episode.folder / "interrupted.parquet"
+    if not params.runner.address:
+        telemetry = read_spool(SPOOL, identifier) or telemetry
+    if not telemetry.rows:
+        return "No tick had arrived. Continue with `pdl run --resume`."
+    save_log(path, telemetry, None)
+    return (
+        f"{telemetry.rows} ticks are in {path}. Once the runner is back, `pdl runner fetch "
+        f"{identifier}` gets all that it spooled, and `pdl run --resume` continues."
+    )
+
+
+def experiment(params: Params, episode: Episode, address: str) -> None:
+    """Run the episode's controller once. A real robot's experiment is never repeated."""
+    controller, pending = load_controller(episode.controller), episode.folder / "request.json"
+    remote = params.runner.address is not None
+    with (
+        _turn(address) if remote else contextlib.nullcontext(),
+        connect(address, params.runner.keys if remote else None, params.runner.timeout) as client,
+    ):
+        telemetry = _earlier_attempt(client, pending, controller)
+        telemetry = telemetry or _conduct(client, params, episode, controller, pending)
+        record = telemetry.record
+        if record["simulated"] and (record["stop_reason"] in _INTERRUPTIONS or "error" in record):
+            cause = record.get("error", record["stop_reason"])
+            raise PdlError(
+                f"the experiment broke off: {cause}. {_salvage(params, episode, telemetry)}"
+            )
+        save_log(episode.log, telemetry, controller)
+        pending.unlink()
+        with contextlib.suppress(PdlError):
+            client.request("release", id=record["id"])
+    result = episode.summary()
+    say(f"  {outcome_text(result)}, violation {100 * result['max_violation_m']:.2f} cm")
+    if "error" in record:
+        say(f"  {record['error']}")

@@ -1,0 +1,61 @@
+"""The order of the stages. Prefect flows and sweep trials both follow it."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from flows.layout import Episode, Run
+from flows.stages.experiment import experiment
+from flows.stages.synthesize import synthesize
+from flows.stages.validate import validate
+from pdl.exceptions import LogRejected, PdlError
+from pdl.params import Params
+
+
+class Step(NamedTuple):
+    """One stage of one episode. It is done once its output exists."""
+
+    name: str
+    episode: Episode
+    output: Path
+    work: Callable[[], None]
+
+
+def training_step(
+    params: Params, sources: list[Episode], episode: Episode, earlier: Episode | None
+) -> Step:
+    """Fit `episode`'s estimator to the data of `sources`."""
+
+    def work() -> None:
+        from flows.stages.train import train  # torch takes seconds to import
+
+        train(params, sources, episode, earlier)
+
+    return Step("train", episode, episode.fit, work)
+
+
+def synthesis_step(params: Params, episode: Episode) -> Step:
+    """Make `episode`'s controller."""
+    return Step("synthesize", episode, episode.controller, lambda: synthesize(params, episode))
+
+
+def trial_steps(params: Params, episode: Episode, address: str) -> Iterator[Step]:
+    """Run `episode`'s controller, and validate the log."""
+
+    def check() -> None:
+        try:
+            validate(params, episode)
+        except LogRejected as error:  # our own runner's log is not the user's bad input
+            raise PdlError(str(error)) from None
+
+    yield Step("experiment", episode, episode.log, lambda: experiment(params, episode, address))
+    yield Step("validate", episode, episode.dataset, check)
+
+
+def episode_steps(params: Params, run: Run, number: int, address: str) -> Iterator[Step]:
+    """One pass of Algorithm 1."""
+    episode = run.episode(number)
+    if number:
+        yield training_step(params, [run.episode(number - 1)], episode, run.episode(number - 1))
+    yield synthesis_step(params, episode)
+    yield from trial_steps(params, episode, address)

@@ -1,0 +1,44 @@
+"""Datasets ► an estimator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flows.console import say
+from flows.layout import FORMAT_VERSION, Episode
+from pdl.controller import load_controller
+from pdl.data.tables import read_table, write_table
+from pdl.files import atomic, md5, write_json
+from pdl.learning.episode import learn
+from pdl.params import Params
+
+
+def train(
+    params: Params, sources: Sequence[Episode], episode: Episode, earlier: Episode | None
+) -> None:
+    """Fit to the datasets of `sources`, and to the data that the fit of `earlier` remembers."""
+    previous = load_controller(sources[-1].controller)
+    inherited = earlier.fit_record() if earlier else {}
+    memory = read_table(earlier.fit / "memory.parquet") if earlier and inherited else None
+    datasets = [read_table(source.dataset) for source in sources]
+    seed = params.seed * 100_003 + episode.number
+    learned = learn(previous, datasets, memory, params.learner, params.dataset.smoothing, seed)
+    estimator, fit = learned.estimator, learned.fit
+    arrays, report = (fit.arrays, fit.report) if fit else (previous.arrays, {})
+    if fit is None:
+        say("  no good step to learn from; the estimator stays as it was")
+    for problem in estimator.get("screening", ()):
+        say(f"  screening failed, so this controller may not move a real robot: {problem}")
+    lineage = [
+        {"folder": str(s.folder), "log_md5": md5(s.log), "dataset_md5": md5(s.dataset)}
+        for s in sources
+    ]
+    record = {
+        "estimator": estimator,
+        "report": report,
+        "sources": inherited.get("sources", []) + lineage,
+    }
+    with atomic(episode.fit) as scratch:
+        write_json(scratch / "estimator.json", {"format_version": FORMAT_VERSION, **record})
+        write_table(scratch / "memory.parquet", [learned.memory], {"table": "memory"})
+        np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)

@@ -1,0 +1,1 @@
+"""Any fixed-base robot, described in params.yaml."""

@@ -1,0 +1,85 @@
+"""Build the barriers that params.yaml lists."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.barriers.base import Barrier
+from pdl.barriers.check import check_derivatives
+from pdl.barriers.frames import HalfSpaces, OutsideBox, Sphere
+from pdl.barriers.joints import JointLimits, JointSpeeds
+from pdl.exceptions import InputError
+from pdl.plugins import build
+from pdl.settings import nearest
+from pdl.system import System
+from pdl.urdf import UNBOUNDED
+
+# The runner stops at the URDF's limits, so a barrier's default lies inside them.
+_RANGE_KEPT_CLEAR = 0.03
+_SPEED_SHARE = 0.8
+
+
+def per_joint(value: Any, count: int, field: str) -> Array:
+    """One value for every joint, or one each."""
+    if isinstance(value, list) and len(value) != count:
+        raise InputError(f"params.yaml: {field}: has {len(value)} values. Give one, or {count}.")
+    return np.full(count, value, dtype=float)
+
+
+def _joint_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrier:
+    model, limits = system.model, spec["kind"] == "joint_limits"
+    bounded = (system.upper if limits else system.speed_limit) < UNBOUNDED
+    explicit = any(spec.get(key) is not None for key in ("lower", "upper", "limit"))
+    joints = spec["joints"] or [
+        n for n, b in zip(model.joints, bounded, strict=True) if b or explicit
+    ]
+    for name in set(joints) - set(model.joints):
+        raise InputError(f"params.yaml: {field}: no joint `{name}`. {nearest(name, model.joints)}")
+    chosen = [model.joints.index(name) for name in joints]
+
+    def values(key: str, default: Array) -> Array:
+        if spec[key] is not None:
+            return per_joint(spec[key], len(joints), f"{field}.{key}")
+        if not joints or not bounded[chosen].all():
+            free = [name for name, b in zip(model.joints, bounded, strict=True) if not b]
+            raise InputError(f"params.yaml: {field}: the URDF does not limit {free}. Give `{key}`.")
+        return default[chosen]
+
+    if not limits:
+        return JointSpeeds(model, joints, values("limit", _SPEED_SHARE * system.speed_limit))
+    clear = _RANGE_KEPT_CLEAR * (system.upper - system.lower)
+    lower, upper = values("lower", system.lower + clear), values("upper", system.upper - clear)
+    if (lower >= upper).any():
+        raise InputError(f"params.yaml: {field}: the range is empty. Keep lower below upper.")
+    return JointLimits(model, joints, lower, upper)
+
+
+def build_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrier:
+    """One entry of `barriers`."""
+    model, kind = system.model, spec["kind"]
+    if kind == "custom":
+        barrier = build(spec["name"], Barrier, f"params.yaml: {field}", model, **spec["options"])
+        check_derivatives(
+            barrier, system.home, np.zeros(0), f"params.yaml: {field} ({spec['name']})"
+        )
+        return barrier
+    if kind in ("joint_limits", "joint_speeds"):
+        return _joint_barrier(system, spec, field)
+    frame = spec["frame"]
+    try:
+        model.frame_id(frame)
+    except InputError as error:
+        raise InputError(f"params.yaml: {field}.{error}") from None
+    if kind == "half_space":
+        return HalfSpaces(model, frame, np.array([spec["point"]]), np.array([spec["normal"]]))
+    inside = spec["keep"] == "inside"
+    if kind == "sphere":
+        return Sphere(model, frame, np.array(spec["center"]), spec["radius"], inside)
+    corners = np.array([spec["lower"], spec["upper"]])
+    if inside:
+        return HalfSpaces(
+            model, frame, corners.repeat(3, axis=0), np.vstack([np.eye(3), -np.eye(3)])
+        )
+    return OutsideBox(model, frame, *corners)

@@ -1,0 +1,114 @@
+"""Settings of a fixed-base robot, its barriers and its motion."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from pdl.params import NonNegative, Params, Positive, Vector3, plugin_files
+from pdl.settings import Section
+
+Keep = Literal["inside", "outside"]
+
+
+class RobotParams(Section):
+    urdf: str | None = Field(None, description="any fixed-base URDF; null is the shipped arm")
+    actuated: list[str] | None = Field(None, description="null is every joint outside mimic pairs")
+    passive: list[str] = Field([], description="joints that swing freely; the rest are locked at 0")
+    torque_limit: Positive | list[Positive] | None = Field(
+        None, description="N m or N, one or one each; null reads the URDF's effort"
+    )
+    rotor_inertia: NonNegative = Field(0.0, description="kg m², at each motor's joint")
+
+
+class NominalParams(Section):
+    kind: str = Field("pd", description="pd (with gravity compensation), or file.py:Class")
+    kp: NonNegative | list[NonNegative] | None = Field(None, description="N m/rad; null chooses")
+    kd: NonNegative | list[NonNegative] | None = Field(None, description="N m s/rad; null chooses")
+    options: dict[str, Any] = Field({}, description="keyword arguments for your class")
+
+
+class JointLimitParams(Section):
+    kind: Literal["joint_limits"]
+    joints: list[str] | None = Field(None, min_length=1)
+    lower: float | list[float] | None = None
+    upper: float | list[float] | None = None
+
+
+class JointSpeedParams(Section):
+    kind: Literal["joint_speeds"]
+    joints: list[str] | None = Field(None, min_length=1)
+    limit: Positive | list[Positive] | None = None
+
+
+class HalfSpaceParams(Section):
+    kind: Literal["half_space"]
+    frame: str
+    point: Vector3
+    normal: Vector3
+
+    @field_validator("normal")
+    @classmethod
+    def _has_direction(cls, normal: list[float]) -> list[float]:
+        if max(map(abs, normal)) < 1e-9:
+            raise ValueError("is zero. Point it to the safe side.")
+        return normal
+
+
+class BoxParams(Section):
+    kind: Literal["box"]
+    frame: str
+    lower: Vector3
+    upper: Vector3
+    keep: Keep
+
+    @model_validator(mode="after")
+    def _has_volume(self) -> "BoxParams":
+        if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
+            raise ValueError("the box is empty. Keep lower below upper on every axis.")
+        return self
+
+
+class SphereParams(Section):
+    kind: Literal["sphere"]
+    frame: str
+    center: Vector3
+    radius: Positive
+    keep: Keep
+
+
+class CustomParams(Section):
+    kind: Literal["custom"]
+    name: str
+    options: dict[str, Any] = {}
+
+
+BarrierParams = Annotated[
+    JointLimitParams | JointSpeedParams | HalfSpaceParams | BoxParams | SphereParams | CustomParams,
+    Field(discriminator="kind"),
+]
+
+
+class MotionParams(Section):
+    waypoints: list[list[float]] = Field(
+        min_length=2,
+        max_length=1000,
+        description="rad or m, for each moving joint; starts at the first",
+    )
+    seconds: float = Field(1.2, gt=0, le=3600, description="s from one waypoint to the next")
+
+
+class ArmParams(Params):
+    controller_sections: ClassVar = ("robot", "nominal", "barriers")
+    task_sections: ClassVar = ("motion",)
+
+    robot: RobotParams = Field(RobotParams(), description="the nominal model")
+    nominal: NominalParams = Field(NominalParams(), description="the nominal controller")
+    barriers: list[BarrierParams] = Field(
+        min_length=1, description="joint_limits, joint_speeds, half_space, box, sphere or custom"
+    )
+    motion: MotionParams = Field(description="what the nominal controller tries to do")
+
+    def files(self) -> list[str]:
+        custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]
+        urdf = [self.robot.urdf] if self.robot.urdf else []
+        return super().files() + urdf + plugin_files(self.nominal.kind, *custom)

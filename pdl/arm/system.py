@@ -1,0 +1,140 @@
+"""A fixed-base robot as a `System`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdl.arm.barriers import build_barrier, per_joint
+from pdl.arm.nominal import WaypointTracker, default_gains
+from pdl.arm.params import ArmParams
+from pdl.exceptions import InputError
+from pdl.model import Model
+from pdl.nominal import NominalController
+from pdl.params import PlantParams
+from pdl.plugins import build
+from pdl.settings import nearest
+from pdl.system import Columns, System
+from pdl.urdf import UNBOUNDED, lock_others, movable_joints, perturb, read_urdf
+
+
+def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
+    """The actuated joints."""
+    joints, robot = movable_joints(urdf), params.robot
+    coupled = {name for pair in joints.items() if pair[1] for name in pair}
+    for field in ("actuated", "passive"):
+        for name in getattr(robot, field) or ():
+            where = f"params.yaml: robot.{field}: joint `{name}`"
+            if name not in joints:
+                raise InputError(f"{where} does not move in {path}. {nearest(name, list(joints))}")
+            if name in coupled:
+                raise InputError(
+                    f"{where} is part of a mimic pair. Leave it out, and it is locked."
+                )
+    free = [name for name in joints if name not in coupled and name not in robot.passive]
+    actuated = free if robot.actuated is None else robot.actuated
+    if not actuated:
+        raise InputError(f"params.yaml: robot.actuated: no joint of {path} is driven. Name one.")
+    return actuated
+
+
+def _check_inertia(model: Model, home: np.ndarray) -> None:
+    values, vectors = np.linalg.eigh(model.mass_matrix(home))
+    if not values[0] > 1e-10:
+        raise InputError(
+            f"robot.urdf: joint `{model.joints[np.abs(vectors[:, 0]).argmax()]}` moves no inertia. "
+            "Give the link below it an <inertial>, or leave it out of robot.actuated."
+        )
+
+
+class Arm(System):
+    """A robot that follows joint-space waypoints while barriers hold it back."""
+
+    params_class = ArmParams
+    views = "flows.report.arm:ArmView"
+
+    def __init__(self, description: Mapping[str, Any]) -> None:
+        super().__init__(description)
+        self.model = model = Model(*(description[k] for k in ("urdf", "actuated", "rotor_inertia")))
+        tree = model.pinocchio
+        self.lower, self.upper = tree.lowerPositionLimit.copy(), tree.upperPositionLimit.copy()
+        self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)
+        self.home = (self.lower + self.upper) / 2 + 0.1 * np.minimum(self.upper - self.lower, 1)
+        _check_inertia(model, self.home)
+        self.torque_limit = tree.effortLimit @ model.input_matrix
+        if description["torque_limit"] is not None:
+            self.torque_limit = per_joint(
+                description["torque_limit"], model.nu, "robot.torque_limit"
+            )
+        for name in np.array(model.actuated)[self.torque_limit <= 0]:
+            raise InputError(
+                f"robot.urdf: joint `{name}` has no effort limit. Set robot.torque_limit."
+            )
+        self.barriers = [
+            build_barrier(self, spec, f"barriers[{index}]")
+            for index, spec in enumerate(description["barriers"])
+        ]
+
+    @classmethod
+    def describe(cls, params: ArmParams) -> dict[str, Any]:
+        path = Path(params.robot.urdf or Path(__file__).parent / "arm.urdf")
+        urdf = read_urdf(path)
+        actuated = _choose_joints(urdf, params, path)
+        urdf = lock_others(urdf, actuated + params.robot.passive)
+        if (order := Model(urdf, actuated).actuated) != actuated and params.robot.actuated:
+            raise InputError(
+                f"params.yaml: robot.actuated: list each joint once, in this order: {order}."
+            )
+        return {
+            "urdf": urdf,
+            "actuated": order,
+            "period": 1 / params.filter.rate,
+            **params.robot.model_dump(include={"torque_limit", "rotor_inertia"}),
+            **params.model_dump(include={"nominal", "barriers"}),
+        }
+
+    def task(self, params: ArmParams) -> dict[str, Any]:
+        joints, motion = self.model.joints, params.motion
+        for index, waypoint in enumerate(motion.waypoints):
+            where = f"params.yaml: motion.waypoints[{index}]"
+            if len(waypoint) != len(joints):
+                raise InputError(
+                    f"{where}: has {len(waypoint)} values. Give one for each of {joints}."
+                )
+            for name, value, low, high in zip(
+                joints, waypoint, self.lower, self.upper, strict=True
+            ):
+                if not low <= value <= high:
+                    raise InputError(
+                        f"{where}: joint `{name}` is at {value}. Keep it in [{low:g}, {high:g}] (radians)."
+                    )
+        return {
+            **motion.model_dump(),
+            "start": motion.waypoints[0] + [0.0] * len(joints),
+            "steps": 1,
+            "duration": motion.seconds * (len(motion.waypoints) - 1),
+        }
+
+    def nominal(self, task: Mapping[str, Any]) -> NominalController:
+        spec, model, waypoints = (
+            self.description["nominal"],
+            self.model,
+            np.array(task["waypoints"]),
+        )
+        if spec["kind"] != "pd":
+            field = "params.yaml: nominal.kind"
+            return build(spec["kind"], NominalController, field, model, **spec["options"])
+        chosen = default_gains(model, self.home, self.torque_limit, self.description["period"])
+        kp, kd = (
+            default if spec[name] is None else per_joint(spec[name], model.nu, f"nominal.{name}")
+            for name, default in zip(("kp", "kd"), chosen, strict=True)
+        )
+        return WaypointTracker(model, waypoints, task["seconds"], kp, kd)
+
+    def true_model(self, plant: PlantParams) -> Model:
+        urdf = perturb(self.description["urdf"], plant)
+        return Model(urdf, self.model.actuated, plant.rotor_inertia)
+
+    def measure(self, log: Columns, task: Mapping[str, Any], outcome: str) -> dict[str, Any]:
+        return {"max_slip_m": 0.0, "steps_completed": int(outcome == "completed")}

@@ -1,0 +1,1 @@
+"""Barriers: functions h whose zero-superlevel set is safe."""

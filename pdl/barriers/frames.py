@@ -1,0 +1,98 @@
+"""Barriers that keep a frame's origin on one side of a shape. h is a distance in metres."""
+
+from abc import abstractmethod
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.barriers.base import PositionBarrier
+from pdl.model import Model
+from pdl.symbolic import SymbolicModel
+
+_TINY = 1e-18  # keeps a distance differentiable where it is zero
+
+
+class FrameBarrier(PositionBarrier):
+    """h(q) = φ(p(q)), where p is the frame's position and φ a signed distance."""
+
+    def __init__(self, model: Model, frame: str) -> None:
+        super().__init__(model)
+        self.frame = model.frame_id(frame)
+
+    @abstractmethod
+    def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        """φ (k), ∂φ/∂p (k × 3) and vᵀ (∂²φ/∂p²) v (k)."""
+
+    @abstractmethod
+    def symbolic_distance(self, point: Any) -> Any:
+        """φ as a CasADi column."""
+
+    def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
+        point, jacobian, acceleration = self.model.point(self.frame, q, dq)
+        h, gradient, curvature = self.distance(point, jacobian @ dq)
+        return h, gradient @ jacobian, curvature + gradient @ acceleration
+
+    def symbolic(self, q: Any, dq: Any, context: Any) -> Any:
+        return self.symbolic_distance(SymbolicModel(self.model).point(self.frame, q))
+
+
+class HalfSpaces(FrameBarrier):
+    """φ = n · (p − point) for each plane, with the normal n pointing to the safe side."""
+
+    def __init__(self, model: Model, frame: str, points: Array, normals: Array) -> None:
+        super().__init__(model, frame)
+        self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+        self._offsets = (self._normals * points).sum(axis=1)
+
+    def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        return self._normals @ point - self._offsets, self._normals, np.zeros(len(self._offsets))
+
+    def symbolic_distance(self, point: Any) -> Any:
+        return ca.SX(self._normals) @ point - self._offsets
+
+
+def _length(offset: Array, velocity: Array) -> tuple[Array, Array, Array]:
+    length = np.sqrt(offset @ offset + _TINY)
+    direction = offset / length
+    curvature = (velocity @ velocity - (direction @ velocity) ** 2) / length
+    return np.array([length]), direction[None], np.array([curvature])
+
+
+class Sphere(FrameBarrier):
+    """φ = ‖p − center‖ − radius to stay outside, and its negative to stay inside."""
+
+    def __init__(
+        self, model: Model, frame: str, center: Array, radius: float, inside: bool
+    ) -> None:
+        super().__init__(model, frame)
+        self._center, self._radius, self._sign = center, radius, -1.0 if inside else 1.0
+
+    def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        length, gradient, curvature = _length(point - self._center, velocity)
+        return self._sign * (length - self._radius), self._sign * gradient, self._sign * curvature
+
+    def symbolic_distance(self, point: Any) -> Any:
+        return self._sign * (ca.sqrt(ca.sumsqr(point - self._center) + _TINY) - self._radius)
+
+
+class OutsideBox(FrameBarrier):
+    """φ = the signed distance to an axis-aligned box."""
+
+    def __init__(self, model: Model, frame: str, lower: Array, upper: Array) -> None:
+        super().__init__(model, frame)
+        self._center, self._half = (lower + upper) / 2, (upper - lower) / 2
+
+    def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        side = np.sign(point - self._center)
+        beyond = np.abs(point - self._center) - self._half
+        if beyond.max() > 0:
+            return _length(side * np.maximum(beyond, 0), velocity * (beyond > 0))
+        face = [int(beyond.argmax())]
+        return beyond[face], np.diag(side)[face], np.zeros(1)
+
+    def symbolic_distance(self, point: Any) -> Any:
+        beyond = ca.fabs(point - self._center) - self._half
+        outside = ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + _TINY)
+        return ca.if_else(ca.mmax(beyond) > 0, outside, ca.mmax(beyond))

@@ -1,0 +1,1 @@
+"""A planar five-link biped on stepping stones."""

@@ -1,0 +1,140 @@
+"""The biped as a `System`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pdl.biped.barrier import SteppingStone
+from pdl.biped.course import read_course
+from pdl.biped.gait import Gait, GaitTracker, read_gait
+from pdl.biped.impact import SWAP
+from pdl.biped.legs import LEFT_RIGHT
+from pdl.biped.links import Links, check_symmetric, pinned_model, read_links
+from pdl.biped.params import BipedParams
+from pdl.exceptions import InputError
+from pdl.model import GRAVITY, Model
+from pdl.params import PlantParams
+from pdl.system import Columns, System, stack
+from pdl.urdf import perturb, read_urdf
+
+FOLDER = Path(__file__).parent
+MAX_STEP_SECONDS = 3.0
+"""A step that takes longer has stalled."""
+PHYSICAL_EXTRA_WIDTH = 0.01
+
+
+def read_robot(params: BipedParams) -> tuple[str, Links]:
+    """The URDF that `params` names, and its links."""
+    path = Path(params.robot.urdf or FOLDER / "amber.urdf")
+    urdf = read_urdf(path)
+    links = read_links(urdf, path)
+    check_symmetric(links, path)
+    return urdf, links
+
+
+class Biped(System):
+    """A five-link walker whose swing foot must land on the next stone."""
+
+    params_class = BipedParams
+    views = "flows.report.biped:BipedView"
+    context_names = ("stone_center",)
+    context_limit = 3.0
+    log_layouts: ClassVar = {"left_right": LEFT_RIGHT}
+
+    def __init__(self, description: Mapping[str, Any]) -> None:
+        super().__init__(description)
+        self.links = read_links(description["urdf"])
+        self.model = pinned_model(self.links, description["rotor_inertia"])
+        self.gait = Gait(description["gait"], self.links)
+        self.foot = self.model.frame_id("swing_foot")
+        self.home = self.gait.start[:5]
+        self.step_length = float(self.model.point(self.foot, self.gait.end, np.zeros(5))[0][0])
+
+        self.torque_limit = np.full(4, description["torque_limit"])
+        hip, knee = (link.limits for link in self.links.legs[0])
+        self.lower, self.upper = np.array([(-2.0, 2.0), knee, hip, hip, knee]).T
+        self.speed_limit = np.full(5, 40.0)
+
+        barrier = description["barrier"]
+        r = description["stone_width"] / 2 / (1 + barrier["a"])
+        phase = self.gait.phase_gradient, self.gait.phase_offset
+        self.stone = SteppingStone(self.model, *phase, r, barrier["m"], barrier["a"])
+        self.barriers, self.room = [self.stone], r
+        self.weight = GRAVITY * float(self.model.parameters[:50:10].sum())
+        if barrier["contact"]:
+            friction = barrier["friction"]
+            self.base_force_rows = np.array([[0, 0, 1], [-1, 0, friction], [1, 0, friction]])
+            self.base_force_bounds = np.array([barrier["min_load"] * self.weight, 0, 0])
+
+    @classmethod
+    def describe(cls, params: BipedParams) -> dict[str, Any]:
+        urdf, links = read_robot(params)
+        path = Path(params.gait.file or FOLDER / "gait.yaml")
+        gait = read_gait(path)
+        model, pose = pinned_model(links), SWAP @ np.array(gait["start"][:5])
+        height = model.point(model.frame_id("swing_foot"), pose, np.zeros(5))[0][2]
+        if abs(height) > 2e-3 or abs(Gait(gait, links).phase(pose) - 1) > 0.02:
+            raise InputError(
+                f"params.yaml: gait.file: {path.name} was made for other legs than robot.urdf's. "
+                "Make a gait with `pdl gait design`."
+            )
+        return {
+            "urdf": urdf,
+            "gait": gait,
+            "kp": params.gait.kp,
+            "kd": params.gait.kd,
+            "barrier": params.barrier.model_dump(),
+            "stone_width": params.course.stone_width,
+            **params.robot.model_dump(exclude={"urdf"}),
+        }
+
+    def task(self, params: BipedParams) -> dict[str, Any]:
+        course = params.course
+        spacings = read_course(Path(course.file)) if course.file else course.spacings
+        return {
+            **course.model_dump(exclude={"file"}),
+            "spacings": spacings,
+            "start": self.gait.start.tolist(),
+            "steps": len(spacings),
+            "duration": MAX_STEP_SECONDS * (len(spacings) + 1),
+        }
+
+    def nominal(self, task: Mapping[str, Any]) -> GaitTracker:
+        kp, kd = (np.array(self.description[name]) for name in ("kp", "kd"))
+        return GaitTracker(self.model, self.gait, kp, kd)
+
+    def true_links(self, plant: PlantParams) -> Links:
+        """The links with a simulated plant's inertial errors."""
+        return read_links(perturb(self.description["urdf"], plant))
+
+    def true_model(self, plant: PlantParams) -> Model:
+        return pinned_model(self.true_links(plant), plant.rotor_inertia)
+
+    def measure(self, log: Columns, task: Mapping[str, Any], outcome: str) -> dict[str, Any]:
+        """Landings come from `true_stance_x` where the plant reports it, else from the encoders."""
+        first = np.flatnonzero(np.diff(log["step"], prepend=-1))
+        landed, q = first[1:], stack(log, self.columns("q"))
+        slip = 0.0
+        if "true_stance_x" in log and len(first):
+            foot = log["true_stance_x"]
+            errors = foot[landed] - np.cumsum(task["spacings"])[log["step"][landed - 1].astype(int)]
+            slip = max(np.abs(step - step[0]).max() for step in np.split(foot, landed))
+        else:
+            lengths = [-self.model.point(self.foot, q[row], q[row])[0][0] for row in landed]
+            errors = np.array(lengths) - log["stone_center"][landed - 1]
+        outside = np.abs(errors) - task["stone_width"] / 2
+        fell_in_gap = task["physical"] and outcome == "fell" and outside[-1:].sum() > 0
+        velocity = stack(log, self.columns("dq"))
+        speeds = [
+            self.model.point(self.foot, q[r], velocity[r])[1] @ velocity[r] for r in landed - 1
+        ]
+        return {
+            "max_violation_m": float(outside.max(initial=0.0)),
+            "max_slip_m": float(slip),
+            "steps_completed": len(landed) - int(fell_in_gap),
+            "landing_errors_m": errors.tolist(),
+            "peak_torso_lean_rad": float(np.abs(q[:, :3].sum(axis=1)).max(initial=0.0)),
+            "max_impact_speed_m_s": float(max(map(np.linalg.norm, speeds), default=0.0)),
+        }

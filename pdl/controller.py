@@ -1,0 +1,172 @@
+"""A controller, and its form on disk: a folder of JSON and arrays that loads with NumPy alone."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import warnings
+import zipfile
+import zlib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdl.arrays import Array
+from pdl.exceptions import InfeasibleWarning, InputError, NonFiniteError
+from pdl.files import atomic, check_version, read_json
+from pdl.filtering.flags import Flag
+
+if TYPE_CHECKING:
+    from pdl.filtering.base import SafetyFilter
+    from pdl.params import Params
+    from pdl.system import System
+
+FORMAT_VERSION = 1
+MAX_ARRAY_BYTES = 64 * 1024 * 1024
+
+
+class Controller:
+    """A safety filter with all that it needs: model, barriers, gains and what it has learned."""
+
+    def __init__(self, document: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+        self.document = {key: value for key, value in document.items() if key != "checksum"}
+        self.arrays: dict[str, Array] = {
+            name: np.ascontiguousarray(arrays[name], dtype="<f8") for name in sorted(arrays)
+        }
+
+    @classmethod
+    def from_params(cls, params: Params) -> Controller:
+        """The unlearned CBF-QP that `params` describes."""
+        from pdl.system import system_for
+
+        document = {
+            "format_version": FORMAT_VERSION,
+            "system": system_for(params).description,
+            "filter": params.filter.model_dump(),
+            "estimator": {"kind": "none"},
+            "data": [],
+        }
+        return cls(document, {})
+
+    def with_estimator(
+        self, estimator: Mapping[str, Any], arrays: Mapping[str, Array], data: list[str]
+    ) -> Controller:
+        """This controller with another estimator, fitted to the datasets whose hashes are `data`."""
+        return Controller({**self.document, "estimator": dict(estimator), "data": data}, arrays)
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the document and the arrays."""
+        digest = hashlib.sha256(json.dumps(self.document, sort_keys=True).encode())
+        for name, array in self.arrays.items():
+            digest.update(f"{name}{list(array.shape)}".encode() + array.tobytes())
+        return digest.hexdigest()
+
+    def to_bytes(self) -> tuple[bytes, bytes]:
+        """The contents of `controller.json` and `arrays.npz`."""
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, **self.arrays)
+        document = {**self.document, "checksum": self.checksum}
+        return json.dumps(document, indent=1, allow_nan=False).encode(), archive.getvalue()
+
+    @classmethod
+    def from_bytes(cls, document: bytes, archive: bytes, source: object) -> Controller:
+        """Read `to_bytes`'s output, checking its version and checksum."""
+        try:
+            content = json.loads(document)
+            check_version(content, FORMAT_VERSION, source)
+            with np.load(io.BytesIO(archive), allow_pickle=False) as stored:
+                if sum(item.file_size for item in stored.zip.infolist()) > MAX_ARRAY_BYTES:
+                    raise ValueError("its arrays are over 64 MiB")
+                controller = cls(content, dict(stored))
+        except (
+            *(ValueError, TypeError, AttributeError, OSError, EOFError, RecursionError),
+            *(MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error),
+        ) as error:
+            raise InputError(f"{source}: damaged controller ({error}). Restore it.") from None
+        if controller.checksum != content.get("checksum"):
+            raise InputError(
+                f"{source}: checksum does not match: the controller was edited or damaged. "
+                "Restore it, or change params.yaml and learn a new one."
+            )
+        return controller
+
+    def save(self, folder: str | Path) -> None:
+        """Write the controller's folder, atomically. Only a controller is ever overwritten."""
+        folder = Path(folder)
+        ours = {"controller.json", "arrays.npz"}
+        if folder.is_file() or {file.name for file in folder.glob("*")} - ours:
+            raise InputError(f"{folder}: holds other files. Choose a new folder.")
+        document, archive = self.to_bytes()
+        with atomic(folder) as scratch:
+            scratch.mkdir()
+            (scratch / "controller.json").write_bytes(document)
+            (scratch / "arrays.npz").write_bytes(archive)
+
+    @cached_property
+    def system(self) -> System:
+        """The model, barriers and limits."""
+        from pdl.system import build_system
+
+        return build_system(self.document["system"])
+
+    @cached_property
+    def _tick(self) -> SafetyFilter:
+        from pdl.filtering.select import build_filter
+
+        return build_filter(self)
+
+    @property
+    def flags(self) -> Flag:
+        """What happened in the latest call of `filter`."""
+        return Flag(self._tick.flags)
+
+    @property
+    def h(self) -> Array:
+        """The barriers' values in the latest call of `filter`."""
+        return self._tick.h.copy()
+
+    def filter(self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike = ()) -> Array:
+        """The safe input nearest to `u_nominal` at the state x = [q, q̇].
+
+        If no input is safe, this returns the least-violating one, sets `Flag.INFEASIBLE` and
+        warns. A NaN or an infinity raises `NonFiniteError`. The first call may compile, so make
+        it before the robot moves. One controller serves one thread.
+        """
+        tick = self._tick
+        x, u_nominal, context = np.asarray(x), np.asarray(u_nominal), np.asarray(context)
+        if (given := (x.shape, u_nominal.shape, context.shape)) != tick.shapes:
+            raise InputError(
+                f"filter: x, u_nominal and context must have shapes {tick.shapes}, not {given}. "
+                f"x is [q, dq] for {self.system.model.joints}, "
+                f"and context is {list(self.system.context_names)}."
+            )
+        u = tick(x, u_nominal, context).copy()
+        if tick.flags & Flag.NON_FINITE.value:
+            raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")
+        if tick.flags & Flag.INFEASIBLE.value:
+            warnings.warn("no safe input; using the least-violating one", InfeasibleWarning, 2)
+        return u
+
+
+def make_controller(params_file: str | Path = "params.yaml") -> Controller:
+    """The unlearned filter that a params.yaml describes. Its paths open from the working folder."""
+    from pdl.loading import load_params
+
+    return Controller.from_params(load_params(Path(params_file)))
+
+
+def load_controller(folder: str | Path) -> Controller:
+    """Read a controller's folder, checking its version and checksum."""
+    folder = Path(folder)
+    read_json(folder / "controller.json")
+    try:
+        document, archive = ((folder / n).read_bytes() for n in ("controller.json", "arrays.npz"))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}. Restore the controller.") from None
+    return Controller.from_bytes(document, archive, folder)

@@ -1,0 +1,1 @@
+"""Logs, their validation, and the datasets of residuals made from them."""

@@ -1,0 +1,64 @@
+"""Residuals as the paper gets them: smooth and differentiate the logged barrier."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.signal import savgol_filter
+
+from pdl.arrays import Array
+from pdl.filtering.base import SafetyFilter
+from pdl.system import stack
+
+
+class Smoother:
+    """A Savitzky–Golay differentiator for one evenly sampled segment."""
+
+    def __init__(self, period: float, seconds: float) -> None:
+        self.period, self.window = period, max(5, round(seconds / period) // 2 * 2 + 1)
+
+    def rate(self, values: Array) -> Array:
+        """The smoothed time derivative."""
+        return savgol_filter(values, self.window, 2, deriv=1, delta=self.period, axis=0)
+
+    def held(self, values: Array) -> Array:
+        """Values held from each sample to the next, smoothed just as `rate` smooths a derivative."""
+        return self.rate((np.cumsum(values, axis=0) - values) * self.period)
+
+
+class Replay(NamedTuple):
+    """For each row and barrier: h, and measured minus predicted ḣ_e."""
+
+    h: Array
+    residual: Array
+
+
+def replay(tick: SafetyFilter, dataset: pd.DataFrame, smoothing: float) -> Replay:
+    """The residual that is left by a filter's prediction: δ with no estimator, else δ − δ̂.
+
+    Both sides are smoothed alike, and never across the end of a segment.
+    """
+    system, rows = tick.system, len(dataset)
+    x = stack(dataset, system.columns("q") + system.columns("dq"))
+    u, context = stack(dataset, system.columns("u")), stack(dataset, system.context_names)
+    h, extended, offset, residual = np.zeros((4, rows, tick.count))
+    gain, t = np.zeros((rows, tick.count, system.model.nu)), dataset["t"].to_numpy()
+    for row in range(rows):
+        tick.predict(x[row], context[row])
+        h[row], extended[row], offset[row], gain[row] = (
+            tick.h,
+            tick.extended,
+            tick.offset,
+            tick.gain,
+        )
+    for part in dataset.groupby("segment").indices.values():
+        smoother = Smoother(t[part[1]] - t[part[0]], smoothing)
+        # The input is held for a tick while the state moves, so average the tick's two ends.
+        after = np.minimum(part + 1, part[-1])
+        predicted = (
+            offset[part]
+            + offset[after]
+            + np.einsum("nbu,nu->nb", gain[part] + gain[after], u[part])
+        )
+        residual[part] = smoother.rate(extended[part]) - smoother.held(predicted / 2)
+    return Replay(h, residual)

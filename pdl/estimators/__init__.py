@@ -1,0 +1,1 @@
+"""Estimators as the filter uses them, in NumPy. `pdl.learning` fits them."""

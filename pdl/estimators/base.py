@@ -1,0 +1,38 @@
+"""The estimator interface."""
+
+from collections.abc import Mapping
+
+from pdl.arrays import Array
+from pdl.model import Dynamics, Model
+from pdl.plugins import build
+
+BUILT_IN = {
+    "none": "pdl.estimators.base:Estimator",
+    "pdl": "pdl.estimators.direct:DirectEstimator",
+    "structured": "pdl.estimators.structured:StructuredEstimator",
+}
+
+
+class Estimator:
+    """A correction to the nominal model: ḣ_e ≈ drift + J q̈(x, u) + residual(x).
+
+    This base class corrects nothing. A subclass overrides `dynamics`, `residual` or both, and
+    keeps all that it has learned in `arrays`. `trust` runs from 1 near the training data to 0
+    far from it.
+    """
+
+    def __init__(self, model: Model, arrays: Mapping[str, Array]) -> None:
+        self.model, self.arrays = model, arrays
+
+    def dynamics(self, q: Array, dq: Array, context: Array, trust: float) -> Dynamics:
+        """q̈ as an affine function of u."""
+        return self.model.dynamics(q, dq)
+
+    def residual(self, q: Array, dq: Array, context: Array, trust: float) -> Array | float:
+        """δ̂, one entry for each barrier, in the units of ḣ_e."""
+        return 0.0
+
+
+def build_estimator(kind: str, model: Model, arrays: Mapping[str, Array]) -> Estimator:
+    """A built-in estimator, or one named as `file.py:Class`."""
+    return build(BUILT_IN.get(kind, kind), Estimator, "estimator", model, arrays)

@@ -1,0 +1,56 @@
+"""What the reference and compiled ticks have in common."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from pdl.exceptions import InputError
+
+
+class SafetyFilter(ABC):
+    """u = argmin ½‖u − u_nominal‖² subject to
+
+        ḣ_e(x, u) − margin − novelty · caution ≥ −α h_e     for each barrier,
+        base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.
+
+    ḣ_e is the estimator's prediction. With no estimator this is the CBF-QP, with a margin the
+    δ̄-CBF-QP, and with the paper's estimator the δ̂-CBF-QP. After a call, the attributes below
+    describe that tick. The returned array is reused by the next call.
+    """
+
+    name: ClassVar[str]
+    flags: int = 0
+    h: Array
+    extended: Array
+    offset: Array
+    gain: Array
+    """The prediction is ḣ_e = offset + gain u."""
+
+    def __init__(self, controller: Controller) -> None:
+        self.system = system = controller.system
+        self.settings = controller.document["filter"]
+        self.count = len(system.barrier_degrees())
+        self.shapes = ((2 * system.model.nq,), (system.model.nu,), (len(system.context_names),))
+        fixed = np.atleast_1d(self.settings["margin"])
+        if len(fixed) not in (1, self.count):
+            raise InputError(
+                f"params.yaml: filter.margin: has {len(fixed)} values. Give 1 or {self.count}."
+            )
+        self.margin = fixed + controller.arrays.get("margin", np.zeros(self.count))
+        self.caution = controller.arrays.get("caution", np.zeros(self.count))
+
+    @abstractmethod
+    def __call__(self, x: Array, u_nominal: Array, context: Array) -> Array:
+        """The filtered input."""
+
+    @property
+    @abstractmethod
+    def novelty(self) -> float:
+        """From 0 near the training data to 1 far from it."""
+
+    def predict(self, x: Array, context: Array) -> None:
+        """Update `h`, `extended`, `offset` and `gain`."""
+        self(x, np.zeros(self.shapes[1]), context)

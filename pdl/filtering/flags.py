@@ -1,0 +1,24 @@
+"""What can be said of one tick."""
+
+from enum import IntFlag
+
+
+class Flag(IntFlag):
+    """Bits of a log's `flags` column. `tick.c` repeats the first five."""
+
+    ACTIVE = 1
+    """The filter changed the nominal input."""
+    SATURATED = 2
+    """An input is at its limit."""
+    INFEASIBLE = 4
+    """No input met every constraint; the least-violating one was chosen."""
+    NOVEL = 8
+    """The state is far from the training data; the filter is being cautious."""
+    NON_FINITE = 16
+    """A NaN or an infinity appeared; the input is zero."""
+    STALE = 32
+    """No new sensor data came; the previous input was held."""
+    LATE = 64
+    """The tick ended after its deadline."""
+    STOP = 128
+    """The runner commanded the safe stop instead of an input."""

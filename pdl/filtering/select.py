@@ -1,0 +1,23 @@
+"""Choose between the compiled and the reference tick."""
+
+import logging
+
+from pdl.controller import Controller
+from pdl.exceptions import InputError, NotCompilable
+from pdl.filtering.base import SafetyFilter
+from pdl.filtering.compiled import CompiledFilter
+from pdl.filtering.reference import ReferenceFilter
+
+_log = logging.getLogger(__name__)
+
+
+def build_filter(controller: Controller, tick: str = "auto") -> SafetyFilter:
+    """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
+    if tick != "reference":
+        try:
+            return CompiledFilter(controller)
+        except NotCompilable as reason:
+            if tick == "compiled":
+                raise InputError(f"runner.tick: {reason}. Fix that, or choose auto.") from None
+            _log.debug("using the reference tick: %s", reason)
+    return ReferenceFilter(controller)

@@ -1,0 +1,1 @@
+"""Logs from elsewhere: CSV and Parquet, read in bounded memory through a column mapping."""

@@ -1,0 +1,1 @@
+"""Fitting estimators. The runner never imports this package."""

@@ -1,0 +1,62 @@
+"""Fit an estimator to arrays, with no pipeline."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdl.controller import Controller
+from pdl.data.dataset import build_dataset
+from pdl.exceptions import InputError
+from pdl.importing.units import check_units
+from pdl.learning.episode import learn
+from pdl.params import DatasetParams, LearnerParams
+from pdl.settings import validate
+
+
+def fit(
+    controller: Controller,
+    t: ArrayLike,
+    x: ArrayLike,
+    u: ArrayLike,
+    *,
+    context: ArrayLike | None = None,
+    step: ArrayLike | None = None,
+    learner: Mapping[str, Any] | None = None,
+    dataset: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> Controller:
+    """A new controller, whose estimator is fitted to one recording of N samples.
+
+    `t` (N) is in seconds, `x` (N × 2 nq) is [q, q̇], and `u` (N × nu) was held from each sample
+    to the next. `step` (N) counts impacts. `learner` and `dataset` take params.yaml's keys.
+    """
+    system, rows = controller.system, np.size(t)
+    learning = validate(LearnerParams, dict(learner or {}), "fit: learner")
+    cutting = validate(DatasetParams, dict(dataset or {}), "fit: dataset")
+    given: dict[str, tuple[Any, list[str]]] = {
+        "t": (t, ["t"]),
+        "step": (np.zeros(rows) if step is None else step, ["step"]),
+        "x": (x, system.columns("q") + system.columns("dq")),
+        "u": (u, system.columns("u")),
+        "context": (
+            np.zeros((rows, 0)) if context is None else context,
+            list(system.context_names),
+        ),
+    }
+    log = pd.DataFrame()
+    for name, (values, columns) in given.items():
+        array = np.asarray(values, dtype=float)
+        if (array := array[:, None] if array.ndim == 1 else array).shape != (rows, len(columns)):
+            raise InputError(f"fit: {name} has shape {array.shape}. Give {rows} rows of {columns}.")
+        log[columns] = array
+    check_units(log, system, "fit")
+    data = build_dataset([log.astype({"step": int})], {"rows": rows}, controller, cutting, "fit")
+    learned = learn(controller, [data], None, learning, cutting.smoothing, seed)
+    if learned.fit is None:
+        raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
+    digest = hashlib.md5(log.to_numpy().tobytes(), usedforsecurity=False).hexdigest()
+    return controller.with_estimator(learned.estimator, learned.fit.arrays, [digest])

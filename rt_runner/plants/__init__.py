@@ -1,0 +1,1 @@
+"""Plants: simulators and the link to a real robot, behind one interface."""

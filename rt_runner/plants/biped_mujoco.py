@@ -1,0 +1,93 @@
+"""The biped in MuJoCo, with a floating base and contact: a foot can slip, lift or fall in a gap."""
+
+import mujoco
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.biped.legs import TO_STANCE
+from pdl.biped.links import Link
+from pdl.biped.system import PHYSICAL_EXTRA_WIDTH
+from rt_runner.plants.base import PlantSetup
+from rt_runner.plants.biped import MIN_STEP_SHARE, SimulatedBiped
+
+_TIMESTEP = 0.00025
+_FOOT_RADIUS = 0.001  # the ground lies this far below z = 0, so a foot's centre is the point foot
+_JOINT_ORDER = np.array([2, 4, 3, 5, 6])
+
+
+def _inertial(link: Link) -> str:
+    x, _, z = link.center
+    diagonal = f"{link.inertia} " * 3
+    return f'<inertial pos="{x} 0 {z}" mass="{link.mass}" diaginertia="{diagonal}"/>'
+
+
+class MujocoBiped(SimulatedBiped):
+    """The physics shares no code with the controller's model."""
+
+    def __init__(self, setup: PlantSetup) -> None:
+        super().__init__(setup)
+        self._substeps = max(1, round(setup.period / _TIMESTEP))
+        self._half_width = (setup.task["stone_width"] + PHYSICAL_EXTRA_WIDTH) / 2
+        self.model = mujoco.MjModel.from_xml_string(self._xml())
+        self.data = mujoco.MjData(self.model)
+        self._feet = [self.data.geom(f"foot{side}").xpos for side in range(2)]
+
+    def _ground(self) -> str:
+        if not self.setup.task["physical"]:
+            return f'<geom type="plane" size="0 0 1" pos="0 0 {-_FOOT_RADIUS}"/>'
+        return "".join(
+            f'<geom type="box" size="{self._half_width} 0.2 0.1" pos="{x} 0 {-0.1 - _FOOT_RADIUS}"/>'
+            for x in (-self.biped.step_length, 0.0, *self.stones[:-1])
+        )
+
+    def _xml(self) -> str:
+        params = self.setup.params
+        motor = (
+            f'axis="0 1 0" armature="{params.rotor_inertia}" damping="{params.viscous_friction}" '
+            f'frictionloss="{params.coulomb_friction}"'
+        )
+        legs = "".join(
+            f"""<body><joint {motor}/>{_inertial(thigh)}
+              <body pos="0 0 {-thigh.length}"><joint {motor}/>{_inertial(shank)}
+                <geom name="foot{side}" size="{_FOOT_RADIUS}" pos="0 0 {-shank.length}"
+                      contype="1" conaffinity="0"/>
+              </body></body>"""
+            for side, (thigh, shank) in enumerate(self.links.legs)
+        )
+        return f"""<mujoco>
+          <option timestep="{self.setup.period / self._substeps}" cone="elliptic" impratio="10"/>
+          <default><geom friction="{self.setup.task["friction"]}" contype="0" conaffinity="1"
+                         solref="0.002 2" solimp="0.99 0.999 0.001"/></default>
+          <worldbody>{self._ground()}
+            <body>
+              <joint type="slide" axis="1 0 0"/><joint type="slide" axis="0 0 1"/>
+              <joint axis="0 -1 0"/>{_inertial(self.links.torso)}{legs}
+            </body>
+          </worldbody></mujoco>"""
+
+    def place(self, q: Array, dq: Array) -> None:
+        mujoco.mj_resetData(self.model, self.data)
+        model = self.biped.model
+        hip, jacobian, _ = model.point(model.frame_id("torso"), q, dq)
+        self.data.qpos[:2], self.data.qvel[:2] = hip[::2], jacobian[::2] @ dq
+        self.data.qpos[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], q)
+        self.data.qvel[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], dq)
+        mujoco.mj_kinematics(self.model, self.data)
+
+    def advance(self, torques: Array) -> bool:
+        self.data.qfrc_applied[_JOINT_ORDER[1:]] = torques
+        mujoco.mj_step(self.model, self.data, self._substeps)
+        mujoco.mj_kinematics(self.model, self.data)
+        stance, swing = self._feet[self.step % 2], self._feet[1 - self.step % 2]
+        ahead = swing[0] - stance[0] > MIN_STEP_SHARE * self.biped.step_length
+        return bool(ahead and swing[2] <= 0 and self.supported())
+
+    def state(self) -> tuple[Array, Array, float, float]:
+        x, _, z = self._feet[self.step % 2].tolist()
+        return self.data.qpos[_JOINT_ORDER], self.data.qvel[_JOINT_ORDER], x, z
+
+    def supported(self) -> bool:
+        if not self.setup.task["physical"] or self.step == 0:
+            return True
+        error = self._feet[self.step % 2][0] - self.stones[min(self.step, len(self.stones)) - 1]
+        return bool(abs(error) <= self._half_width + _FOOT_RADIUS)
