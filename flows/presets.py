@@ -43,6 +43,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "filter.alpha_e": 30.0,
         "dataset.segment": 0.3,
         "learner.caution": 0.002,
+        "learner.damping": 0.0,
         "barriers": [
             {"kind": "half_space", "frame": "tool", "point": [0.7, 0, 0], "normal": [-1, 0, 0]}
         ],

@@ -19,6 +19,7 @@ SPOOL = STATE / "spool"
 _GITIGNORE = """\
 /.pdl/
 /.venv/
+/dvc_plots/
 .partial-*
 __pycache__/
 request.json

@@ -21,6 +21,8 @@ class Monitor:
         self._lower = np.concatenate([system.lower, -system.speed_limit])
         self._upper = np.concatenate([system.upper, system.speed_limit])
         self._stale = self._infeasible = self._saturated = self._missed = 0
+        self._names = system.columns("q") + system.columns("dq")
+        self.detail: str | None = None
         self.requested: str | None = None
         """Set by another thread to ask for a stop."""
         self.last_heard = time.monotonic()
@@ -37,7 +39,13 @@ class Monitor:
         self._stale = 0 if fresh else self._stale + 1
         if self._stale >= self._safety.max_stale_ticks:
             return "stale_sensor"
-        return "joint_limit" if ((x < self._lower) | (x > self._upper)).any() else None
+        if (beyond := (x < self._lower) | (x > self._upper)).any():
+            i = int(beyond.argmax())
+            self.detail = (
+                f"{self._names[i]} is {x[i]:.3g}, outside [{self._lower[i]:g}, {self._upper[i]:g}]"
+            )
+            return "joint_limit"
+        return None
 
     def command(self, flags: int) -> str | None:
         """Is the filter still in control?"""

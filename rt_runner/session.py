@@ -167,7 +167,7 @@ class Session(threading.Thread):
                     outcome, reason = loop.run(recorder, clock)
                 finally:
                     plant.stop()
-            return {"outcome": outcome, "stop_reason": reason}
+            return {"outcome": outcome, "stop_reason": reason, "detail": loop.monitor.detail}
         except Exception as error:  # a user's plant, barrier or nominal controller may raise
             return {"outcome": "stopped", "stop_reason": "error", "error": _explain(error)}
         finally:

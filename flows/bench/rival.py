@@ -56,10 +56,10 @@ def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
     return replay
 
 
-def cbfpy_filter(controller: Controller) -> Callable[[Array, Array, Array], Array] | None:
-    """CBFpy's filter as a function of (x, u_nominal, context); None if it is not installed."""
+def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, Array], Array]]:
+    """CBFpy's filter on each QP backend that is installed, taking (x, u_nominal, context)."""
     if importlib.util.find_spec("cbfpy") is None:
-        return None
+        return {}
     # The settings that CBFpy recommends for one CPU.
     os.environ.update(
         JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false"
@@ -92,6 +92,8 @@ def cbfpy_filter(controller: Controller) -> Callable[[Array, Array, Array], Arra
         for degree in (1, 2)
     )
 
+    weights = (system.torque_limit.max() / system.torque_limit) ** 2
+
     class Problem(cbfpy.CBFConfig):
         def f(self, z: Any, c: Any) -> Any:
             return jnp.concatenate(
@@ -108,6 +110,12 @@ def cbfpy_filter(controller: Controller) -> Callable[[Array, Array, Array], Arra
         def h_2(self, z: Any, c: Any) -> Any:
             return second(z, c)
 
+        def P(self, *_: Any) -> Any:
+            return jnp.diag(2 * weights)
+
+        def q(self, z: Any, nominal: Any, *_: Any) -> Any:
+            return -2 * weights * nominal
+
         def alpha(self, h: Any, *_: Any) -> Any:
             return gains["alpha"] * h
 
@@ -115,5 +123,10 @@ def cbfpy_filter(controller: Controller) -> Callable[[Array, Array, Array], Arra
             return gains["alpha_e"] * h
 
     limit, example = system.torque_limit, (np.zeros(len(system.context_names)),)
-    rival = cbfpy.CBF.from_config(Problem(2 * nq, model.nu, -limit, limit, init_args=example))
-    return lambda state, nominal, given: np.asarray(rival.safety_filter(state, nominal, given))
+
+    def on(backend: str) -> Callable[[Array, Array, Array], Array]:
+        problem = Problem(2 * nq, model.nu, -limit, limit, backend=backend, init_args=example)
+        rival = cbfpy.CBF.from_config(problem)
+        return lambda state, nominal, given: np.asarray(rival.safety_filter(state, nominal, given))
+
+    return {name: on(name) for name in ("qpax", "elastiqp") if importlib.util.find_spec(name)}

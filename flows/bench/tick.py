@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flows.bench.rival import cbfpy_filter
+from flows.bench.rival import cbfpy_filters
 from flows.console import say
 from flows.layout import Run
 from flows.stages.experiment import runner_for
@@ -65,9 +65,8 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
     filters: dict[str, Any] = {
         name: build_filter(controller, name) for name in ("compiled", "reference")
     }
-    if rival := cbfpy_filter(controller):
-        filters["cbfpy"] = rival
-    else:
+    filters |= (rivals := cbfpy_filters(controller))
+    if not rivals:
         say("CBFpy is not installed; it is the `bench` extra")
     say(f"replaying {len(calls)} states")
     times: dict[str, list[int]] = {name: [] for name in filters}
@@ -88,4 +87,10 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
         name: {"median_us": float(np.median(t)) / 1e3, "p99_us": float(np.quantile(t, 0.99)) / 1e3}
         for name, t in times.items()
     }
-    return measured | {"cbfpy": measured.get("cbfpy")}
+    backends = {name: measured.pop(name) for name in rivals}
+    for name, figures in backends.items():
+        say(
+            f"CBFpy on {name}: median {figures['median_us']:.1f} µs; the fastest backend is reported"
+        )
+    fastest = min(backends.values(), key=lambda figures: figures["median_us"], default=None)
+    return {**measured, "cbfpy": fastest}

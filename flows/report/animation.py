@@ -40,10 +40,9 @@ def _row_at(view: View, t: float) -> int:
 
 
 def write_tiles(view: View, path: Path) -> None:
-    """Six moments from early in the experiment."""
-    end = float(view.log["t"].iloc[-1])
-    times = np.linspace(min(0.5, end / 4), min(2.0, end), 6)
-    tiles = [draw(view, _row_at(view, t), (200, 280), f"{t:.2f} s") for t in times]
+    """Moments of the experiment, side by side."""
+    size = round(280 * view.tile_aspect), 280
+    tiles = [draw(view, _row_at(view, t), size, f"{t:.2f} s") for t in view.tile_times()]
     with atomic(path) as scratch:
         _side_by_side(tiles).save(scratch)
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from flows.layout import Episode
 from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
+from pdl.arrays import Array
 from pdl.biped.system import PHYSICAL_EXTRA_WIDTH, Biped
 
 
 class BipedView(View):
     barrier_range = (-4.0, 8.0)
+    tile_aspect = 0.7
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
@@ -55,6 +57,10 @@ class BipedView(View):
         leg = sum(link.length for link in self._biped.links.legs[0])
         hip = self.system.model.positions(self.configuration(row))[3, 0] + self._stance(row)[0]
         return hip + 0.1, 0.74 * leg, 2.0 * leg
+
+    def tile_times(self) -> Array:
+        step = self.log["t"][self.log["step"] == min(1, self.log["step"].max())]
+        return np.linspace(step.iloc[0], step.iloc[-1], 6)
 
     def plot_task(self, axes: Any, color: str) -> bool:
         half = 50 * self._task["stone_width"]

@@ -38,6 +38,9 @@ class View(ABC):
     barrier_range: tuple[float, float] | None = None
     """The part of h worth plotting, in cm."""
 
+    tile_aspect = 1.0
+    """Width over height of a tile."""
+
     def __init__(self, episode: Episode) -> None:
         self.episode, self.header = episode, read_header(episode.log)
         self.system = load_controller(episode.controller).system
@@ -60,6 +63,10 @@ class View(ABC):
     @abstractmethod
     def window(self, row: int) -> tuple[float, float, float]:
         """The camera's centre (x, z) and height."""
+
+    def tile_times(self) -> Array:
+        """Six moments that show what the system does."""
+        return np.linspace(0, min(3.0, float(self.log["t"].iloc[-1])), 6)
 
     def plot_task(self, axes: Any, color: str) -> bool:
         """Draw how the task went, such as landings against stones. False if there is nothing."""

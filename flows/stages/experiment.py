@@ -192,5 +192,5 @@ def experiment(params: Params, episode: Episode, address: str) -> None:
             client.request("release", id=record["id"])
     result = episode.summary()
     say(f"  {outcome_text(result)}, violation {100 * result['max_violation_m']:.2f} cm")
-    if "error" in record:
-        say(f"  {record['error']}")
+    if cause := record.get("error") or record.get("detail"):
+        say(f"  {cause}")

@@ -11,7 +11,7 @@ from pdl.exceptions import InputError
 
 
 class SafetyFilter(ABC):
-    """u = argmin ½‖u − u_nominal‖² subject to
+    """u = argmin ½‖(u − u_nominal) / torque_limit‖² subject to
 
         ḣ_e(x, u) − margin − novelty · caution ≥ −α h_e     for each barrier,
         base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.

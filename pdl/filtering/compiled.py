@@ -36,12 +36,13 @@ class CompiledFilter(SafetyFilter):
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
         self._function = ctypes.PyDLL(str(compile_library(source))).pdl_tick
 
-        reach = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
+        largest = system.torque_limit.max()
+        reach = qp.MAX_BOUND * largest * np.sqrt(inputs)
         settings = np.concatenate(
             [
-                *(system.torque_limit, self.margin, self.caution),
+                *(system.torque_limit, system.torque_limit / largest, self.margin, self.caution),
                 *(np.zeros(count), system.base_force_bounds),
-                [self.settings["alpha"], self.settings["enabled"], reach],
+                [self.settings["alpha"], self.settings["enabled"], largest, reach],
             ]
         )
         ends = np.cumsum([states, contexts, inputs, inputs, count, count, rows, rows * inputs, 1])

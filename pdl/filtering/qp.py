@@ -1,5 +1,7 @@
 """The filter's QP on OSQP.
 
+Each input is first scaled so that all have the largest one's limit: a light wrist with a weak
+motor is then not handed the whole correction. With equal limits this changes nothing.
 Rows are scaled to unit length, so that a violation is a distance in N m. If no input meets
 them all, the QP is solved again with a slack on each row,
 
@@ -18,14 +20,14 @@ from pdl.arrays import Array
 SLACK = 1e-2
 MIN_ROW_NORM = 1e-9
 MAX_BOUND = 2.0
-"""Bounds are clipped to this many times ‖limit‖, so that a row with no gain stays well scaled."""
+"""Bounds are clipped to this many times the box's radius, so that a row with no gain stays well scaled."""
 TOLERANCE = 1e-9
 
 
 def scale_rows(rows: Array, bounds: Array, limit: Array) -> tuple[Array, Array]:
     """A and b with unit rows."""
     norms = np.maximum(np.linalg.norm(rows, axis=1), MIN_ROW_NORM)
-    reach = MAX_BOUND * np.linalg.norm(limit)
+    reach = MAX_BOUND * limit.max() * np.sqrt(len(limit))
     return rows / norms[:, None], np.clip(bounds / norms, -reach, reach)
 
 
@@ -33,12 +35,13 @@ class FilterQp:
     """One OSQP problem, set up once and warm-started from tick to tick."""
 
     def __init__(self, count: int, limit: Array) -> None:
-        self._limit, self._count, inputs = limit, count, len(limit)
+        self._share, self._count, inputs = limit / limit.max(), count, len(limit)
+        self._true_limit, self._limit = limit, np.full(inputs, limit.max())
         pattern = np.block(
             [[np.ones((count, inputs)), np.eye(count)], [np.eye(inputs), np.zeros((inputs, count))]]
         )
         self._matrix, self._entries = pattern.copy(), pattern.T != 0
-        self._upper = np.concatenate([np.full(count, np.inf), limit])
+        self._upper = np.concatenate([np.full(count, np.inf), self._limit])
         self._solver = osqp.OSQP()
         self._solver.setup(
             sparse.identity(inputs + count, format="csc"),
@@ -56,13 +59,14 @@ class FilterQp:
 
     def solve(self, rows: Array, bounds: Array, nominal: Array) -> tuple[Array, bool]:
         """The input nearest `nominal` with rows · u ≥ bounds, and whether one exists."""
-        rows, bounds = scale_rows(rows, bounds, self._limit)
-        clipped = np.clip(nominal, -self._limit, self._limit)
-        if (rows @ clipped >= bounds - TOLERANCE).all():
+        rows, bounds = scale_rows(rows * self._share, bounds, self._limit)
+        limit = self._true_limit
+        clipped = np.clip(nominal, -limit, limit)
+        if (rows @ (clipped / self._share) >= bounds - TOLERANCE).all():
             return clipped, True
         for slack in (0.0, SLACK):
-            if (point := self._project(rows, bounds, nominal, slack)) is not None:
-                return np.clip(point[: len(nominal)], -self._limit, self._limit), not slack
+            if (point := self._project(rows, bounds, nominal / self._share, slack)) is not None:
+                return np.clip(point[: len(nominal)] * self._share, -limit, limit), not slack
         return clipped, False
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:

@@ -11,12 +11,12 @@ enum { ACTIVE = 1, SATURATED = 2, INFEASIBLE = 4, NOVEL = 8, NON_FINITE = 16 };
 typedef struct {
     double in[PDL_NIN], nominal[NU], u[NU];
     pdl_prediction p;
-    double limit[NU], margin[PDL_NB], caution[PDL_NB], bound[NROWS], alpha, enabled, reach;
+    double limit[NU], share[NU], margin[PDL_NB], caution[PDL_NB], bound[NROWS];
+    double alpha, enabled, largest_limit, reach;
 } tick_state;
 
 typedef struct {
-    double row[NROWS][NU], bound[NROWS];
-    const double *limit;
+    double row[NROWS][NU], bound[NROWS], limit;
 } problem;
 
 static inline double dot(const double *a, const double *b, int n) {
@@ -33,7 +33,7 @@ static inline double clip(double value, double limit) {
 static inline double shortfall(const problem *qp, int c, const double *z, double slack) {
     if (c < NROWS) return qp->bound[c] - dot(qp->row[c], z, NU) - (slack ? slack * z[NU + c] : 0);
     c -= NROWS;
-    return c < NU ? -qp->limit[c] - z[c] : z[c - NU] - qp->limit[c - NU];
+    return c < NU ? -qp->limit - z[c] : z[c - NU] - qp->limit;
 }
 
 /* Split constraint c's normal into its parts along `count` orthonormal vectors and the rest. */
@@ -112,22 +112,24 @@ static inline int project(const problem *qp, double *z, const int n, const doubl
 /* Solve for u, which holds the clipped nominal input on entry. Returns flags. */
 static int solve(tick_state *s, problem *qp) {
     int violated = 0, flags = ACTIVE;
+    double z[NMAX];
+    for (int i = 0; i < NU; i++) z[i] = s->u[i] / s->share[i];
     for (int r = 0; r < NROWS; r++) {
-        const double norm = sqrt(dot(s->p.gain[r], s->p.gain[r], NU));
+        for (int i = 0; i < NU; i++) qp->row[r][i] = s->p.gain[r][i] * s->share[i];
+        const double norm = sqrt(dot(qp->row[r], qp->row[r], NU));
         const double scale = 1 / (norm > PDL_MIN_ROW_NORM ? norm : PDL_MIN_ROW_NORM);
-        for (int i = 0; i < NU; i++) qp->row[r][i] = scale * s->p.gain[r][i];
+        for (int i = 0; i < NU; i++) qp->row[r][i] *= scale;
         qp->bound[r] = clip(scale * qp->bound[r], s->reach);
-        violated |= qp->bound[r] - dot(qp->row[r], s->u, NU) > PDL_TOLERANCE;
+        violated |= qp->bound[r] - dot(qp->row[r], z, NU) > PDL_TOLERANCE;
     }
     if (!violated) return 0;
-    double z[NMAX] = {0};
-    for (int i = 0; i < NU; i++) z[i] = s->nominal[i];
+    for (int i = 0; i < NU; i++) z[i] = s->nominal[i] / s->share[i];
     if (!project(qp, z, NU, 0)) {
         flags |= INFEASIBLE;
-        for (int i = 0; i < NU; i++) z[i] = s->nominal[i];
+        for (int i = 0; i < NMAX; i++) z[i] = i < NU ? s->nominal[i] / s->share[i] : 0;
         if (!project(qp, z, NMAX, PDL_SLACK)) return flags;
     }
-    for (int i = 0; i < NU; i++) s->u[i] = clip(z[i], s->limit[i]);
+    for (int i = 0; i < NU; i++) s->u[i] = clip(z[i] * s->share[i], s->limit[i]);
     return flags;
 }
 
@@ -137,7 +139,7 @@ int pdl_tick(double *memory) {
     problem qp;
     double probe = 0; /* stays zero unless a NaN or an infinity is multiplied into it */
     pdl_predict(memory + PDL_PADDED(sizeof *s / sizeof(double)), s->in, &s->p);
-    qp.limit = s->limit;
+    qp.limit = s->largest_limit;
     for (int r = 0; r < NROWS; r++) {
         qp.bound[r] = s->bound[r] - s->p.offset[r];
         if (r < PDL_NB)

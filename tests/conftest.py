@@ -1,0 +1,64 @@
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import SHORT, run_loop, settings
+from hypothesis import settings as hypothesis_settings
+
+from flows import workspace as workspaces
+from flows.layout import Run
+from flows.pipeline import render_pipeline
+from pdl.settings import render
+from rt_runner.local import local_runner
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis_settings.load_profile("seeded")
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME", "PDL_DEBUG"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def runner(tmp_path_factory):
+    with local_runner(tmp_path_factory.mktemp("spool")) as address:
+        yield address
+
+
+def _learned(factory, params):
+    run = Run(factory.mktemp("learned"))
+    with contextlib.chdir(run.folder):
+        run_loop(run, params)
+    return run
+
+
+@pytest.fixture(scope="session")
+def structured(tmp_path_factory):
+    """The default scenario after one episode, with a network."""
+    changes = {"episodes": 1, "learner.network": "always"}
+    return _learned(tmp_path_factory, settings(changes=changes))
+
+
+@pytest.fixture(scope="session")
+def papers(tmp_path_factory):
+    """The default scenario after three episodes of the paper's learner."""
+    return _learned(tmp_path_factory, settings(changes={"learner.kind": "pdl"}))
+
+
+@pytest.fixture(scope="session")
+def arm(tmp_path_factory):
+    return _learned(tmp_path_factory, settings("arm", {"episodes": 1, "learner.network": "always"}))
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    """A workspace for one episode on a short course."""
+    params = settings(changes=SHORT | {"episodes": 1})
+    workspaces.create(tmp_path / "lab", render(params), render_pipeline(params))
+    return tmp_path / "lab"

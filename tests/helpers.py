@@ -1,0 +1,133 @@
+"""What several test files share. Experiments here go through a real runner process."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import psutil
+import pytest
+
+from flows.presets import PRESETS
+from flows.stages.experiment import request_for, runner_for
+from flows.stages.plan import episode_steps
+from pdl.controller import Controller
+from pdl.loading import make_params
+from pdl.metrics import measure
+from rt_runner.client import connect
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+SHARED = ROOT.parent / "shared" / "amber"
+needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared/amber is absent")
+
+SHORT = {"course.spacings": [0.375, 0.425, 0.325, 0.4, 0.34, 0.43], "learner.network": "never"}
+SHORT_FLAGS = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
+
+
+def settings(preset="paper-sim", changes=None):
+    return make_params({}, PRESETS[preset] | (changes or {}))
+
+
+def run_loop(run, params):
+    with runner_for(params) as address:
+        for number in range(params.episodes + 1):
+            for step in episode_steps(params, run, number, address):
+                step.work()
+    return [run.episode(number).summary() for number in range(params.episodes + 1)]
+
+
+def trial(address, params, controller=None):
+    """The figures of one experiment."""
+    controller = controller or Controller.from_params(params)
+    with connect(address) as client:
+        telemetry = client.begin(uuid.uuid4().hex, request_for(params), controller)
+        client.follow(telemetry)
+    record = telemetry.record
+    return measure(telemetry.columns(), controller, record["task"], record["outcome"])
+
+
+def command(folder, *arguments, status=0, env=None):
+    done = subprocess.run(
+        list(map(str, arguments)),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=600,
+        env={**os.environ, **(env or {})},
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr and "Warning" not in done.stderr, done.stderr
+    return done
+
+
+def pdl(folder, *arguments, **options):
+    return command(folder, "pdl", *arguments, **options)
+
+
+def pdl_json(folder, *arguments, **options):
+    return json.loads(pdl(folder, *arguments, "--json", **options).stdout)
+
+
+@contextlib.contextmanager
+def background(folder, *arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    process = subprocess.Popen(list(map(str, arguments)), cwd=folder, **pipes)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.communicate(timeout=40)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            raise
+
+
+@contextlib.contextmanager
+def server(folder, *arguments):
+    """A runner or driver, which prints its address first. Yields the process and the address."""
+    with background(folder, *arguments, "--bind", "tcp://127.0.0.1:*") as process:
+        address = process.stdout.readline().strip()
+        assert address, process.stderr.read()
+        yield process, address
+
+
+def driver(folder, *arguments):
+    return server(folder, sys.executable, "-m", "rt_runner.example_driver", *arguments)
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return found
+
+
+def processes_in(folder):
+    return [p for p in psutil.process_iter(["cwd"]) if p.info["cwd"] == str(folder)]
+
+
+def figures(summary):
+    """A summary without its paths."""
+    return [
+        {key: value for key, value in episode.items() if key not in ("log", "controller")}
+        for episode in summary["episodes"]
+    ]
+
+
+def tracker(folder):
+    from mlflow import MlflowClient
+
+    uri = f"sqlite:///{folder}/.pdl/mlflow.db"
+    return MlflowClient(uri, uri)
+
+
+def tracked_runs(folder):
+    client = tracker(folder)
+    return client.search_runs([client.get_experiment_by_name("pdl").experiment_id])
