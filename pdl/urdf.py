@@ -98,6 +98,11 @@ def _clean_joint(joint: ET.Element, links: list[str], where: str) -> None:
         return
     if kind not in ("revolute", "continuous", "prismatic"):
         raise InputError(f"{where}: type `{kind}` is not supported. Make it fixed or single-axis.")
+    if (axis := joint.find("axis")) is not None:
+        direction = _numbers(axis, "xyz", 3, where)
+        if not (length := math.hypot(*direction)):
+            raise InputError(f"{where}: its axis is zero. Give it a direction.")
+        axis.set("xyz", _words([part / length for part in direction]))
     limit = joint.find("limit")
     if limit is None:
         limit = ET.SubElement(joint, "limit")

@@ -16,8 +16,12 @@ from rt_runner.protocol import Experiment
 def _named_code(value: Any) -> Iterator[str]:
     if isinstance(value, dict):
         for key, item in value.items():
-            if key in ("system", "kind", "name", "backend") and ":" in str(item):
-                yield str(item)
+            if (
+                key in ("system", "kind", "name", "backend")
+                and isinstance(item, str)
+                and ":" in item
+            ):
+                yield item
             elif key != "options":
                 yield from _named_code(item)
     elif isinstance(value, list):

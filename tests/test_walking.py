@@ -140,7 +140,7 @@ def test_the_course_check_predicts_the_stone_of_a_stall(workspace, runner):
 
 
 def test_the_learned_controller_walks_generated_courses(workspace, structured, runner):
-    pdl(workspace, "course", "generate", "--count", "3", "--seed", "5")
+    pdl(workspace, "course", "generate", "--count", "3", "--seed", "5", "--mean", "0.37")
     courses = [read_course(path) for path in (workspace / "courses").iterdir()]
     assert np.shape(courses) == (3, 20) and 0.03 < np.abs(np.array(courses) - 0.37).max() <= 0.0401
     controller = load_controller(structured.episode(1).controller)

@@ -51,6 +51,10 @@ class BipedView(View):
         for index, x in enumerate(centers):
             color = INK if index >= landed else RED if self._missed[index] else GREEN
             strokes.append(Stroke([(x, 0), (x, -depth)], color, width))
+        circle = 0.07 * np.exp(1j * np.linspace(0, 2 * np.pi, 30))
+        for index in np.flatnonzero(self._missed[:landed]):
+            x = self._stones[index] + self._errors[index]
+            strokes.append(Stroke(np.c_[x + circle.real, circle.imag], RED, 0.01))
         return strokes
 
     def window(self, row: int) -> tuple[float, float, float]:

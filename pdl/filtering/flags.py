@@ -7,7 +7,7 @@ class Flag(IntFlag):
     """Bits of a log's `flags` column. `tick.c` repeats the first five."""
 
     ACTIVE = 1
-    """The filter changed the nominal input."""
+    """The nominal input broke a constraint."""
     SATURATED = 2
     """An input is at its limit."""
     INFEASIBLE = 4

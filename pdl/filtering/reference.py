@@ -63,7 +63,7 @@ class ReferenceFilter(SafetyFilter):
         if self.settings["enabled"]:
             u, feasible = self._qp.solve(rows, bounds, u_nominal)
         self.flags = (
-            Flag.ACTIVE.value * bool((u != clipped).any())
+            Flag.ACTIVE.value * (not feasible or bool((u != clipped).any()))
             | Flag.SATURATED.value * bool((abs(u) >= limit - 1e-6).any())
             | Flag.INFEASIBLE.value * (not feasible)
             | Flag.NOVEL.value * (self._novelty > 0)

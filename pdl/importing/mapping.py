@@ -99,13 +99,15 @@ def locate(mapping: Mapping, header: Sequence[str], width: int, path: Path) -> l
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: has {width} columns, and the limit is {MAX_COLUMNS}. Drop some.")
     found: dict[int, str] = {}
+    wanted = {plain(str(source.column)) for source in mapping.columns.values()}
+    unused = [name for name in header if plain(name) not in wanted]
     for target, source in mapping.columns.items():
         if isinstance(column := source.column, int):
             matches = [column - 1 if column > 0 else width + column] if abs(column) <= width else []
             hint = f"It has {width} columns."
         else:
             matches = [index for index, name in enumerate(header) if plain(name) == plain(column)]
-            hint = nearest(column, header) or "It has no header row."
+            hint = nearest(column, unused) if header else "It has no header row."
         if not matches:
             raise InputError(
                 f"{path}: no column `{column}` for {target}. {hint} Set it in --mapping."

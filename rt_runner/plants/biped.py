@@ -13,6 +13,8 @@ from rt_runner.plants.imperfections import Imperfections
 
 MIN_STEP_SHARE = 0.25
 """A foot that touches down less than this share of a step ahead has scuffed, not landed."""
+_SUNK = 0.01
+"""A stance foot this far below the stones' tops has gone into a gap."""
 
 
 class SimulatedBiped(Plant):
@@ -68,7 +70,7 @@ class SimulatedBiped(Plant):
     def _outcome(self, q: Array, pitch: float, z: float) -> str | None:
         thigh, shank = self.links.legs[0]
         height = shank.length * math.cos(q[0]) + thigh.length * math.cos(q[0] + q[1])
-        if height < 0.6 * (thigh.length + shank.length) or abs(pitch) > 1.0 or z < -0.05:
+        if height < 0.6 * (thigh.length + shank.length) or abs(pitch) > 1.0 or z < -_SUNK:
             return "fell"
         if self.step >= self.setup.task["steps"] and self.supported():
             return "completed"

@@ -67,6 +67,7 @@ class MujocoBiped(SimulatedBiped):
 
     def place(self, q: Array, dq: Array) -> None:
         mujoco.mj_resetData(self.model, self.data)
+        self._supported = True
         model = self.biped.model
         hip, jacobian, _ = model.point(model.frame_id("torso"), q, dq)
         self.data.qpos[:2], self.data.qvel[:2] = hip[::2], jacobian[::2] @ dq
@@ -80,14 +81,17 @@ class MujocoBiped(SimulatedBiped):
         mujoco.mj_kinematics(self.model, self.data)
         stance, swing = self._feet[self.step % 2], self._feet[1 - self.step % 2]
         ahead = swing[0] - stance[0] > MIN_STEP_SHARE * self.biped.step_length
-        return bool(ahead and swing[2] <= 0 and self.supported())
+        if not (ahead and swing[2] <= 0 and self._supported):
+            return False
+        error = abs(swing[0] - self.stones[self.step])
+        self._supported = (
+            not self.setup.task["physical"] or error <= self._half_width + _FOOT_RADIUS
+        )
+        return True
 
     def state(self) -> tuple[Array, Array, float, float]:
         x, _, z = self._feet[self.step % 2].tolist()
         return self.data.qpos[_JOINT_ORDER], self.data.qvel[_JOINT_ORDER], x, z
 
     def supported(self) -> bool:
-        if not self.setup.task["physical"] or self.step == 0:
-            return True
-        error = self._feet[self.step % 2][0] - self.stones[min(self.step, len(self.stones)) - 1]
-        return bool(abs(error) <= self._half_width + _FOOT_RADIUS)
+        return bool(self._supported)
