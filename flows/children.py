@@ -51,16 +51,17 @@ def await_health(
 @contextlib.contextmanager
 def tethered(
     command: Sequence[str],
-    diary: Path,
+    diary: Path | None,
     environment: Mapping[str, str] | None = None,
     cwd: Path | None = None,
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a command under a keeper that ends its process group when our end of a pipe closes.
 
-    The pipe closes however this process ends, SIGKILL included.
+    The pipe closes however this process ends, SIGKILL included. Output goes to `diary`, or
+    else to ours.
     """
     with (
-        diary.open("ab") as output,
+        diary.open("ab") if diary else contextlib.nullcontext() as output,
         subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *command],
             stdin=subprocess.PIPE,

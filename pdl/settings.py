@@ -46,10 +46,7 @@ def _locate(values: Any, location: Sequence[str | int]) -> list[str | int]:
     """Drop the union-member labels that pydantic mixes into an error's location."""
     kept: list[str | int] = []
     for index, part in enumerate(location):
-        if isinstance(values, dict) and part in values:
-            kept.append(part)
-            values = values[part]
-        elif isinstance(values, list) and isinstance(part, int):
+        if (isinstance(values, dict) and part in values) or (isinstance(values, list) and isinstance(part, int)):
             kept.append(part)
             values = values[part]
         elif isinstance(values, dict) and index == len(location) - 1 and str(part).isidentifier():

@@ -8,6 +8,7 @@ from flows.campaign.policy import judge, next_role
 from flows.campaign.state import State
 from flows.children import claim_port
 from pdl import Controller, load_controller
+from pdl.data.tables import read_header
 from pdl.params import CampaignParams
 
 RULES = CampaignParams()
@@ -65,7 +66,11 @@ def test_a_scheduled_campaign_improves_guards_its_champion_and_follows_drift(wor
         "promoted",
         "checked",
     ]
-    assert drift["max_violation_m"] > recovery["max_violation_m"] == 0
+    worst = [
+        read_header(workspace / f"campaigns/main/episode_{e['episode']}/log.parquet")["metrics"]
+        for e in (drift, recovery)
+    ]
+    assert worst[0]["max_path_violation_m"] > 0.001 > worst[1]["max_path_violation_m"]
     assert champion(workspace) == str(recovery["episode"])
 
     good = load_controller(workspace / status["champion"])

@@ -1,5 +1,7 @@
 """Start, serve and roll back campaigns."""
 
+import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,11 +9,12 @@ from typing import Any
 from flows import workspace
 from flows.campaign.mirror import mirror
 from flows.campaign.state import Campaign
+from flows.children import tethered
 from flows.console import say
 from flows.layout import Run
 from flows.orchestrator import prefect_server
 from flows.preflight import checked_params
-from pdl.exceptions import InputError
+from pdl.exceptions import InputError, PdlError
 from pdl.files import write_text
 
 
@@ -40,36 +43,26 @@ def step(campaign: Campaign, count: int) -> None:
 
 
 def serve(campaign: Campaign, interval: float | None, cron: str | None, port: int) -> None:
-    """Serve the campaign's deployment until interrupted. A cron expression is in UTC."""
+    """Serve the campaign's deployment until interrupted."""
     with workspace.exclusive(f"schedule-{campaign.name}"), prefect_server(port) as ready:
         from prefect.client.schemas.schedules import CronSchedule
-        from prefect.types.entrypoint import EntrypointType
-
-        from flows.campaign.backlog import deployment_name, drop_late_runs
-        from flows.campaign.episode import campaign_flow
 
         try:
-            if cron is not None:
-                CronSchedule(cron=cron)
+            CronSchedule(cron=cron or "0 * * * *")
         except ValueError:
-            raise InputError(
-                f'--cron: `{cron}` is not valid. Write five fields, like "0 * * * *".'
-            ) from None
-        address = ready()
-        drop_late_runs(campaign.name, crashed=True)
-        say(
-            f"serving campaign {campaign.name}; Prefect is at {address.removesuffix('/api')}. Ctrl-C stops."
-        )
-        campaign_flow.serve(
-            name=deployment_name(campaign.name),
-            interval=interval,
-            cron=cron,
-            parameters={"root": str(Path.cwd()), "name": campaign.name},
-            limit=1,
-            pause_on_shutdown=False,
-            print_starting_message=False,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
+            raise InputError(f'--cron: `{cron}` is not valid. Write it like "0 * * * *".') from None
+        address = ready().removesuffix("/api")
+        say(f"serving campaign {campaign.name}; Prefect is at {address}. Ctrl-C stops it.")
+        # Tethered, so that an episode under way cannot outlive this command.
+        request = json.dumps([campaign.name, interval, cron])
+        with tethered(
+            [sys.executable, "-P", "-m", "flows.campaign.serving", request], None
+        ) as process:
+            try:
+                process.wait()
+            except KeyboardInterrupt:
+                return
+    raise PdlError("the schedule ended unexpectedly. Start it again; the campaign continues.")
 
 
 def roll_back(campaign: Campaign) -> int:

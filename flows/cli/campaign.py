@@ -29,7 +29,7 @@ def schedule(
     from flows.campaign.control import open_campaign, serve
     from pdl.settings import parse_assignments
 
-    if (interval is None) == (cron is None):
+    if (interval is None) == (not cron):
         raise InputError("schedule: give either --interval SECONDS or --cron EXPRESSION.")
     serve(open_campaign(name, parse_assignments(changes or ())), interval, cron, port)
 
