@@ -43,7 +43,7 @@ learner:  # from residuals to an estimator
   input_noise: 0.1  # standard deviations added to inputs
   held_out: 0.25  # share of steps never trained on
   as_printed: false  # pdl: Algorithm 1 alone, with no damping, context, noise or margins
-  damping: 0.65  # pdl: weight of the previous estimate
+  damping: 0.65  # pdl: weight of the last estimate; below 0 overshoots
   context_input: true  # pdl: the network also sees the context
   network: auto  # structured: add a network always, never, or if it helps (auto)
   memory: 40000  # structured: rows kept from all episodes

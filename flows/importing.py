@@ -71,7 +71,7 @@ def import_and_learn(
                     raise InputError(f"{file}, imported as {error}") from None
                 if not read_header(source.dataset)["rows"]:
                     raise InputError(
-                        f"{file}: no stretch without a gap or an impact lasts twice dataset.smoothing. "
+                        f"{file}: no unbroken stretch lasts twice dataset.smoothing. "
                         "Record for longer, or raise dataset.max_gap."
                     )
         finally:

@@ -140,7 +140,7 @@ class Run:
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. Among equally good episodes, the latest is the best."""
         episodes = [episode.summary() for episode in self.episodes()]
-        best = min(
+        best: dict[str, Any] = min(
             (e for e in reversed(episodes) if e["outcome"] == "completed"), key=rank, default={}
         )
         return {

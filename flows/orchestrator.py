@@ -50,6 +50,9 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
         os.environ["PREFECT_API_URL"] = configured = address
         yield lambda: configured
         return
+    sound = state / "prefect" / "initialised"
+    for partial in () if sound.exists() else (state / "prefect").glob("prefect.db*"):
+        partial.unlink()  # its first start was cut short
     number = claim_port(port or 0)
     os.environ["PREFECT_API_URL"] = url = f"http://127.0.0.1:{number}/api"
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", _FACTORY, "--port", str(number)]
@@ -65,6 +68,7 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
 
             def ready() -> str:
                 await_health(f"{url}/health", process, diary)
+                write_text(sound, "")
                 if port:
                     write_text(marker, url)
                 return url

@@ -103,12 +103,8 @@ def run_trials(
         from prefect_dask import DaskTaskRunner
 
         remote = task(
-            run_packed,
-            name="trial",
-            task_run_name="{folder}",
-            cache_policy=NO_CACHE,
-            persist_result=False,
-        )
+            name="trial", task_run_name="{folder}", cache_policy=NO_CACHE, persist_result=False
+        )(run_packed)
         outcomes: dict[Path, Outcome] = {}
 
         def body() -> None:
@@ -124,6 +120,6 @@ def run_trials(
             ready()
             say(f"running {len(trials)} trials in {folder}")
             runner: Any = DaskTaskRunner(address=address)
-            flow(body, name=f"pdl-{kind}", flow_run_name=str(folder), task_runner=runner)()
+            flow(name=f"pdl-{kind}", flow_run_name=str(folder), task_runner=runner)(body)()
         version(episode for outcome in outcomes.values() for episode in outcome.run.episodes())
     return [outcomes[target] for target in sorted(outcomes)]

@@ -12,7 +12,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     # A simulated stand-in. Only the rotor inertia is AMBER-3M's; the other errors are invented.
     "paper-hardware": {
         "course.stone_width": 0.08,
-        "learner.damping": 0.0,
+        # Chosen for the paper's learner, which never corrects the contact rows' model.
+        "barrier.min_load": 0.1,
+        "barrier.friction": 1.0,
+        "filter.alpha": 50.0,
+        "filter.alpha_e": 100.0,
+        "learner.damping": -0.2,
         "plant.rotor_inertia": 0.42632,
         "plant.coulomb_friction": 3.0,
         "plant.viscous_friction": 1.0,

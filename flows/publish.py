@@ -103,7 +103,9 @@ def log_run(run: Run, episodes: list[Episode], status: str = "FINISHED") -> None
             "best_violation_m": best["max_violation_m"] if best["outcome"] == "completed" else None,
             "failed_experiments": sum(result["outcome"] != "completed" for result in results),
         }
-        tracker.log_metrics(parent.info.run_id, headline, when=run.record["created"])
+        tracker.log_metrics(
+            parent.info.run_id, headline, len(results) - 1, when=run.record["created"]
+        )
     tracker.log_metrics(
         parent.info.run_id, run.record.get("metrics", {}), when=run.record["created"]
     )

@@ -79,7 +79,8 @@ def evaluate_many(
         )
         for batch in batches
     ]
-    episodes, errors = [], []
+    episodes: list[dict[str, Any]] = []
+    errors = []
     for batch, outcome in zip(
         batches, run_trials(trials, folder, "evaluate", cluster, tracked=False), strict=True
     ):

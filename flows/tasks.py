@@ -30,8 +30,8 @@ def call(name: str, work: Callable[[], Any], retries: int = 2) -> Any:
         "task_run_name": name,
     }
     return task(
-        body, name=name.split()[0], retries=retries, retry_condition_fn=_worth_retrying, **options
-    )()
+        name=name.split()[0], retries=retries, retry_condition_fn=_worth_retrying, **options
+    )(body)()
 
 
 def perform(steps: Iterable[Step]) -> None:

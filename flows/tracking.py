@@ -10,6 +10,7 @@ from typing import Any
 
 from flows.console import say
 from flows.workspace import make_state
+from pdl.files import atomic
 
 UI_PORT = 5000
 
@@ -20,7 +21,14 @@ def _state() -> Path:
 
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or the workspace's own SQLite store."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{_state() / 'mlflow.db'}"
+    if configured := os.environ.get("MLFLOW_TRACKING_URI"):
+        return configured
+    if not (store := _state() / "mlflow.db").exists():
+        from mlflow import MlflowClient
+
+        with atomic(store) as scratch:  # a kill half-way through the schema would ruin it
+            MlflowClient(f"sqlite:///{scratch}").search_experiments()
+    return f"sqlite:///{store}"
 
 
 def ui_address() -> str:

@@ -56,7 +56,7 @@ class Controller:
     def with_estimator(
         self, estimator: Mapping[str, Any], arrays: Mapping[str, Array], data: list[str]
     ) -> Controller:
-        """This controller with another estimator, fitted to the datasets whose hashes are `data`."""
+        """This controller with another estimator, fitted to the datasets hashed in `data`."""
         return Controller({**self.document, "estimator": dict(estimator), "data": data}, arrays)
 
     @cached_property

@@ -32,7 +32,7 @@ def good_rows(log: Columns, task: Mapping[str, Any], outcome: str) -> int:
     """How many rows come before the step, or the moments, in which an experiment went wrong."""
     if outcome == "completed" or not len(log["t"]):
         return len(log["t"])
-    if task["steps"] > 1:
+    if not task.get("timed"):
         return int(np.searchsorted(log["step"], log["step"][-1]))
     return int(np.count_nonzero(log["t"] < np.nanmax(log["t"], initial=0) - _LAST_MOMENTS))
 
@@ -42,12 +42,10 @@ def measure(
 ) -> dict[str, Any]:
     """Violations, effort and flag counts. In a lockstep simulation these repeat exactly."""
     system = controller.system
-    sensed = stack(log, ["t", *system.columns("q"), *system.columns("dq"), *system.context_names])
-    finite = np.isfinite(sensed).all(axis=1)
+    finite = np.isfinite(stack(log, list(log))).all(axis=1)
     flags = np.asarray(log["flags"], dtype=int)
     log = {name: np.asarray(log[name])[finite] for name in log}
     h, u = true_barriers(log, controller), stack(log, system.columns("u"))
-    h = h[np.isfinite(h).all(axis=1)]
     worst = max(0.0, -float(h.min(initial=0.0)))
     counted = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL)
     return {

@@ -77,7 +77,9 @@ class LearnerParams(Section):
     as_printed: bool = Field(
         False, description="pdl: Algorithm 1 alone, with no damping, context, noise or margins"
     )
-    damping: float = Field(0.65, ge=0, lt=1, description="pdl: weight of the previous estimate")
+    damping: float = Field(
+        0.65, gt=-1, lt=1, description="pdl: weight of the last estimate; below 0 overshoots"
+    )
     context_input: bool = Field(True, description="pdl: the network also sees the context")
     network: Literal["auto", "always", "never"] = Field(
         "auto", description="structured: add a network always, never, or if it helps (auto)"

@@ -4,7 +4,7 @@ import copy
 import difflib
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -42,14 +42,15 @@ def nearest(name: str, choices: Sequence[str]) -> str:
     return f"Did you mean `{close[0]}`?" if close else ""
 
 
-def _locate(values: Any, location: Sequence[str | int]) -> list[str | int]:
+def _locate(values: Any, location: Sequence[str | int], missing: bool) -> list[str | int]:
     """Drop the union-member labels that pydantic mixes into an error's location."""
     kept: list[str | int] = []
     for index, part in enumerate(location):
-        if (isinstance(values, dict) and part in values) or (isinstance(values, list) and isinstance(part, int)):
+        keyed = isinstance(values, dict)
+        if (keyed and part in values) or (isinstance(values, list) and isinstance(part, int)):
             kept.append(part)
-            values = values[part]
-        elif isinstance(values, dict) and index == len(location) - 1 and str(part).isidentifier():
+            values = cast(Any, values)[part]
+        elif keyed and index == len(location) - 1 and missing:
             kept.append(part)
     return kept
 
@@ -61,7 +62,7 @@ def validate(schema: type[S], values: Any, source: object, overridden: Sequence[
     except ValidationError as error:
         problems: dict[str, str] = {}
         for item in error.errors():
-            parts = _locate(values, item["loc"])
+            parts = _locate(values, item["loc"], item["type"] == "missing")
             key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
             plain = ".".join(p for p in parts if isinstance(p, str))
             given = next((o for o in overridden if f"{o}.".startswith(f"{plain}.")), None)

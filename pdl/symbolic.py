@@ -32,7 +32,7 @@ class SymbolicModel:
         ]
 
     def _joints(self, q: Any) -> Iterator[tuple[int, Any, Any, Any, Any]]:
-        """Each joint's parent, rotation and position in that parent, and sliding and turning axis."""
+        """Each joint's parent, its rotation and position there, and its two kinds of axis."""
         for index, twist in enumerate(self._twists):
             slide, turn = constant(twist[:3]), constant(twist[3:])
             placement = self.model.pinocchio.jointPlacements[index + 1]

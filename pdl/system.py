@@ -72,7 +72,10 @@ class System(ABC):
 
     @abstractmethod
     def task(self, params: Any) -> dict[str, Any]:
-        """What one experiment does: `start` ([q, q̇]), `duration` (s), `steps`, and more."""
+        """What one experiment does: `start` ([q, q̇]), `steps`, `duration` (s), and more.
+
+        Reaching `duration` completes a task that is `timed`; any other has stalled by then.
+        """
 
     @abstractmethod
     def nominal(self, task: Mapping[str, Any]) -> NominalController:

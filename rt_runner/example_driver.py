@@ -27,14 +27,13 @@ from rt_runner.plants.registry import build_plant
 from rt_runner.protocol import Refused, parse_object
 from rt_runner.security import listening
 
-WATCHDOG_SECONDS = 0.1
-
 
 class Driver:
     """Idle until RESET; then streams states until STOP, or until torques stop coming."""
 
-    def __init__(self, socket: Any, params: Params, simulated: bool) -> None:
+    def __init__(self, socket: Any, params: Params, simulated: bool, watchdog: float) -> None:
         self.socket, self.params, self.simulated = socket, params, simulated
+        self.watchdog = watchdog
         self.system = system_for(params)
         self.robot = self._build(self.system.task(params), 0, 1 / params.filter.rate)
 
@@ -77,15 +76,18 @@ class Driver:
         torque, heard = None, time.monotonic()
         clock, reading = Clock(self.robot.setup.period), self.robot.read()
         limit = self.robot.torque_limit
-        while time.monotonic() - heard < WATCHDOG_SECONDS:
+        while True:
             clock.wait()
             while self.socket.poll(0):
                 peer, kind, body = self._receive()
                 if peer == runner and kind == Kind.STOP:
                     return "stop"
                 if peer == runner and kind == Kind.TORQUE and len(body) == 8 * len(limit):
-                    if np.isfinite(command := np.frombuffer(body, "<f8")).all():
+                    command = np.frombuffer(body, "<f8")
+                    if np.isfinite(command).all():
                         torque, heard = np.clip(command, -limit, limit), time.monotonic()
+            if time.monotonic() - heard > self.watchdog:
+                return "watchdog"
             if torque is not None and reading.outcome is None:  # the robot is held until then
                 self.robot.apply(torque)
                 reading = self.robot.read()
@@ -93,7 +95,6 @@ class Driver:
             state = np.concatenate([head, reading.q, reading.dq, reading.context, reading.truth])
             self.socket.send_multipart([runner, pack_numbers(Kind.STATE, state)], zmq.NOBLOCK)
             clock.finish()
-        return "watchdog"
 
 
 def main() -> None:
@@ -103,6 +104,7 @@ def main() -> None:
     parser.add_argument("--params", type=Path, default=Path("params.yaml"))
     parser.add_argument("--keys", type=Path, help="the driver's folder from `pdl keys`")
     parser.add_argument("--as-real", action="store_true", help="rehearse arming: claim to be real")
+    parser.add_argument("--watchdog", type=float, default=0.1, help="seconds without a torque")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -111,7 +113,7 @@ def main() -> None:
             contextlib.suppress(KeyboardInterrupt),
             listening(options.bind, options.keys) as socket,
         ):
-            driver = Driver(socket, params, simulated=not options.as_real)
+            driver = Driver(socket, params, not options.as_real, options.watchdog)
             print(socket.last_endpoint.decode(), flush=True)
             driver.serve()
     except InputError as error:

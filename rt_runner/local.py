@@ -1,5 +1,6 @@
 """Start and stop a runner process on this machine."""
 
+import fcntl
 import os
 import select
 import subprocess
@@ -11,8 +12,20 @@ from pathlib import Path
 from pdl.exceptions import PdlError
 
 ADDRESS_FILE = "address"
-"""In a spool while its runner lives, so that `pdl runner stop` can find it."""
+"""Kept in a spool, so that `pdl runner stop` can find it."""
 _START_SECONDS = 120
+
+
+def live_address(spool: Path) -> str | None:
+    """The address of the runner that is using this spool, if one is."""
+    try:
+        with (spool / "lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return (spool / ADDRESS_FILE).read_text()
+    except OSError:
+        pass
+    return None
 
 
 @contextmanager
@@ -43,5 +56,3 @@ def local_runner(spool: Path, allowed: Collection[str] = ()) -> Iterator[str]:
                 process.wait(10)
             except subprocess.TimeoutExpired:
                 process.kill()
-            if process.returncode:
-                (spool / ADDRESS_FILE).unlink(missing_ok=True)

@@ -52,7 +52,7 @@ class Loop:
             fresh, latest = t > latest, max(t, latest)
             outcome = reading.outcome
             if outcome is None and t >= task["duration"]:
-                outcome = "completed" if task["steps"] == 1 and not self.step else "stalled"
+                outcome = "completed" if task.get("timed") else "stalled"
             reason = monitor.sensors(t, x, context, fresh) or monitor.link()
             if recorder.full or recorder.failure:
                 reason = reason or "spool_failed"

@@ -92,10 +92,11 @@ class Runner:
             width = len(record.get("columns", "-"))
             rows = [self.spool.read(record["id"], width, request.offset, FETCH_ROWS)]
             self.collected |= owned and record["phase"] == "finished" and not rows[0]
-        if record and request.type == "release" and record["phase"] == "finished":
-            if record["simulated"]:  # a real robot's log is never deleted
-                self.spool.save(record["id"], {**record, "released": True})
-                self.spool.rows_path(record["id"]).unlink(missing_ok=True)
+        # A real robot's log is never deleted.
+        disposable = record and record["phase"] == "finished" and record["simulated"]
+        if record and disposable and request.type == "release":
+            self.spool.save(record["id"], {**record, "released": True})
+            self.spool.rows_path(record["id"]).unlink(missing_ok=True)
         if record:  # a long course would not fit a header, so the task comes only with the end
             task = record.pop("task", None)
             if request.type == "fetch" and record["phase"] == "finished" and not rows[0]:
@@ -163,6 +164,5 @@ def serve(
                         socket.send_multipart([peer, *runner.handle(frames)], zmq.NOBLOCK)
         finally:
             runner.shut_down("error")
-            (spool / ADDRESS_FILE).unlink(missing_ok=True)
             if runner.session:
                 runner.session.join(5)

@@ -157,7 +157,8 @@ class Session(threading.Thread):
         plant, lockstep = loop.plant, self.record["lockstep"]
         self._enter(State.RUNNING)
         try:
-            with contextlib.nullcontext([]) if lockstep else real_time() as refused:
+            with contextlib.ExitStack() as pacing:
+                refused = [] if lockstep else pacing.enter_context(real_time())
                 for notice in refused:
                     _log.warning("%s", notice)
                 self._update(phase="running", notices=refused)

@@ -82,7 +82,11 @@ def test_urdf_oddities_work(old, new, runner):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (ARM[ARM.index('<link name="hand">') : ARM.index('<link name="tool"/>')], '<link name="hand"/>', "joint `wrist` moves no inertia"),
+        (
+            ARM[ARM.index('<link name="hand">') : ARM.index('<link name="tool"/>')],
+            '<link name="hand"/>',
+            "joint `wrist` moves no inertia",
+        ),
         ('name="elbow" type="revolute"', 'name="elbow" type="floating"', "joint `elbow`: type"),
         ('effort="30"', "", "joint `wrist` has no effort limit"),
         ('<mass value="2.0"/>', '<mass value="2,0"/>', "link `forearm`"),
@@ -91,7 +95,7 @@ def test_urdf_oddities_work(old, new, runner):
         ("</robot>", "", "not valid XML"),
     ],
     ids=range(7),
-)  # fmt: skip
+)
 def test_urdf_faults_are_named(old, new, message):
     with pytest.raises(InputError, match=message):
         system_for(edited(old, new))

@@ -15,9 +15,9 @@ def arm_lab(tmp_path):
 
 
 def test_the_whole_loop_runs_through_the_bridge(arm_lab):
-    """The arm, because a walker may fall when a shared machine stalls, which no test can rule out."""
+    """The arm, because a walker may fall when a shared machine stalls."""
     pdl(arm_lab, "keys", "keys")
-    with driver(arm_lab, "--keys", "keys/driver") as (_, address):
+    with driver(arm_lab, "--keys", "keys/driver", "--watchdog", "5") as (_, address):
         changes = [
             "plant.backend=bridge",
             f"plant.options={{address: '{address}', keys: keys/runner}}",

@@ -176,7 +176,7 @@ def test_exported_c_agrees_with_torch(papers, tmp_path):
     estimate = exported(controller.with_estimator({"kind": "pdl"}, networks.arrays(), []), tmp_path)
     with torch.no_grad():
         expected = networks.double()(networks.standardise(inputs)).numpy() * networks.scale
-    found = [estimate(state, given)[0] for state, given in zip(x, context, strict=True)]
+    found = [estimate(state, stone)[0] for state, stone in zip(x, context, strict=True)]
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-9)
 
 
@@ -185,10 +185,10 @@ def test_exported_structured_estimator_agrees_with_pinocchio(structured, tmp_pat
     assert set(LAYERS) <= controller.arrays.keys()
     estimate, learned = exported(controller, tmp_path), build_filter(controller, "reference")
     nominal = build_filter(Controller.from_params(settings()), "reference")
-    for state, given in zip(1.2 * x[::20], context[::20], strict=True):
-        learned.predict(state, given)
-        nominal.predict(state, given)
+    for state, stone in zip(1.2 * x[::20], context[::20], strict=True):
+        learned.predict(state, stone)
+        nominal.predict(state, stone)
         margin = learned.margin + learned.novelty * learned.caution
         expected = learned.offset - nominal.offset, learned.gain - nominal.gain, margin
-        for found, wanted in zip(estimate(state, given), expected, strict=True):
+        for found, wanted in zip(estimate(state, stone), expected, strict=True):
             np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-8)

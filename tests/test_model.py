@@ -59,8 +59,12 @@ def test_a_few_of_the_authors_figures():
     state = {
         "q": [-0.457381, 0.52685, -0.099629, -0.545379, 0.553849],
         "dq": [-0.853543, 0.643962, -0.366663, 0.03434, -1.418766],
-        "hip_start": -0.189702, "hip_end": 0.185611, "stone_center": 0.364577,
-        "r": 0.036364, "m": 24.0, "a": 0.1,
+        "hip_start": -0.189702,
+        "hip_end": 0.185611,
+        "stone_center": 0.364577,
+        "r": 0.036364,
+        "m": 24.0,
+        "a": 0.1,
     }
     rigid, rotors = (quantities(model, state) for model in MODELS.values())
     for value, expected in [

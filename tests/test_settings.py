@@ -111,7 +111,8 @@ def test_init_never_overwrites(workspace):
 
 
 def test_help_imports_nothing_heavy(tmp_path):
-    script = "import sys, flows.cli; print({'numpy', 'torch', 'prefect', 'mlflow', 'dvc'} & set(sys.modules))"
+    heavy = {"numpy", "torch", "prefect", "mlflow", "dvc"}
+    script = f"import sys, flows.cli; print({heavy} & set(sys.modules))"
     assert command(tmp_path, sys.executable, "-c", script).stdout.strip() == "set()"
 
 

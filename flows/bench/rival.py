@@ -19,21 +19,24 @@ from pdl.symbolic import SymbolicModel, constant
 def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
     """Replay a CasADi function's instructions on JAX scalars."""
     operations = {
-
-            ca.OP_ADD: jnp.add,
-            ca.OP_SUB: jnp.subtract,
-            ca.OP_MUL: jnp.multiply,
-            ca.OP_DIV: jnp.divide
-        ,
-        ca.OP_NEG: jnp.negative, ca.OP_SIN: jnp.sin, ca.OP_COS: jnp.cos, ca.OP_EXP: jnp.exp,
-
-            ca.OP_SQ: jnp.square,
-            ca.OP_SQRT: jnp.sqrt,
-            ca.OP_INV: jnp.reciprocal,
-            ca.OP_FABS: jnp.abs
-        ,
-        ca.OP_FMIN: jnp.minimum, ca.OP_FMAX: jnp.maximum, ca.OP_TANH: jnp.tanh,
-        ca.OP_LT: jnp.less, ca.OP_NOT: jnp.logical_not, ca.OP_TWICE: lambda a: 2 * a,
+        ca.OP_ADD: jnp.add,
+        ca.OP_SUB: jnp.subtract,
+        ca.OP_MUL: jnp.multiply,
+        ca.OP_DIV: jnp.divide,
+        ca.OP_NEG: jnp.negative,
+        ca.OP_SIN: jnp.sin,
+        ca.OP_COS: jnp.cos,
+        ca.OP_EXP: jnp.exp,
+        ca.OP_SQ: jnp.square,
+        ca.OP_SQRT: jnp.sqrt,
+        ca.OP_INV: jnp.reciprocal,
+        ca.OP_FABS: jnp.abs,
+        ca.OP_FMIN: jnp.minimum,
+        ca.OP_FMAX: jnp.maximum,
+        ca.OP_TANH: jnp.tanh,
+        ca.OP_LT: jnp.less,
+        ca.OP_NOT: jnp.logical_not,
+        ca.OP_TWICE: lambda a: 2 * a,
         ca.OP_IF_ELSE_ZERO: lambda condition, a: jnp.where(condition, a, 0.0),
     }
 

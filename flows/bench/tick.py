@@ -89,8 +89,6 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
     }
     backends = {name: measured.pop(name) for name in rivals}
     for name, figures in backends.items():
-        say(
-            f"CBFpy on {name}: median {figures['median_us']:.1f} µs; the fastest backend is reported"
-        )
+        say(f"CBFpy on {name}: median {figures['median_us']:.1f} µs (the fastest is reported)")
     fastest = min(backends.values(), key=lambda figures: figures["median_us"], default=None)
     return {**measured, "cbfpy": fastest}

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from prefect import get_client
 from prefect.client.schemas import filters
@@ -20,12 +21,13 @@ def deployment_name(campaign: str) -> str:
 def drop_late_runs(campaign: str, crashed: bool = False) -> None:
     """Delete overdue runs; with `crashed`, also close those that a dead process left running."""
     kinds = [StateType.SCHEDULED, *([StateType.RUNNING, StateType.PENDING] if crashed else [])]
+    now: Any = datetime.now(UTC)
     ours = filters.DeploymentFilter(
         name=filters.DeploymentFilterName(any_=[deployment_name(campaign)])
     )
     due = filters.FlowRunFilter(
         state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=kinds)),
-        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
+        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=now),
     )
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(deployment_filter=ours, flow_run_filter=due):

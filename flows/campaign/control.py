@@ -19,7 +19,7 @@ from pdl.files import write_text
 
 
 def open_campaign(name: str, changes: Mapping[str, Any]) -> Campaign:
-    """Create a campaign or continue one. `changes` stay on top of params.yaml for later episodes."""
+    """Create a campaign or continue one. `changes` stay on top of params.yaml from now on."""
     workspace.enter()
     campaign = Campaign(name)
     changes = {**(campaign.run.record["changes"] if campaign.exists else {}), **changes}

@@ -1,5 +1,6 @@
 """Commands for the runner's machine. They need no torch, pandas, Prefect, MLflow or DVC."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 from pdl.exceptions import InputError, PdlError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
+DEFAULT_SPOOL = Path(".pdl/runner")
 app = typer.Typer(invoke_without_command=True)
 Address = Annotated[
     str | None, typer.Option(help=f"Default: the workspace's runner, or {DEFAULT_ADDRESS}.")
@@ -21,7 +23,7 @@ def runner(
     bind: Annotated[
         str, typer.Option(help="Any address beyond loopback needs --keys.")
     ] = DEFAULT_ADDRESS,
-    spool: Annotated[Path, typer.Option(help="Where it keeps its logs.")] = Path(".pdl/runner"),
+    spool: Annotated[Path, typer.Option(help="Where it keeps its logs.")] = DEFAULT_SPOOL,
     keys: Keys = None,
     allow: Annotated[
         list[str] | None, typer.Option(help="A Python file or module that clients may name.")
@@ -38,21 +40,20 @@ def runner(
 
 
 def _destination(address: str | None, keys: Path | None) -> tuple[str, Path | None]:
-    from rt_runner.local import ADDRESS_FILE
+    """The runner that a flow has started here, or the workspace's, or one that was started here."""
+    from pdl.textfiles import read_yaml
+    from rt_runner.local import live_address
 
-    for folder in () if address else (Path.cwd(), *Path.cwd().parents):
-        if (marker := folder / ".pdl" / "spool" / ADDRESS_FILE).exists():
-            return marker.read_text(), None
-        if (folder / "params.yaml").exists():
-            from pdl.textfiles import read_yaml
-
-            section = read_yaml(folder / "params.yaml").get("runner") or {}
-            if section.get("address"):
-                return section["address"], keys or (
-                    section.get("keys") and folder / section["keys"]
-                )
-            break
-    return address or DEFAULT_ADDRESS, keys
+    if address:
+        return address, keys
+    here = Path.cwd()
+    root = next((f for f in (here, *here.parents) if (f / "params.yaml").exists()), here)
+    if started := live_address(root / ".pdl" / "spool"):
+        return started, None
+    with contextlib.suppress(InputError, KeyError, TypeError):  # nothing may get in a stop's way
+        if (section := read_yaml(root / "params.yaml")["runner"])["address"]:
+            return section["address"], keys or (section.get("keys") and root / section["keys"])
+    return live_address(here / DEFAULT_SPOOL) or DEFAULT_ADDRESS, keys
 
 
 def _ask(kind: str, address: str | None, keys: Path | None) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def sweep(
 def compare(
     seeds: Seeds = 5,
     margin: Annotated[
-        list[float] | None, typer.Option(min=0, help="A fixed margin to try. Default: 20, 40, 60.")
+        list[float] | None, typer.Option(min=0, help="A fixed margin to try. Default: 15, 30, 45.")
     ] = None,
     changes: Set = None,
     workers: Workers = 2,
@@ -67,7 +67,7 @@ def compare(
     from flows.preflight import checked_params
 
     params, cluster = checked_params(changes), Cluster(workers, scheduler)
-    summary = comparison.compare(params, seeds, margin or [20.0, 40.0, 60.0], cluster)
+    summary = comparison.compare(params, seeds, margin or [15.0, 30.0, 45.0], cluster)
     if as_json:
         print_json(summary)
     else:

@@ -52,7 +52,7 @@ class BipedView(View):
             color = INK if index >= landed else RED if self._missed[index] else GREEN
             strokes.append(Stroke([(x, 0), (x, -depth)], color, width))
         circle = 0.07 * np.exp(1j * np.linspace(0, 2 * np.pi, 30))
-        for index in np.flatnonzero(self._missed[:landed]):
+        for index in np.flatnonzero(self._missed[:landed]).tolist():
             x = self._stones[index] + self._errors[index]
             strokes.append(Stroke(np.c_[x + circle.real, circle.imag], RED, 0.01))
         return strokes

@@ -81,7 +81,7 @@ def plot_task(views: Sequence[View], path: Path) -> Path | None:
     """The system's own picture of the task, if it has one."""
     figure, (axes,) = panels(1)
     colors = [ORANGE, BLUE][-len(views) :]
-    if not all([view.plot_task(axes, color) for view, color in zip(views, colors, strict=True)]):
+    if not all(view.plot_task(axes, color) for view, color in zip(views, colors, strict=True)):
         return None
     figure.legend(loc="outside right upper", frameon=False)
     return save(figure, path)

@@ -1,9 +1,6 @@
 """A controller ► a log, by way of a runner."""
 
 import contextlib
-import fcntl
-import hashlib
-import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -98,6 +95,7 @@ def _earlier_attempt(client: Client, pending: Path, controller: Controller) -> T
             raise
         return None  # it was cancelled before anything moved
     if telemetry.record["simulated"]:
+        client.request("release", id=request["id"])
         return None
     if telemetry.record["controller"] != controller.checksum:
         raise PdlError(
@@ -106,15 +104,6 @@ def _earlier_attempt(client: Client, pending: Path, controller: Controller) -> T
         )
     say(f"  recovered experiment {request['id']} from the runner; the robot does not move again")
     return telemetry
-
-
-@contextlib.contextmanager
-def _turn(address: str) -> Iterator[None]:
-    """Flows of this user on this machine queue for a runner, instead of being told it is busy."""
-    name = hashlib.sha256(f"{Path.home()}{address}".encode()).hexdigest()[:16]
-    with (Path(tempfile.gettempdir()) / f"pdl-runner-{name}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
 
 
 def _conduct(
@@ -175,7 +164,6 @@ def experiment(params: Params, episode: Episode, address: str) -> None:
     controller, pending = load_controller(episode.controller), episode.folder / "request.json"
     remote = params.runner.address is not None
     with (
-        _turn(address) if remote else contextlib.nullcontext(),
         connect(address, params.runner.keys if remote else None, params.runner.timeout) as client,
     ):
         telemetry = _earlier_attempt(client, pending, controller)

@@ -79,7 +79,7 @@ class SphereParams(Section):
 class CustomParams(Section):
     kind: Literal["custom"]
     name: str
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field({})
 
 
 BarrierParams = Annotated[

@@ -107,12 +107,14 @@ class Arm(System):
             ):
                 if not low <= value <= high:
                     raise InputError(
-                        f"{where}: joint `{name}` is at {value}. Keep it in [{low:g}, {high:g}] (radians)."
+                        f"{where}: joint `{name}` is at {value}. "
+                        f"Keep it in [{low:g}, {high:g}], in radians or metres."
                     )
         return {
             **motion.model_dump(),
             "start": motion.waypoints[0] + [0.0] * len(joints),
             "steps": 1,
+            "timed": True,
             "duration": motion.seconds * (len(motion.waypoints) - 1),
         }
 

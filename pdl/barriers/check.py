@@ -29,8 +29,8 @@ def check_derivatives(barrier: Barrier, center: Array, context: Array, name: str
                 )
             if not np.allclose(given, expected, rtol=_TOLERANCE, atol=_TOLERANCE):
                 raise InputError(
-                    f"{name}: {what} is {given.round(4).tolist()} at q = {q.round(3).tolist()}, but "
-                    f"finite differences give {expected.round(4).tolist()}. Correct evaluate()."
+                    f"{name}: {what} is {given.round(4).tolist()} at q = {q.round(3).tolist()}, "
+                    f"but finite differences give {expected.round(4).tolist()}. Correct evaluate()."
                 )
 
 

@@ -42,7 +42,7 @@ class SteppingStone(PositionBarrier):
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
         foot, jacobian, acceleration = self.model.point(self._foot, q, dq)
-        width, slope, bend = self.half_width(self._gradient @ q + self._offset)
+        width, slope, bend = self.half_width(float(self._gradient @ q) + self._offset)
         return (
             width + _SIDES * (context[0] - foot[0]),
             slope * self._gradient - _SIDES[:, None] * jacobian[0],

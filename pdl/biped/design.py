@@ -158,7 +158,8 @@ def design_gait(links: Links, rotor_inertia: float, goal: GaitGoal) -> GaitFile:
         raise InputError(
             f"gait design: found no gait of {goal.speed} m/s with steps of {goal.step_length} m "
             f"({problem.opti.stats()['return_status']}). Try a --step-length near "
-            f"{0.41 * problem.leg:.2f}, a --speed near {0.75 * problem.leg**0.5:.2f}, or looser limits."
+            f"{0.41 * problem.leg:.2f}, a --speed near {0.75 * problem.leg**0.5:.2f}, "
+            "or looser limits."
         ) from None
     q, slope, _ = problem.path(0)
     force = value(forces)

@@ -10,7 +10,7 @@ from pdl.system import Columns, LogLayout
 
 _LEFT = np.eye(5) - np.outer(np.eye(5)[0], [0, 1, 1, 0, 0])
 TO_STANCE = (_LEFT, SWAP @ _LEFT)
-"""By stance leg (0 left, 1 right): [torso pitch, left knee, left hip, right hip, right knee] ↦ q."""
+"""For left, then right stance: [torso pitch, left knee, left hip, right hip, right knee] ↦ q."""
 _SENSED = ("torso", "left_knee", "left_hip", "right_hip", "right_knee")
 
 

@@ -99,7 +99,7 @@ def pinned_model(links: Links, rotor_inertia: float = 0.0, stance: int = 0) -> M
     (thigh, shank), (swing_thigh, swing_shank) = links.legs[stance], links.legs[1 - stance]
     robot = ET.Element("robot", name="pinned")
     ET.SubElement(robot, "link", name="ground")
-    chain = (  # link, its name, height of its joint in its parent, its top's height in its own frame
+    chain = (  # link, name, its joint's height in its parent, its top's height in itself
         (shank, "stance_shank", 0.0, shank.length),
         (thigh, "stance_thigh", shank.length, thigh.length),
         (links.torso, "torso", thigh.length, 0.0),

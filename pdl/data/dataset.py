@@ -1,6 +1,7 @@
 """From a log to a dataset: validate it, cut it into smooth segments and compute residuals."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -59,12 +60,12 @@ def _groups(batch: pd.DataFrame, params: DatasetParams) -> Iterator[tuple[int, i
     """Row ranges of whole steps, less their first moments, cut to at most `params.segment`."""
     t = batch["t"].to_numpy()
     edges = [0, *np.flatnonzero(np.diff(batch["step"])) + 1, len(t)]
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in pairwise(edges):
         first += int(np.searchsorted(t[first:last], t[first] + params.settle))
         if first < last:
             pieces = min(int((t[last - 1] - t[first]) / params.segment) + 1, last - first)
             cuts = np.linspace(first, last, pieces + 1).astype(int)
-            yield from zip(cuts[:-1], cuts[1:], strict=True)
+            yield from pairwise(cuts)
 
 
 def _segments(group: pd.DataFrame, system: System, params: DatasetParams) -> Iterator[pd.DataFrame]:

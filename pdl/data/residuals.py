@@ -22,7 +22,7 @@ class Smoother:
         return savgol_filter(values, self.window, 2, deriv=1, delta=self.period, axis=0)
 
     def held(self, values: Array) -> Array:
-        """Values held from each sample to the next, smoothed just as `rate` smooths a derivative."""
+        """Values held between samples, smoothed just as `rate` smooths a derivative."""
         return self.rate((np.cumsum(values, axis=0) - values) * self.period)
 
 

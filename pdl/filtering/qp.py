@@ -20,7 +20,7 @@ from pdl.arrays import Array
 SLACK = 1e-2
 MIN_ROW_NORM = 1e-9
 MAX_BOUND = 2.0
-"""Bounds are clipped to this many times the box's radius, so that a row with no gain stays well scaled."""
+"""Bounds are clipped to this many radii of the box, so a row with no gain stays well scaled."""
 TOLERANCE = 1e-9
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from pdl.exceptions import InputError
 from pdl.settings import Section, nearest, validate
@@ -45,7 +45,7 @@ class Mapping(Section):
     format_version: Literal[1] = 1
     layout: str | None = None
     decimal: Literal[".", ","] | None = None
-    columns: dict[str, Source] = {}
+    columns: dict[str, Source] = Field({})
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -83,7 +83,8 @@ def read_mapping(name: str | None, system: System) -> Mapping:
             raise InputError(f"{path}: columns.{target}: unknown key. {nearest(target, needed)}")
         if source.unit is not None and source.unit not in _units(target):
             raise InputError(
-                f"{path}: columns.{target}.unit: is `{source.unit}`. Use one of {list(_units(target))}."
+                f"{path}: columns.{target}.unit: is `{source.unit}`. "
+                f"Use one of {list(_units(target))}."
             )
     columns = {target: mapping.columns.get(target, Source(column=target)) for target in needed}
     return mapping.model_copy(update={"columns": columns})

@@ -136,7 +136,8 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, mapping: Mapping, pat
             <= dialect.width
         ):
             raise InputError(
-                f"{path}: line {number} has {len(fields)} fields, not {dialect.width}. Mend or delete it."
+                f"{path}: line {number} has {len(fields)} fields, not {dialect.width}. "
+                "Mend or delete it."
             )
         try:
             row = []
@@ -145,8 +146,8 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, mapping: Mapping, pat
         except ValueError:
             raise InputError(
                 f"{path}: line {number}, column {index + 1} ({list(mapping.columns)[len(row)]}): "
-                f"`{fields[index]:.40}` is not a number with `{dialect.decimal}` as its decimal mark. "
-                "Mend or delete the line, or set `decimal` in the mapping."
+                f"`{fields[index]:.40}` is not a number with `{dialect.decimal}` as its decimal "
+                "mark. Mend or delete the line, or set `decimal` in the mapping."
             ) from None
         rows.append(row)
     return np.array(rows).reshape(-1, len(dialect.indices))

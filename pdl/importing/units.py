@@ -48,8 +48,8 @@ def check_units(log: pd.DataFrame, system: System, source: object) -> None:
             if not 0.6 < ratio < 1.6:
                 causes = [cause for factor, cause in _SUSPECTS if 0.7 < ratio / factor < 1.4]
                 raise InputError(
-                    f"{source}: `{position}` changes {ratio:.3g} times as fast as `{velocity}` says. "
-                    f"Most likely {causes[0] if causes else 'a column, sign or unit is wrong'}. "
+                    f"{source}: `{position}` changes {ratio:.3g} times as fast as `{velocity}` "
+                    f"says. Most likely {(causes or ['a column, sign or unit is wrong'])[0]}. "
                     "Correct the mapping."
                 )
         if (fast := np.quantile(np.abs(speed), 0.9)) > _MAX_SPEED:

@@ -12,6 +12,8 @@ class DirectLearner(Learner):
     """δ̂ⱼ = argmin mean |δ̂ − ((1 − damping) δ + damping δ̂ⱼ₋₁)|, on episode j's data alone.
 
     δ depends on the controller, which depends on δ̂, so the undamped iteration can overshoot.
+    Where the motors have far less effect than the model says it creeps instead, and a damping
+    below zero speeds it up.
     """
 
     remembers = False

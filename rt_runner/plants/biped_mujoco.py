@@ -36,7 +36,8 @@ class MujocoBiped(SimulatedBiped):
         if not self.setup.task["physical"]:
             return f'<geom type="plane" size="0 0 1" pos="0 0 {-_FOOT_RADIUS}"/>'
         return "".join(
-            f'<geom type="box" size="{self._half_width} 0.2 0.1" pos="{x} 0 {-0.1 - _FOOT_RADIUS}"/>'
+            f'<geom type="box" size="{self._half_width} 0.2 0.1" '
+            f'pos="{x} 0 {-0.1 - _FOOT_RADIUS}"/>'
             for x in (-self.biped.step_length, 0.0, *self.stones[:-1])
         )
 

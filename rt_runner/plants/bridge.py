@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import zmq
+from pydantic import Field
 
 from pdl.arrays import Array
 from pdl.exceptions import PdlError
@@ -28,7 +29,7 @@ class Description(Section):
     joints: list[str]
     torque_limit: list[float]
     simulated: bool = False
-    truth: list[str] = []
+    truth: list[str] = Field([])
 
 
 class BridgePlant(Plant):
