@@ -12,6 +12,7 @@ import numpy as np
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
 from pdl.filtering.select import build_filter
+from pdl.params import FilterParams
 from pdl.settings import validate
 from pdl.system import build_system
 from rt_runner.admission import check_code, check_fit
@@ -106,7 +107,7 @@ class Session(threading.Thread):
         controller = Controller.from_bytes(self._payloads[1], self._payloads[2], "controller")
         check_code(experiment, controller, self._allowed)
         robot, task = build_system(experiment.robot), experiment.task
-        period = 1 / controller.document["filter"]["rate"]
+        period = 1 / validate(FilterParams, controller.document["filter"], "controller").rate
         plant = build_plant(PlantSetup(robot, task, experiment.plant, experiment.seed, period))
         cleanup.callback(plant.close)
         plant.stop()

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import pytest
 import torch
-from helpers import pdl, settings
+from helpers import pdl, pdl_json, settings
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -107,6 +107,14 @@ def test_cbfpy_is_given_the_same_problem(structured):
     assert (np.abs(ours - u[:2000:5]).max(axis=1) > 1).sum() > 10
     for rival in rivals.values():
         np.testing.assert_allclose([rival(*call) for call in calls], ours, atol=0.1)
+
+
+def test_the_tick_benchmark_prints_only_its_figures(tmp_path):
+    pdl(tmp_path, "init", ".")
+    Controller.from_params(settings()).save("controller")
+    result = pdl_json(tmp_path, "bench", "tick", "controller", "--set=course.spacings=[0.37]")
+    assert list(result) == ["compiled", "reference", "cbfpy"]
+    assert all(list(figures) == ["median_us", "p99_us"] for figures in result.values() if figures)
 
 
 @pytest.mark.parametrize("tick", ["compiled", "reference"])

@@ -1,6 +1,8 @@
 """Flows against a plant that says it is real, and against a runner that dies."""
 
 import json
+import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -40,16 +42,19 @@ def arm_and_hold(folder, address):
     wait_for(Path("holding").exists)
 
 
-def test_a_killed_flow_loses_no_tick_and_the_robot_does_not_move_again(lab):
+@pytest.mark.parametrize(
+    ("how", "reason"), [(signal.SIGKILL, "heartbeat_lost"), (signal.SIGTERM, "operator_stop")]
+)
+def test_a_killed_flow_loses_no_tick_and_the_robot_does_not_move_again(how, reason, lab):
     folder, _, address = lab
     with background(folder, "pdl", "run") as flow:
         arm_and_hold(folder, address)
-        flow.kill()
-    with background(folder, "sleep", "2.1") as silence:
-        silence.wait()
+        flow.send_signal(how)
+        assert "Traceback" not in flow.communicate(timeout=60)[1]
+    time.sleep(2.1)
     Path("go").touch()
     (episode,) = pdl_json(folder, "run", "--resume")["episodes"]
-    assert (episode["stop_reason"], episode["simulated"]) == ("heartbeat_lost", False)
+    assert (episode["stop_reason"], episode["simulated"]) == (reason, False)
     (commands,) = Path("commands").read_text().split()
     assert len(read_table(folder / episode["log"])) == commands.count("a") + 1 == 201
 

@@ -23,12 +23,26 @@ from pdl import load_controller
 from pdl.files import md5
 
 NOTE = '<script>alert("x")</script> [bold]'
+FLAKY = """
+from pathlib import Path
+from pdl.learning.structured import StructuredLearner
+
+class Flaky(StructuredLearner):
+    def fit(self, training):
+        if not Path("failed-once").exists():
+            Path("failed-once").touch()
+            raise MemoryError
+        return super().fit(training)
+"""
 
 
 def test_a_run_is_versioned_tracked_and_reported(workspace, tmp_path):
     shutil.rmtree(workspace / ".git")
     nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
-    summary = pdl_json(workspace, "run", "--set", f"tracking.note='{NOTE}'", env=nobody)
+    (workspace / "flaky.py").write_text(FLAKY)
+    changes = [f"--set=tracking.note='{NOTE}'", "--set=learner.kind=flaky.py:Flaky"]
+    summary = pdl_json(workspace, "run", *changes, env=nobody)
+    assert (workspace / "failed-once").exists()
     before, after = summary["episodes"]
     assert before["max_violation_m"] > 0.015 and after["max_violation_m"] == 0
     assert summary["best_controller"] == after["controller"] and not processes_in(workspace)

@@ -184,6 +184,11 @@ def test_an_unfit_controller_is_refused_before_arming(own_runner, runner):
         "it has the joints": Controller.from_params(settings()),
         "torque limits": Controller.from_params(settings("arm", {"robot.torque_limit": 500.0})),
         "non-finite": Controller(good.document, {"margin": np.array([np.nan])}),
+        "`w1` has shape": good.with_estimator(
+            {"kind": "pdl"},
+            {"w1": np.ones((1, 1, 1))} | dict.fromkeys(["b1", "b2", "b3"], np.ones((1, 1, 1))),
+            [],
+        ),
         "failed screening": good.with_estimator({"kind": "none", "screening": ["bad"]}, {}, []),
     }
     with connect(own_runner[1]) as client:

@@ -1,6 +1,8 @@
 """The cost of one filter call from Python, on the states of a real experiment."""
 
+import contextlib
 import gc
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -65,7 +67,8 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
     filters: dict[str, Any] = {
         name: build_filter(controller, name) for name in ("compiled", "reference")
     }
-    filters |= (rivals := cbfpy_filters(controller))
+    with contextlib.redirect_stdout(sys.stderr):  # CBFpy prints advice
+        filters |= (rivals := cbfpy_filters(controller))
     if not rivals:
         say("CBFpy is not installed; it is the `bench` extra")
     say(f"replaying {len(calls)} states")

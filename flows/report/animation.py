@@ -12,7 +12,7 @@ from pdl.files import atomic
 
 _OVERSAMPLING = 2
 _FRAME_SECONDS = 0.05
-_MAX_FRAMES = 170
+_MAX_FRAMES = 200
 
 
 def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Image:

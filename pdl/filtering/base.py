@@ -7,6 +7,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
+from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
 
 
@@ -34,6 +35,8 @@ class SafetyFilter(ABC):
         self.settings = controller.document["filter"]
         self.count = len(system.barrier_degrees())
         self.shapes = ((2 * system.model.nq,), (system.model.nu,), (len(system.context_names),))
+        kind = controller.document["estimator"]["kind"]
+        check_shapes(kind, controller.arrays, system, self.count)
         fixed = np.atleast_1d(self.settings["margin"])
         if len(fixed) not in (1, self.count):
             raise InputError(

@@ -57,7 +57,7 @@ class MujocoBiped(SimulatedBiped):
         )
         return f"""<mujoco>
           <option timestep="{self.setup.period / self._substeps}" cone="elliptic" impratio="10"/>
-          <default><geom friction="{self.setup.task["friction"]}" contype="0" conaffinity="1"
+          <default><geom friction="{self.setup.task["friction"]:g}" contype="0" conaffinity="1"
                          solref="0.002 2" solimp="0.99 0.999 0.001"/></default>
           <worldbody>{self._ground()}
             <body>
