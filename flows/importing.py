@@ -12,11 +12,12 @@ from flows.stages.validate import validate
 from flows.tracking import tolerated
 from flows.versioning import version
 from pdl.controller import Controller
-from pdl.data.tables import read_header
+from pdl.data.tables import read_header, read_table
 from pdl.exceptions import InputError, LogRejected
 from pdl.files import remove
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.importing.units import check_context
 from pdl.params import Params
 
 
@@ -74,6 +75,7 @@ def import_and_learn(
                         f"{file}: no unbroken stretch lasts twice dataset.smoothing. "
                         "Record for longer, or raise dataset.max_gap."
                     )
+                check_context(read_table(source.dataset), controller.system, file)
         finally:
             version(sources)
         if learn:

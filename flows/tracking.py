@@ -51,7 +51,9 @@ class Tracker:
                 self.client.restore_experiment(self.experiment_id)
         else:
             artifacts = None if uri.startswith("http") else (_state() / "artifacts").as_uri()
-            self.experiment_id = self.client.create_experiment(experiment, artifacts)
+            # Without this tag, MLflow opens on its views for language models.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            self.experiment_id = self.client.create_experiment(experiment, artifacts, tags)
 
     def find(self, key: str) -> Any:
         """The run with this key, or None."""

@@ -9,7 +9,8 @@ import webbrowser
 from flows import workspace
 from flows.children import await_health, claim_port, tethered
 from flows.orchestrator import PREFECT_PORT, prefect_server
-from flows.tracking import UI_PORT, tracking_uri
+from flows.tracking import UI_PORT, Tracker, tracking_uri
+from pdl.loading import load_params
 
 
 def _announce(address: str, browser: bool, serving: bool) -> None:
@@ -31,6 +32,8 @@ def show(prefect: bool, port: int | None, browser: bool) -> None:
             return _announce(ready().removesuffix("/api"), browser, serving=True)
     if (uri := tracking_uri()).startswith("http"):
         return _announce(uri, browser, serving=False)
+    experiment = load_params(workspace.PARAMS).tracking.experiment
+    page = f"/#/experiments/{Tracker(experiment).experiment_id}/runs"
     port = claim_port(port or UI_PORT)
     address, diary = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
@@ -46,4 +49,4 @@ def show(prefect: bool, port: int | None, browser: bool) -> None:
     command += ["--default-artifact-root", (workspace.make_state() / "artifacts").as_uri()]
     with tethered(command, diary, {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}) as process:
         await_health(f"{address}/health", process, diary)
-        _announce(address, browser, serving=True)
+        _announce(address + page, browser, serving=True)

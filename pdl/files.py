@@ -68,7 +68,11 @@ def read_json(path: Path) -> dict[str, Any]:
 def check_version(document: Mapping[str, Any], supported: int, source: object) -> None:
     """Refuse a document whose `format_version` this release cannot read."""
     found = document.get("format_version")
-    if type(found) is not int or not 1 <= found <= supported:
+    if type(found) is not int or found < 1:
+        raise InputError(
+            f"{source}: format_version: is {found!r}. It should be a number, such as 1."
+        )
+    if found > supported:
         raise InputError(
             f"{source}: format_version is {found!r}, and this release reads up to {supported}. "
             "Upgrade pdl if a newer release wrote it."

@@ -8,7 +8,7 @@ from pdl.exceptions import InputError
 from pdl.files import check_version
 from pdl.params import Params
 from pdl.settings import override, validate
-from pdl.system import system_class
+from pdl.system import BUILT_IN, system_class
 from pdl.textfiles import read_yaml
 
 FORMAT_VERSION = 1
@@ -22,7 +22,8 @@ def make_params(
     """Check settings, after applying dotted-key `changes`. Keys left out take their defaults."""
     values = override(values, changes or {})
     check_version({"format_version": FORMAT_VERSION, **values}, FORMAT_VERSION, source)
-    if not isinstance(system := values.get("system", "biped"), str):
+    system = values.get("system", "biped")
+    if not isinstance(system, str) or (system not in BUILT_IN and ":" not in system):
         raise InputError(f"{source}: system: is {system!r}. It should be biped or arm.")
     return validate(system_class(system).params_class, values, source, list(changes or ()))
 

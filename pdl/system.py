@@ -108,7 +108,7 @@ class System(ABC):
 
 def system_class(name: str) -> type[System]:
     """A built-in system, or one named as `file.py:Class`."""
-    return load_class(BUILT_IN.get(name, name), System, "system (biped or arm)")
+    return load_class(BUILT_IN.get(name, name), System, "params.yaml: system")
 
 
 def build_system(description: Mapping[str, Any]) -> System:

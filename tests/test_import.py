@@ -42,6 +42,8 @@ SAVED = {
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', CLEAN),
     "title in a code page": ("Prüfstand 3, 2026-01-05\nsep=,\n\n" + CLEAN).encode("cp1252"),
+    "thousands": re.sub(r"\n(\d)", r"\n1.00\1", CLEAN.replace(",", ";").replace(".", ",")),
+    "comments": CLEAN.replace("\n0.1000", "\n# paused, 2 s\n0.1000"),
     "units row": f"{HEADER}\ns{',rad' * 12}\n{BODY}",
     "blank lines": CLEAN.replace("\n", "\n\n") + ",,,,,,,,,,,,\n",
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -84,6 +86,8 @@ REFUSED = {
     "ambiguous": CLEAN.replace(",", ";").replace(".", ",", 5),
     "both separator and decimal mark": CLEAN.replace(".", ","),
     r"line 252, column 1 \(t\): `n/a`": CLEAN.replace("\n0.250000", "\nn/a"),
+    "`#N/A` is not a number": CLEAN.replace("\n0.250000", "\n#N/A"),
+    "data row 1: is not finite": CLEAN.replace("\n0.000000", "\ninf"),
     "line 101 has 2 fields": HEADER + "\n" + "".join([*LINES[:99], "0.099,1\n", *LINES[100:]]),
     "no column `q_elbow`.*Did you mean `q_elbw`": CLEAN.replace(",q_elbow", ",q_elbw"),
     "2 columns are named `t`": TABLE.assign(T=0).to_csv(index=False),
@@ -143,6 +147,11 @@ def test_an_amber_log_gives_the_native_logs_controller(structured, workspace, ru
     assert (result["outcome"], result["max_violation_m"]) == ("completed", 0)
     np.testing.assert_allclose(result["landing_errors_m"], native["landing_errors_m"], atol=0.001)
 
+    np.savetxt(workspace / "short.csv", table[:, :-1], delimiter=",", fmt="%.6f")
+    assert (
+        "Check that column"
+        in pdl(workspace, "import", "short.csv", "--mapping=amber", status=2).stderr
+    )
     table[:, -1] *= 100
     np.savetxt(workspace / "cm.csv", table, delimiter=",", fmt="%.6f")
     refusal = pdl(workspace, "import", "cm.csv", "--mapping", "amber", status=2).stderr

@@ -19,12 +19,16 @@ def _frames(path: Path, mapping: Mapping, system: System) -> Iterator[pd.DataFra
     """SI columns, with time from zero, steps counted and repeated samples dropped."""
     positions, velocities = system.columns("q"), system.columns("dq")
     names = ["t", "step", *positions, *velocities, *system.columns("u"), *system.context_names]
-    origin, steps, previous = None, 0, pd.DataFrame()
+    origin, rows, steps, previous = None, 0, 0, pd.DataFrame()
     for block in read_blocks(path, mapping):
         if not len(block):
             continue
         raw = dict(zip(mapping.columns, block.T, strict=True))
-        origin = np.nan_to_num(raw["t"][0]) if origin is None else origin
+        if not np.isfinite(raw["t"]).all():
+            row = rows + int(np.isfinite(raw["t"]).argmin()) + 1
+            raise InputError(f"{path}: column `t`, data row {row}: is not finite. Delete that row.")
+        rows += len(block)
+        origin = raw["t"][0] if origin is None else origin
         raw["t"] = raw["t"] - origin
         columns = {n: v * mapping.factor(n) + mapping.columns[n].offset for n, v in raw.items()}
         if mapping.layout:

@@ -40,7 +40,8 @@ class Dialect:
     indices: list[int]
 
 
-def _count_numbers(fields: list[str]) -> int:
+def count_numbers(fields: list[str]) -> int:
+    """How many fields look like numbers."""
     return sum(bool(_NUMBER.fullmatch(field)) for field in fields)
 
 
@@ -48,7 +49,7 @@ def detect(lines: list[str], mapping: Mapping, path: Path) -> Dialect:
     """Find the separator, the header below any title rows, and the decimal mark."""
     for separator in _SEPARATORS:
         rows = [split(line, separator) for line in lines]
-        numeric = [index for index, row in enumerate(rows) if _count_numbers(row) >= 4]
+        numeric = [index for index, row in enumerate(rows) if count_numbers(row) >= 4]
         if numeric and len(numeric) >= sum(map(bool, rows[numeric[0] :])) / 2:
             break
     else:
@@ -57,7 +58,7 @@ def detect(lines: list[str], mapping: Mapping, path: Path) -> Dialect:
         )
     width = mode(len(rows[index]) for index in numeric)
     first = next(
-        (i for i in numeric if 2 * _count_numbers(rows[i]) >= min(width, len(mapping.columns) * 2)),
+        (i for i in numeric if 2 * count_numbers(rows[i]) >= min(width, len(mapping.columns) * 2)),
         numeric[0],
     )
     if rows[first] in ([str(n + base) for n in range(width)] for base in (0, 1)):
@@ -80,6 +81,8 @@ def detect(lines: list[str], mapping: Mapping, path: Path) -> Dialect:
         if i < len(row) and _NUMBER.fullmatch(row[i])
     ]
     marked = {mark: value for value in reversed(values) for mark in ".," if mark in value}
+    if both := [value for value in values if "." in value and "," in value]:
+        marked = {max(".,", key=both[0].rfind): both[0]}  # the other one groups thousands
     if len(marked) == 2 and mapping.decimal is None:
         raise InputError(
             f"{path}: has both `{marked['.']}` and `{marked[',']}`, so its decimal mark is "

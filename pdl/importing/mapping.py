@@ -79,6 +79,14 @@ def read_mapping(name: str | None, system: System) -> Mapping:
             )
         needed = list(system.log_layouts[mapping.layout].columns)
     for target, source in mapping.columns.items():
+        if owners := [
+            n
+            for n, layout in system.log_layouts.items()
+            if target not in needed and target in layout.columns
+        ]:
+            raise InputError(
+                f"{path}: columns.{target}: belongs to a layout. Add layout: {owners[0]}."
+            )
         if target not in needed:
             raise InputError(f"{path}: columns.{target}: unknown key. {nearest(target, needed)}")
         if source.unit is not None and source.unit not in _units(target):
@@ -111,7 +119,8 @@ def locate(mapping: Mapping, header: Sequence[str], width: int, path: Path) -> l
             hint = nearest(column, unused) if header else "It has no header row."
         if not matches:
             raise InputError(
-                f"{path}: no column `{column}` for {target}. {hint} Set it in --mapping."
+                f"{path}: no column `{column}` for {target}. {hint} ".rstrip()
+                + " Add it, or name it in --mapping."
             )
         if len(matches) > 1:
             raise InputError(

@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 from pdl.arrays import Array
 from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
-from pdl.importing.dialect import Dialect, detect, split
+from pdl.importing.dialect import Dialect, count_numbers, detect, split
 from pdl.importing.mapping import Mapping, locate
 from pdl.textfiles import detect_encoding
 
@@ -113,6 +113,7 @@ def _parse_fast(text: str, dialect: Dialect) -> Array | None:
 
 
 def _number(field: str, decimal: str) -> float:
+    field = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", field)
     other = "," if decimal == "." else "."
     if other in field:  # only as a thousands separator
         if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{decimal}\d*)?", field):
@@ -125,7 +126,9 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, mapping: Mapping, pat
     rows = []
     for number, line in enumerate(text.split("\n"), start=first):
         fields = split(line, dialect.separator)
-        if not fields or fields == dialect.header or fields[0].startswith("#"):
+        # A spreadsheet's error cell, such as #N/A, starts like a comment.
+        comment = line.lstrip().startswith("#") and count_numbers(fields) < dialect.width / 2
+        if not fields or fields == dialect.header or comment:
             continue
         counted_back = any(
             isinstance(s.column, int) and s.column < 0 for s in mapping.columns.values()

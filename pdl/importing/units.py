@@ -8,6 +8,7 @@ from pdl.system import System
 
 _PERIODS = (2e-5, 0.1)
 _MAX_SPEED = 50.0  # rad/s, kept up for a tenth of the log
+_MAX_VIOLATION = 0.3
 _SUSPECTS = (
     (180 / np.pi, "positions are in degrees"),
     (np.pi / 180, "velocities are in degrees per second"),
@@ -15,6 +16,16 @@ _SUSPECTS = (
     (1e-3, "time is in milliseconds"),
     (1e3, "time is in seconds, not milliseconds"),
 )
+
+
+def check_context(dataset: pd.DataFrame, system: System, source: object) -> None:
+    """A context that puts most steps far outside the safe set is the wrong column."""
+    least = dataset.groupby("group")[system.columns("h")].min().min(axis=1).median()
+    if system.context_names and least < -_MAX_VIOLATION:
+        raise InputError(
+            f"{source}: with its {', '.join(system.context_names)}, most steps violate a barrier "
+            f"by {-least:.2f}. Check that column's place and unit in the mapping."
+        )
 
 
 def check_units(log: pd.DataFrame, system: System, source: object) -> None:
