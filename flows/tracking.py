@@ -51,7 +51,7 @@ class Tracker:
                 self.client.restore_experiment(self.experiment_id)
         else:
             artifacts = None if uri.startswith("http") else (_state() / "artifacts").as_uri()
-            # Without this tag, MLflow opens on its views for language models.
+            # Otherwise MLflow may open the experiment in its views for language models.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             self.experiment_id = self.client.create_experiment(experiment, artifacts, tags)
 

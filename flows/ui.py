@@ -33,7 +33,7 @@ def show(prefect: bool, port: int | None, browser: bool) -> None:
     if (uri := tracking_uri()).startswith("http"):
         return _announce(uri, browser, serving=False)
     experiment = load_params(workspace.PARAMS).tracking.experiment
-    page = f"/#/experiments/{Tracker(experiment).experiment_id}/runs"
+    page = f"/#/experiments/{Tracker(experiment).experiment_id}/runs?workflowType=machine_learning"
     port = claim_port(port or UI_PORT)
     address, diary = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]

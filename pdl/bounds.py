@@ -59,7 +59,7 @@ def pssf_report(
         covered = step_scores(dataset, replayed, estimator["band"]) <= controller.arrays["margin"]
         report |= {
             "stated_coverage": estimator["coverage"],
-            "measured_coverage": float(covered.mean()),
+            "measured_coverage": float(covered.mean(axis=0).min()),
             "coverage_steps": len(covered),
         }
     return report

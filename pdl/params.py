@@ -91,6 +91,9 @@ class LearnerParams(Section):
     coverage: float | None = Field(
         0.9, gt=0, lt=1, description="level of the calibrated margin; null for none"
     )
+    margin_factor: float = Field(
+        2.0, ge=1, description="× that margin, for a new controller or task"
+    )
     band: Positive = Field(0.03, description="units of h; the margin covers ticks with h below it")
     caution: NonNegative | None = Field(
         0.003, description="units of h given up far from the training data; null for no fallback"

@@ -43,6 +43,8 @@ class System(ABC):
     context_names: ClassVar[tuple[str, ...]] = ()
     """Values besides the state that barriers depend on. They hold still within a step."""
 
+    inertia_weighted: ClassVar[bool] = False
+    """Whether the filter minimises the change in acceleration, weighted by inertia, not in torque."""
     context_limit: ClassVar[float] = np.inf
     """A larger context value in a log is a mistake of units."""
     log_layouts: ClassVar[Mapping[str, LogLayout]] = {}

@@ -97,6 +97,19 @@ def test_the_ticks_agree_with_many_repeated_and_contradictory_barriers():
         assert compare_ticks(controller, x, u, np.zeros((1000, 0)))[Flag.INFEASIBLE] > 100
 
 
+def test_an_arm_is_held_back_as_if_by_a_force_at_the_wall():
+    controller = Controller.from_params(settings("arm"))
+    q, dq, model = (
+        np.array([0.2, -0.6, 1.2, 0.4]),
+        np.array([0, 1.0, -4.0, 0]),
+        controller.system.model,
+    )
+    correction = controller.filter(np.r_[q, dq], model.gravity(q)) - model.gravity(q)
+    push = -model.point(model.frame_id("tool"), q, dq)[1][0]
+    assert correction @ push > 0.1
+    np.testing.assert_allclose(correction, push * (correction @ push) / (push @ push), atol=1e-9)
+
+
 def test_cbfpy_is_given_the_same_problem(structured):
     _, x, u, context = recorded(structured)
     controller = Controller.from_params(settings(changes={"barrier.contact": False}))

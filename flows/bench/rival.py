@@ -1,6 +1,6 @@
 """CBFpy, given the same dynamics, barriers, gains and torque limits as the nominal filter.
 
-It gets no estimator and no contact rows, so it has less to do than the ticks it is timed against.
+It gets no estimator, contact rows or weighted cost, so it has less to do than our ticks.
 """
 
 import importlib.util
@@ -95,8 +95,6 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
         for degree in (1, 2)
     )
 
-    weights = (system.torque_limit.max() / system.torque_limit) ** 2
-
     class Problem(cbfpy.CBFConfig):
         def f(self, z: Any, c: Any) -> Any:
             return jnp.concatenate(
@@ -112,12 +110,6 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
 
         def h_2(self, z: Any, c: Any) -> Any:
             return second(z, c)
-
-        def P(self, *_: Any) -> Any:
-            return jnp.diag(2 * weights)
-
-        def q(self, z: Any, nominal: Any, *_: Any) -> Any:
-            return -2 * weights * nominal
 
         def alpha(self, h: Any, *_: Any) -> Any:
             return gains["alpha"] * h

@@ -53,6 +53,7 @@ class Arm(System):
 
     params_class = ArmParams
     views = "flows.report.arm:ArmView"
+    inertia_weighted = True
 
     def __init__(self, description: Mapping[str, Any]) -> None:
         super().__init__(description)

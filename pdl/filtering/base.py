@@ -12,11 +12,12 @@ from pdl.exceptions import InputError
 
 
 class SafetyFilter(ABC):
-    """u = argmin ½‖(u − u_nominal) / torque_limit‖² subject to
+    """u = argmin ½‖R (u − u_nominal)‖² subject to
 
         ḣ_e(x, u) − margin − novelty · caution ≥ −α h_e     for each barrier,
         base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.
 
+    R is the identity, or weighs by inverse inertia (`System.inertia_weighted`).
     ḣ_e is the estimator's prediction. With no estimator this is the CBF-QP, with a margin the
     δ̄-CBF-QP, and with the paper's estimator the δ̂-CBF-QP. After a call, the attributes below
     describe that tick. The returned array is reused by the next call.

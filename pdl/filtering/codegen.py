@@ -24,7 +24,7 @@ def _solve(mass: Any, right: Any) -> Any:
 
 
 def terms_function(system: System) -> Any:
-    """(x, context, θ, extra force, α_e) ↦ (h, h_e, offset, gain), with gain stored by rows.
+    """(x, context, θ, extra force, α_e) ↦ (h, h_e, offset, gain, R), with matrices stored by rows.
 
     `offset + gain u` is ḣ_e for each barrier, then the value of each base-force row.
     """
@@ -43,11 +43,16 @@ def terms_function(system: System) -> Any:
     drift = ca.vertcat(ca.jtimes(h_e, q, dq), base @ force)
     jacobian = ca.vertcat(ca.jacobian(h_e, dq), base @ force_jacobian)
     projected = _solve(mass, ca.densify(jacobian.T))
+    motors, root = constant(model.input_matrix), ca.SX.eye(model.nu)
+    if system.inertia_weighted:
+        response = motors.T @ _solve(mass, motors)
+        root = ca.chol(ca.tril2symm(ca.tril(response)) / ca.trace(response))
     outputs = [
         ca.vertcat(*values),
         h_e,
         drift + projected.T @ (extra - bias),
-        constant(model.input_matrix).T @ projected,
+        motors.T @ projected,
+        root.T,
     ]
     inputs = [ca.vertcat(q, dq), context, parameters, extra, alpha_e]
     return ca.Function("pdl_terms", inputs, [ca.densify(o) for o in outputs], {"cse": True})
@@ -78,6 +83,7 @@ def estimator_source(controller: Controller) -> str:
         "NROWS": terms.numel_out(2),
         "NCONTEXT": len(system.context_names),
         "HIDDEN": _width(controller),
+        "WEIGHTED": int(system.inertia_weighted),
         "CENTERS": CENTERS,
         "WORK": terms.sz_w() + 1,
     }

@@ -36,16 +36,17 @@ class CompiledFilter(SafetyFilter):
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
         self._function = ctypes.PyDLL(str(compile_library(source))).pdl_tick
 
-        largest = system.torque_limit.max()
-        reach = qp.MAX_BOUND * largest * np.sqrt(inputs)
+        reach = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
         settings = np.concatenate(
             [
-                *(system.torque_limit, system.torque_limit / largest, self.margin, self.caution),
+                *(system.torque_limit, self.margin, self.caution),
                 *(np.zeros(count), system.base_force_bounds),
-                [self.settings["alpha"], self.settings["enabled"], largest, reach],
+                [self.settings["alpha"], self.settings["enabled"], reach],
             ]
         )
-        ends = np.cumsum([states, contexts, inputs, inputs, count, count, rows, rows * inputs, 1])
+        ends = np.cumsum(
+            [states, contexts, inputs, inputs, count, count, rows, rows * inputs, 1, inputs**2]
+        )
         padding = np.zeros(-(ends[-1] + len(settings)) % 8)
         fixed = np.concatenate([settings, padding, codegen.pack(controller)])
         self._memory = _aligned(ends[-1] + len(fixed))

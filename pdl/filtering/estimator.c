@@ -19,6 +19,7 @@ enum { PDL_KIND_DIRECT = 1, PDL_KIND_STRUCTURED = 2 };
 /* offset + gain u is dh_e/dt for each barrier, then the value of each base-force row. */
 typedef struct {
     double h[PDL_NB], extended[PDL_NB], offset[PDL_NROWS], gain[PDL_NROWS][PDL_NU], novelty;
+    double root[PDL_NU][PDL_NU]; /* upper triangular R of the cost |R (u - nominal)|^2 */
 } pdl_prediction;
 
 static double pdl_novelty(const double *data, const double *x) {
@@ -73,7 +74,7 @@ static void pdl_project(const double *in, const double *theta, const double *for
                         const double *alpha_e, pdl_prediction *p) {
     double work[PDL_WORK];
     const double *arguments[] = {in, in + PDL_NX, theta, force, alpha_e};
-    double *results[] = {p->h, p->extended, p->offset, p->gain[0]};
+    double *results[] = {p->h, p->extended, p->offset, p->gain[0], p->root[0]};
     pdl_terms(arguments, results, 0, work, 0);
 }
 

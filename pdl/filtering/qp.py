@@ -1,11 +1,10 @@
 """The filter's QP on OSQP.
 
-Each input is first scaled so that all have the largest one's limit: a light wrist with a weak
-motor is then not handed the whole correction. With equal limits this changes nothing.
-Rows are scaled to unit length, so that a violation is a distance in N m. If no input meets
+The cost is ½‖R (u − u_nominal)‖², so the QP is a projection in z = R u. R is the identity in
+the paper's QP. Rows are scaled to unit length, so that a violation is a distance. If no input meets
 them all, the QP is solved again with a slack on each row,
 
-    min ½‖u − u_nominal‖² + ½‖s‖²   subject to   A u + SLACK · s ≥ b,  |u| ≤ limit,
+    min ½‖z − z_nominal‖² + ½‖s‖²   subject to   A z + SLACK · s ≥ b,  |u| ≤ limit,
 
 which weighs violation 10⁴ times more than distance from the nominal input.
 """
@@ -27,21 +26,24 @@ TOLERANCE = 1e-9
 def scale_rows(rows: Array, bounds: Array, limit: Array) -> tuple[Array, Array]:
     """A and b with unit rows."""
     norms = np.maximum(np.linalg.norm(rows, axis=1), MIN_ROW_NORM)
-    reach = MAX_BOUND * limit.max() * np.sqrt(len(limit))
+    reach = MAX_BOUND * np.linalg.norm(limit)
     return rows / norms[:, None], np.clip(bounds / norms, -reach, reach)
+
+
+def inertia_root(response: Array) -> Array:
+    """Upper triangular R of unit norm, with RᵀR proportional to `response`, Bᵀ D⁻¹ B."""
+    return np.linalg.cholesky(response / np.trace(response)).T
 
 
 class FilterQp:
     """One OSQP problem, set up once and warm-started from tick to tick."""
 
     def __init__(self, count: int, limit: Array) -> None:
-        self._share, self._count, inputs = limit / limit.max(), count, len(limit)
-        self._true_limit, self._limit = limit, np.full(inputs, limit.max())
-        pattern = np.block(
-            [[np.ones((count, inputs)), np.eye(count)], [np.eye(inputs), np.zeros((inputs, count))]]
-        )
+        self._limit, self._count, inputs = limit, count, len(limit)
+        box = [np.triu(np.ones((inputs, inputs))), np.zeros((inputs, count))]
+        pattern = np.block([[np.ones((count, inputs)), np.eye(count)], box])
         self._matrix, self._entries = pattern.copy(), pattern.T != 0
-        self._upper = np.concatenate([np.full(count, np.inf), self._limit])
+        self._upper = np.concatenate([np.full(count, np.inf), limit])
         self._solver = osqp.OSQP()
         self._solver.setup(
             sparse.identity(inputs + count, format="csc"),
@@ -57,27 +59,38 @@ class FilterQp:
             adaptive_rho_interval=25,  # OSQP may otherwise adapt by the clock, and not repeat
         )
 
-    def solve(self, rows: Array, bounds: Array, nominal: Array) -> tuple[Array, bool]:
-        """The input nearest `nominal` with rows · u ≥ bounds, and whether one exists."""
-        rows, bounds = scale_rows(rows * self._share, bounds, self._limit)
-        limit = self._true_limit
+    def solve(
+        self, rows: Array, bounds: Array, nominal: Array, root: Array | None = None
+    ) -> tuple[Array, bool]:
+        """The input nearest `nominal` with rows · u ≥ bounds, and whether one exists.
+
+        Given R as `root`, the distance is from the clipped nominal input, so that a saturated
+        motor disturbs no other.
+        """
+        limit, inputs = self._limit, len(nominal)
         clipped = np.clip(nominal, -limit, limit)
-        if (rows @ (clipped / self._share) >= bounds - TOLERANCE).all():
+        inverse = np.eye(inputs) if root is None else np.linalg.inv(root)
+        start, held = (nominal, clipped) if root is None else (root @ clipped,) * 2
+        rows, bounds = scale_rows(rows @ inverse, bounds, limit)
+        if (rows @ held >= bounds - TOLERANCE).all():
             return clipped, True
+        norms = np.linalg.norm(inverse, axis=1)
+        self._matrix[self._count :, :inputs] = np.triu(inverse) / norms[:, None]
+        self._upper[self._count :] = limit / norms
         for slack in (0.0, SLACK):
-            if (point := self._project(rows, bounds, nominal / self._share, slack)) is not None:
-                return np.clip(point[: len(nominal)] * self._share, -limit, limit), not slack
+            if (point := self._project(rows, bounds, start, slack)) is not None:
+                return np.clip(inverse @ point[:inputs], -limit, limit), not slack
         return clipped, False
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:
-        count, inputs = self._count, len(nominal)
+        count, inputs, limit = self._count, len(nominal), self._upper[self._count :]
         self._matrix[:count] = np.hstack([rows, slack * np.eye(count)])
         start = np.concatenate([nominal, np.zeros(count)])
-        lower = np.concatenate([bounds, -self._limit])
-        self._solver.update(q=-start, l=lower, Ax=self._matrix.T[self._entries])
+        lower = np.concatenate([bounds, -limit])
+        self._solver.update(q=-start, l=lower, u=self._upper, Ax=self._matrix.T[self._entries])
         duals = self._solver.solve(raise_error=False).y
         normals = np.vstack([self._matrix, -self._matrix[count:]])
-        needed = np.concatenate([lower, -self._limit]) - normals @ start
+        needed = np.concatenate([lower, -limit]) - normals @ start
         active = np.concatenate([duals < -1e-6, duals[count:] > 1e-6])
         step = _certified_step(normals, needed, active)
         if step is None:

@@ -9,7 +9,7 @@ from pdl.estimators.base import build_estimator
 from pdl.estimators.novelty import novelty
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
-from pdl.filtering.qp import FilterQp
+from pdl.filtering.qp import FilterQp, inertia_root
 
 
 class ReferenceFilter(SafetyFilter):
@@ -61,7 +61,9 @@ class ReferenceFilter(SafetyFilter):
         u = clipped = np.clip(u_nominal, -limit, limit)
         feasible = True
         if self.settings["enabled"]:
-            u, feasible = self._qp.solve(rows, bounds, u_nominal)
+            response = self.system.model.input_matrix.T @ self._dynamics.gain
+            root = inertia_root(response) if self.system.inertia_weighted else None
+            u, feasible = self._qp.solve(rows, bounds, u_nominal, root)
         self.flags = (
             Flag.ACTIVE.value * (not feasible or bool((u != clipped).any()))
             | Flag.SATURATED.value * bool((abs(u) >= limit - 1e-6).any())

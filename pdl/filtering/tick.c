@@ -11,12 +11,13 @@ enum { ACTIVE = 1, SATURATED = 2, INFEASIBLE = 4, NOVEL = 8, NON_FINITE = 16 };
 typedef struct {
     double in[PDL_NIN], nominal[NU], u[NU];
     pdl_prediction p;
-    double limit[NU], share[NU], margin[PDL_NB], caution[PDL_NB], bound[NROWS];
-    double alpha, enabled, largest_limit, reach;
+    double limit[NU], margin[PDL_NB], caution[PDL_NB], bound[NROWS];
+    double alpha, enabled, reach;
 } tick_state;
 
+/* row z >= bound: the filter's own rows, then the lower and the upper limits. */
 typedef struct {
-    double row[NROWS][NU], bound[NROWS], limit;
+    double row[NALL][NU], bound[NALL];
 } problem;
 
 static inline double dot(const double *a, const double *b, int n) {
@@ -29,19 +30,15 @@ static inline double clip(double value, double limit) {
     return value > limit ? limit : value < -limit ? -limit : value;
 }
 
-/* Constraints are numbered: rows, then lower limits, then upper limits. */
 static inline double shortfall(const problem *qp, int c, const double *z, double slack) {
-    if (c < NROWS) return qp->bound[c] - dot(qp->row[c], z, NU) - (slack ? slack * z[NU + c] : 0);
-    c -= NROWS;
-    return c < NU ? -qp->limit - z[c] : z[c - NU] - qp->limit;
+    return qp->bound[c] - dot(qp->row[c], z, NU) - (slack && c < NROWS ? slack * z[NU + c] : 0);
 }
 
 /* Split constraint c's normal into its parts along `count` orthonormal vectors and the rest. */
 static inline void split(const problem *qp, int c, int n, double slack, double basis[][NMAX],
                          int count, double *along, double *rest) {
-    for (int i = 0; i < n; i++) rest[i] = c < NROWS && i < NU ? qp->row[c][i] : 0;
-    if (c >= NROWS) rest[(c - NROWS) % NU] = c < NROWS + NU ? 1 : -1;
-    else if (slack) rest[NU + c] = slack;
+    for (int i = 0; i < n; i++) rest[i] = i < NU ? qp->row[c][i] : 0;
+    if (slack && c < NROWS) rest[NU + c] = slack;
     for (int k = 0; k < count; k++) along[k] = 0;
     for (int pass = 0; pass < 2; pass++) /* twice, for nearly parallel rows */
         for (int k = 0; k < count; k++) {
@@ -109,27 +106,48 @@ static inline int project(const problem *qp, double *z, const int n, const doubl
     return 0;
 }
 
+static void invert_upper(double upper[NU][NU], double inverse[NU][NU]) {
+    for (int i = NU - 1; i >= 0; i--)
+        for (int j = 0; j < NU; j++) {
+            inverse[i][j] = i == j;
+            if (!PDL_WEIGHTED) continue;
+            for (int k = i + 1; k <= j; k++) inverse[i][j] -= upper[i][k] * inverse[k][j];
+            inverse[i][j] /= upper[i][i];
+        }
+}
+
 /* Solve for u, which holds the clipped nominal input on entry. Returns flags. */
 static int solve(tick_state *s, problem *qp) {
     int violated = 0, flags = ACTIVE;
-    double z[NMAX];
-    for (int i = 0; i < NU; i++) z[i] = s->u[i] / s->share[i];
+    double inverse[NU][NU], start[NU], z[NMAX];
+    invert_upper(s->p.root, inverse);
+    for (int i = 0; i < NU; i++) start[i] = PDL_WEIGHTED ? dot(s->p.root[i], s->u, NU) : s->u[i];
     for (int r = 0; r < NROWS; r++) {
-        for (int i = 0; i < NU; i++) qp->row[r][i] = s->p.gain[r][i] * s->share[i];
+        for (int i = 0; i < NU; i++) {
+            qp->row[r][i] = PDL_WEIGHTED ? 0 : s->p.gain[r][i];
+            for (int k = 0; PDL_WEIGHTED && k <= i; k++)
+                qp->row[r][i] += s->p.gain[r][k] * inverse[k][i];
+        }
         const double norm = sqrt(dot(qp->row[r], qp->row[r], NU));
         const double scale = 1 / (norm > PDL_MIN_ROW_NORM ? norm : PDL_MIN_ROW_NORM);
         for (int i = 0; i < NU; i++) qp->row[r][i] *= scale;
         qp->bound[r] = clip(scale * qp->bound[r], s->reach);
-        violated |= qp->bound[r] - dot(qp->row[r], z, NU) > PDL_TOLERANCE;
+        violated |= qp->bound[r] - dot(qp->row[r], start, NU) > PDL_TOLERANCE;
     }
     if (!violated) return 0;
-    for (int i = 0; i < NU; i++) z[i] = s->nominal[i] / s->share[i];
+    for (int i = 0; i < NU; i++) {
+        const int lower = NROWS + i, upper = lower + NU;
+        const double scale = PDL_WEIGHTED ? 1 / sqrt(dot(inverse[i], inverse[i], NU)) : 1;
+        for (int j = 0; j < NU; j++) qp->row[upper][j] = -(qp->row[lower][j] = scale * inverse[i][j]);
+        qp->bound[lower] = qp->bound[upper] = -scale * s->limit[i];
+        z[i] = start[i] = PDL_WEIGHTED ? start[i] : s->nominal[i];
+    }
     if (!project(qp, z, NU, 0)) {
         flags |= INFEASIBLE;
-        for (int i = 0; i < NMAX; i++) z[i] = i < NU ? s->nominal[i] / s->share[i] : 0;
+        for (int i = 0; i < NMAX; i++) z[i] = i < NU ? start[i] : 0;
         if (!project(qp, z, NMAX, PDL_SLACK)) return flags;
     }
-    for (int i = 0; i < NU; i++) s->u[i] = clip(z[i] * s->share[i], s->limit[i]);
+    for (int i = 0; i < NU; i++) s->u[i] = clip(dot(inverse[i], z, NU), s->limit[i]);
     return flags;
 }
 
@@ -139,7 +157,6 @@ int pdl_tick(double *memory) {
     problem qp;
     double probe = 0; /* stays zero unless a NaN or an infinity is multiplied into it */
     pdl_predict(memory + PDL_PADDED(sizeof *s / sizeof(double)), s->in, &s->p);
-    qp.limit = s->largest_limit;
     for (int r = 0; r < NROWS; r++) {
         qp.bound[r] = s->bound[r] - s->p.offset[r];
         if (r < PDL_NB)

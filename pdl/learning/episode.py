@@ -76,6 +76,7 @@ def learn(
         if params.coverage is not None:
             scores = step_scores(held_out, replayed, params.band)
             margin, level = conformal_margin(scores, params.coverage)
+            margin = params.margin_factor * margin
             fit.arrays["margin"] = np.minimum(margin, most)
             report["margin"] = float(fit.arrays["margin"].max())
             report["coverage"] = level if (margin <= most).all() else None

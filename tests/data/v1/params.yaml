@@ -49,6 +49,7 @@ learner:  # from residuals to an estimator
   memory: 40000  # structured: rows kept from all episodes
   safeguards: auto  # use coverage and caution always, never, or except with pdl (auto)
   coverage: 0.9  # level of the calibrated margin; null for none
+  margin_factor: 2.0  # × that margin, for a new controller or task
   band: 0.03  # units of h; the margin covers ticks with h below it
   caution: 0.003  # units of h given up far from the training data; null for no fallback
 
