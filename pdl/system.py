@@ -44,7 +44,7 @@ class System(ABC):
     """Values besides the state that barriers depend on. They hold still within a step."""
 
     inertia_weighted: ClassVar[bool] = False
-    """Whether the filter minimises the change in acceleration, weighted by inertia, not in torque."""
+    """Whether the filter weighs a change of input by the inverse inertia."""
     context_limit: ClassVar[float] = np.inf
     """A larger context value in a log is a mistake of units."""
     log_layouts: ClassVar[Mapping[str, LogLayout]] = {}
