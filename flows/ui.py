@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import signal
 import sys
+import time
 import webbrowser
 
 from flows import workspace
@@ -21,7 +21,8 @@ def _announce(address: str, browser: bool, serving: bool) -> None:
         webbrowser.open(address)
     if serving:
         with contextlib.suppress(KeyboardInterrupt):
-            signal.pause()
+            while True:
+                time.sleep(0.5)
 
 
 def show(prefect: bool, port: int | None, browser: bool) -> None:

@@ -30,7 +30,9 @@ def _repository() -> Iterator[Any]:
 
 def version(episodes: Iterable[Episode]) -> None:
     """`dvc add` each file of these episodes that is not yet versioned."""
-    paths = [path for e in episodes for path in (e.fit, e.controller, e.log, e.dataset)]
+    paths = [
+        path for e in episodes for path in (e.fit, e.controller, *e.folder.glob("[!.]*.parquet"))
+    ]
     new = [str(path) for path in paths if path.exists() and not _versioned(path)]
     if not new:
         return

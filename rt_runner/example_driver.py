@@ -50,6 +50,8 @@ class Driver:
     def serve(self) -> None:
         """Answer runners, one at a time, for ever."""
         while True:
+            if not self.socket.poll(100):  # a wait without end could miss a signal
+                continue
             peer, kind, body = self._receive()
             if kind == Kind.HELLO:
                 description = {

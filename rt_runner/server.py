@@ -32,7 +32,7 @@ class Runner:
         self.spool, self.allowed = spool, allowed
         self.session: Session | None = None
         self.closing = False
-        self.collected = True
+        self.orphaned = False
 
     def shut_down(self, reason: str) -> None:
         """Stop the robot and take no more experiments."""
@@ -91,7 +91,6 @@ class Runner:
         if record and request.type == "fetch":
             width = len(record.get("columns", "-"))
             rows = [self.spool.read(record["id"], width, request.offset, FETCH_ROWS)]
-            self.collected |= owned and record["phase"] == "finished" and not rows[0]
         # A real robot's log is never deleted.
         disposable = record and record["phase"] == "finished" and record["simulated"]
         if record and disposable and request.type == "release":
@@ -114,7 +113,6 @@ class Runner:
         self.session = Session(
             request.id, request.client, payloads, self.spool, self.allowed, state
         )
-        self.collected = False
         self.session.start()
 
 
@@ -138,7 +136,7 @@ def serve(
     def watch_parent() -> None:
         sys.stdin.read()
         runner.shut_down("heartbeat_lost")
-        runner.collected = True
+        runner.orphaned = True
 
     with (spool / "lock").open("w") as lock, listening(address, keys) as socket:
         try:
@@ -151,13 +149,11 @@ def serve(
             threading.Thread(target=watch_parent, daemon=True).start()
         leave_at = 0.0
         try:
-            while (
-                not runner.closing
-                or runner.busy
-                or not (runner.collected or time.monotonic() > leave_at)
-            ):
-                if not runner.closing or runner.busy:
+            while True:
+                if runner.busy:
                     leave_at = time.monotonic() + _FAREWELL_SECONDS
+                elif runner.closing and (runner.orphaned or time.monotonic() > leave_at):
+                    break
                 if socket.poll(20):
                     peer, *frames = socket.recv_multipart()
                     with contextlib.suppress(zmq.Again):

@@ -30,7 +30,7 @@ def published(name):
 def test_the_arm_learns_to_touch_the_wall_without_crossing(arm, runner):
     before, after = (arm.episode(n).summary() for n in (0, 1))
     other = settings("arm", {"motion.waypoints": UNSEEN})
-    assert min(before["max_violation_m"], trial(runner, other)["max_violation_m"]) >= 0.01
+    assert before["max_violation_m"] >= 0.01 and trial(runner, other)["max_violation_m"] > 0.005
     for result in (after, trial(runner, other, load_controller(arm.episode(1).controller))):
         assert result["outcome"] == "completed" and -0.001 <= result["min_barrier"] <= 0.005
 

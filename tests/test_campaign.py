@@ -7,8 +7,8 @@ from helpers import background, pdl, pdl_json, processes_in, tracker, wait_for
 from flows.campaign.policy import judge, next_role
 from flows.campaign.state import State
 from flows.children import claim_port
+from flows.layout import Run
 from pdl import Controller, load_controller
-from pdl.data.tables import read_header
 from pdl.params import CampaignParams
 
 RULES = CampaignParams()
@@ -58,7 +58,7 @@ def test_a_scheduled_campaign_improves_guards_its_champion_and_follows_drift(wor
     assert history(workspace)[-1] == "rejected" and champion(workspace) == "1"
 
     status = pdl_json(
-        workspace, "campaign", "step", "--episodes", "3", "--set", "plant.inertia_scale=14"
+        workspace, "campaign", "step", "--episodes", "3", "--set", "plant.inertia_scale=3"
     )
     drift, recovery, check = status["episodes"][-3:]
     assert [entry["decision"] for entry in (drift, recovery, check)] == [
@@ -66,11 +66,13 @@ def test_a_scheduled_campaign_improves_guards_its_champion_and_follows_drift(wor
         "promoted",
         "checked",
     ]
-    worst = [
-        read_header(workspace / f"campaigns/main/episode_{e['episode']}/log.parquet")["metrics"]
-        for e in (drift, recovery)
-    ]
-    assert worst[0]["max_path_violation_m"] > 0.001 > worst[1]["max_path_violation_m"]
+    run = Run(workspace / "campaigns/main")
+    drifted, recovered = (run.episode(entry["episode"]).summary() for entry in (drift, recovery))
+    assert recovered["delta_error_mean"] < drifted["delta_error_mean"] / 5
+    assert (
+        recovered["max_slip_m"] < 0.005 < drifted["max_slip_m"]
+        and recovered["max_violation_m"] == 0
+    )
     assert champion(workspace) == str(recovery["episode"])
 
     good = load_controller(workspace / status["champion"])

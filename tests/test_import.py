@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import pdl, pdl_json, settings, tracked_runs, trial
 
-from pdl import InputError, load_controller
+from pdl import Controller, InputError, load_controller
 from pdl.data.tables import read_table
 from pdl.importing import readers
 from pdl.importing.convert import import_log
@@ -142,10 +142,17 @@ def test_an_amber_log_gives_the_native_logs_controller(structured, workspace, ru
     summary = pdl_json(workspace, "import", "walk.csv", "--mapping", "amber")
     assert (workspace / f"{summary['logs'][0]['log']}.dvc").exists()
     assert {run.info.status for run in tracked_runs(workspace)} == {"FINISHED"}
-    result = trial(runner, settings(), load_controller(workspace / summary["controller"]))
-    native = structured.episode(1).summary()
-    assert (result["outcome"], result["max_violation_m"]) == ("completed", 0)
-    np.testing.assert_allclose(result["landing_errors_m"], native["landing_errors_m"], atol=0.001)
+    pair = [
+        load_controller(workspace / summary["controller"]),
+        load_controller(structured.episode(1).controller),
+    ]
+    for controller in pair:
+        result = trial(runner, settings(), controller)
+        assert (result["outcome"], result["max_violation_m"]) == ("completed", 0)
+    # Noise rightly widens the calibrated margin, so the estimators are compared without theirs.
+    bare = [Controller(c.document, c.arrays | {"margin": np.zeros(2)}) for c in pair]
+    landings = [trial(runner, settings(), controller)["landing_errors_m"] for controller in bare]
+    np.testing.assert_allclose(*landings, atol=0.001)
 
     np.savetxt(workspace / "short.csv", table[:, :-1], delimiter=",", fmt="%.6f")
     assert (

@@ -147,7 +147,8 @@ def _conduct(
 
 
 def _salvage(params: Params, episode: Episode, telemetry: Telemetry) -> str:
-    identifier, path = telemetry.record["id"], episode.folder / "interrupted.parquet"
+    identifier = telemetry.record["id"]
+    path = episode.folder / f"interrupted-{identifier[:8]}.parquet"
     if not params.runner.address:
         telemetry = read_spool(SPOOL, identifier) or telemetry
     if not telemetry.rows:
