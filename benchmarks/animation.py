@@ -5,9 +5,9 @@ from pathlib import Path
 
 from common import measure, workspace
 
-from flows.layout import Episode
 from flows.report.animation import write_animation
 from flows.report.views import view_of
+from flows.workspace.runs import Episode
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "images" / "stones.gif"
 

@@ -5,7 +5,7 @@ import re
 
 from common import measure, workspace
 
-from flows.presets import preset
+from flows.workspace.presets import preset
 from pdl.data.tables import read_header
 
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})

@@ -15,7 +15,7 @@ _HOMES = {
     "Flag": "filtering.flags",
     "PositionBarrier": "barriers.base",
     "VelocityBarrier": "barriers.base",
-    "NominalController": "nominal",
+    "NominalController": "systems.nominal",
     "PdlError": "exceptions",
     "InputError": "exceptions",
     "NonFiniteError": "exceptions",

@@ -18,13 +18,13 @@ from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.exceptions import InfeasibleWarning, InputError, NonFiniteError
-from pdl.files import atomic, check_version, read_json
 from pdl.filtering.flags import Flag
+from pdl.storage.files import atomic, check_version, read_json
 
 if TYPE_CHECKING:
     from pdl.filtering.base import SafetyFilter
-    from pdl.params import Params
-    from pdl.system import System
+    from pdl.settings.params import Params
+    from pdl.systems.base import System
 
 FORMAT_VERSION = 1
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
@@ -42,7 +42,7 @@ class Controller:
     @classmethod
     def from_params(cls, params: Params) -> Controller:
         """The unlearned CBF-QP that `params` describes."""
-        from pdl.system import system_for
+        from pdl.systems.base import system_for
 
         document = {
             "format_version": FORMAT_VERSION,
@@ -111,7 +111,7 @@ class Controller:
     @cached_property
     def system(self) -> System:
         """The model, barriers and limits."""
-        from pdl.system import build_system
+        from pdl.systems.base import build_system
 
         return build_system(self.document["system"])
 
@@ -156,7 +156,7 @@ class Controller:
 
 def make_controller(params_file: str | Path = "params.yaml") -> Controller:
     """The unlearned filter that a params.yaml describes. Its paths open from the working folder."""
-    from pdl.loading import load_params
+    from pdl.systems.loading import load_params
 
     return Controller.from_params(load_params(Path(params_file)))
 

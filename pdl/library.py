@@ -13,8 +13,9 @@ from pdl.data.dataset import build_dataset
 from pdl.exceptions import InputError
 from pdl.importing.units import check_units
 from pdl.learning.episode import learn
-from pdl.params import DatasetParams, LearnerParams
-from pdl.settings import validate
+from pdl.settings.schema import validate
+from pdl.settings.sections.dataset import DatasetParams
+from pdl.settings.sections.learner import LearnerParams
 
 
 def fit(

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from pdl.exceptions import InputError, PdlError
-from pdl.files import md5
+from pdl.storage.files import md5
 
 
 def _load_file(path: Path) -> ModuleType:

@@ -8,7 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError
-from pdl.system import System
+from pdl.systems.base import System
 from rt_runner.plants.base import Plant
 from rt_runner.protocol import Experiment
 

@@ -17,9 +17,9 @@ import numpy as np
 import zmq
 
 from pdl.exceptions import InputError
-from pdl.loading import load_params
-from pdl.params import Params
-from pdl.system import system_for
+from pdl.settings.params import Params
+from pdl.systems.base import system_for
+from pdl.systems.loading import load_params
 from rt_runner.clock import Clock, real_time
 from rt_runner.plants.base import Plant, PlantSetup
 from rt_runner.plants.bridge_protocol import OUTCOMES, Kind, pack_json, pack_numbers, unpack

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
-from pdl.nominal import NominalController
+from pdl.systems.nominal import NominalController
 from rt_runner.clock import Clock
 from rt_runner.monitor import Monitor
 from rt_runner.plants.base import Plant

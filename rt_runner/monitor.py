@@ -7,8 +7,8 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.filtering.flags import Flag
-from pdl.params import SafetyParams
-from pdl.system import System
+from pdl.settings.sections.safety import SafetyParams
+from pdl.systems.base import System
 
 _INFEASIBLE, _SATURATED, _NON_FINITE = map(int, (Flag.INFEASIBLE, Flag.SATURATED, Flag.NON_FINITE))
 

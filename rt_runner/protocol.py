@@ -10,8 +10,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from pdl.exceptions import InputError, PdlError
-from pdl.params import PlantParams, SafetyParams
-from pdl.settings import Section, validate
+from pdl.settings.schema import Section, validate
+from pdl.settings.sections.plant import PlantParams
+from pdl.settings.sections.safety import SafetyParams
 
 VERSION = 1
 MAX_HEADER_BYTES = 64 * 1024

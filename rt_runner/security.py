@@ -17,7 +17,7 @@ import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
 from pdl.exceptions import InputError
-from pdl.files import atomic
+from pdl.storage.files import atomic
 from rt_runner.protocol import ID_PATTERN, MAX_PAYLOAD_BYTES
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import zmq
 
 from pdl.exceptions import InputError
-from pdl.files import write_text
+from pdl.storage.files import write_text
 from rt_runner.local import ADDRESS_FILE
 from rt_runner.protocol import Refused, Request, decode_request, encode
 from rt_runner.security import listening, require_keys

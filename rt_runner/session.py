@@ -12,9 +12,9 @@ import numpy as np
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
 from pdl.filtering.select import build_filter
-from pdl.params import FilterParams
-from pdl.settings import validate
-from pdl.system import build_system
+from pdl.settings.schema import validate
+from pdl.settings.sections.filter import FilterParams
+from pdl.systems.base import build_system
 from rt_runner.admission import check_code, check_fit
 from rt_runner.clock import Clock, real_time
 from rt_runner.loop import Loop

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.files import check_version, read_json, write_json
+from pdl.storage.files import check_version, read_json, write_json
 
 FORMAT_VERSION = 1
 FLUSH_SECONDS = 0.05

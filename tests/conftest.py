@@ -7,10 +7,10 @@ import pytest
 from helpers import SHORT, run_loop, settings
 from hypothesis import settings as hypothesis_settings
 
-from flows import workspace as workspaces
-from flows.layout import Run
-from flows.pipeline import render_pipeline
-from pdl.settings import render
+from flows.versioning.dvc_yaml import render_pipeline
+from flows.workspace import root as workspaces
+from flows.workspace.runs import Run
+from pdl.settings.schema import render
 from rt_runner.local import local_runner
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

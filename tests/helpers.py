@@ -7,17 +7,18 @@ import subprocess
 import sys
 import time
 import uuid
+from importlib.metadata import files
 from pathlib import Path
 
 import psutil
 import pytest
 
-from flows.presets import PRESETS
 from flows.stages.experiment import request_for, runner_for
 from flows.stages.plan import episode_steps
+from flows.workspace.presets import PRESETS
 from pdl.controller import Controller
-from pdl.loading import make_params
-from pdl.metrics import measure
+from pdl.evaluation.metrics import measure
+from pdl.systems.loading import make_params
 from rt_runner.client import connect
 
 ROOT = Path(__file__).parents[1]
@@ -27,6 +28,10 @@ needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared/amber i
 
 SHORT = {"course.spacings": [0.375, 0.425, 0.325, 0.4, 0.34, 0.43], "learner.network": "never"}
 SHORT_FLAGS = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
+
+
+def published(name):
+    return str(next(file for file in files("example-robot-data") if file.name == name).locate())
 
 
 def settings(preset="paper-sim", changes=None):

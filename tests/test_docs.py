@@ -8,19 +8,18 @@ import zipfile
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, command, pdl
-from test_arm import published
+from helpers import DATA, ROOT, command, pdl, published
 
-from flows.layout import Run
-from flows.presets import PRESETS
 from flows.stages.validate import validate
+from flows.workspace.presets import PRESETS
+from flows.workspace.runs import Run
 from pdl import load_controller
 from pdl.biped.course import read_course
 from pdl.biped.gait import read_gait
 from pdl.data.tables import read_table
-from pdl.loading import load_params, make_params
-from pdl.system import system_for
-from pdl.textfiles import parse_yaml
+from pdl.storage.text import parse_yaml
+from pdl.systems.base import system_for
+from pdl.systems.loading import load_params, make_params
 
 PAGES = [ROOT / "README.md", ROOT / "mlflow/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from flows.bench.tick import require_simulation
-from flows.compare import true_model_controller
 from flows.console import say
 from flows.stages.experiment import request_for, runner_for
-from pdl.metrics import timing
-from pdl.params import Params
+from flows.studies.compare import true_model_controller
+from pdl.evaluation.metrics import timing
+from pdl.settings.params import Params
 from rt_runner.client import connect
 from rt_runner.clock import Clock, real_time
 

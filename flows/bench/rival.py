@@ -13,7 +13,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
-from pdl.symbolic import SymbolicModel, constant
+from pdl.dynamics.symbolic import SymbolicModel, constant
 
 
 def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:

@@ -12,16 +12,16 @@ import numpy as np
 
 from flows.bench.rival import cbfpy_filters
 from flows.console import say
-from flows.layout import Run
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
+from flows.workspace.runs import Run
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_table
 from pdl.exceptions import InputError
 from pdl.filtering.select import build_filter
-from pdl.loading import make_params
-from pdl.params import Params
-from pdl.system import stack
+from pdl.settings.params import Params
+from pdl.systems.base import stack
+from pdl.systems.loading import make_params
 
 _ROUNDS = 3
 _WARM_UP = 200

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from flows import workspace
 from flows.campaign.mirror import mirror
 from flows.campaign.state import Campaign
-from flows.children import tethered
 from flows.console import say
-from flows.layout import Run
-from flows.orchestrator import prefect_server
-from flows.preflight import checked_params
+from flows.orchestration.server import prefect_server
+from flows.processes import tethered
+from flows.workspace import root as workspace
+from flows.workspace.preflight import checked_params
+from flows.workspace.runs import Run
 from pdl.exceptions import InputError, PdlError
-from pdl.files import write_text
+from pdl.storage.files import write_text
 
 
 def open_campaign(name: str, changes: Mapping[str, Any]) -> Campaign:

@@ -6,26 +6,26 @@ from typing import Any
 
 from prefect import flow
 
-from flows import workspace
 from flows.campaign.backlog import drop_late_runs
 from flows.campaign.mirror import mirror
 from flows.campaign.policy import judge, next_role
 from flows.campaign.state import Campaign, State
 from flows.console import say
-from flows.layout import FORMAT_VERSION, Episode
-from flows.preflight import checked_params
+from flows.orchestration.tasks import call, link_report, perform
 from flows.report.page import write_report
 from flows.stages.experiment import runner_for
 from flows.stages.plan import synthesis_step, training_step, trial_steps
-from flows.tasks import call, link_report, perform
-from flows.versioning import version
+from flows.versioning.store import version
+from flows.workspace import root as workspace
+from flows.workspace.preflight import checked_params
+from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table
 from pdl.exceptions import PdlError
-from pdl.files import read_json, remove, write_json
 from pdl.learning.screening import screen
-from pdl.loading import make_params
-from pdl.params import Params
+from pdl.settings.params import Params
+from pdl.storage.files import read_json, remove, write_json
+from pdl.systems.loading import make_params
 
 
 def _plan(campaign: Campaign, state: State, episode: Episode) -> tuple[str, Params]:

@@ -1,9 +1,9 @@
 """Keep MLflow's registry in line with a campaign's decisions."""
 
 from flows.campaign.state import Campaign
-from flows.publish import child_key, log_run, open_parent
-from flows.registry import find_version, model_name
-from flows.tracking import tolerated
+from flows.tracking.publish import child_key, log_run, open_parent
+from flows.tracking.registry import find_version, model_name
+from flows.tracking.tracker import tolerated
 
 
 def mirror(campaign: Campaign) -> None:

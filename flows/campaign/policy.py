@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from flows.campaign.state import State
-from pdl.params import CampaignParams
+from pdl.settings.sections.campaign import CampaignParams
 
 _MAX_UNLEARNED = 2
 _DRIFT_FLOOR = 0.05

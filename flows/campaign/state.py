@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flows.layout import FORMAT_VERSION, Run
+from flows.workspace.runs import FORMAT_VERSION, Run
 from pdl.exceptions import InputError
-from pdl.files import check_version, read_json, write_json
-from pdl.settings import nearest
+from pdl.settings.schema import nearest
+from pdl.storage.files import check_version, read_json, write_json
 
 CAMPAIGNS = Path("campaigns")
 

@@ -12,7 +12,7 @@ app = typer.Typer(help="Measure the tick's cost and punctuality.", no_args_is_he
 
 def _show(results: dict[str, Any], as_json: bool) -> None:
     from flows.console import print_json, print_table
-    from pdl.settings import flatten
+    from pdl.settings.schema import flatten
 
     if as_json:
         return print_json(results)
@@ -30,8 +30,8 @@ def tick(
 ) -> None:
     """Replay an experiment through the compiled tick, the reference tick and CBFpy."""
     from flows.bench.tick import bench_tick
-    from flows.preflight import checked_params
-    from flows.workspace import from_root
+    from flows.workspace.preflight import checked_params
+    from flows.workspace.root import from_root
     from pdl.controller import load_controller
 
     controller = controller and from_root(controller)
@@ -47,6 +47,6 @@ def realtime(
 ) -> None:
     """Count missed deadlines on the wall clock, beside those of an empty loop."""
     from flows.bench.realtime import bench_realtime
-    from flows.preflight import checked_params
+    from flows.workspace.preflight import checked_params
 
     _show(bench_realtime(checked_params(changes), seconds), as_json)

@@ -17,10 +17,10 @@ course_app = typer.Typer(help="Generate and check courses of stones.", no_args_i
 
 
 def _params(changes: list[str] | None) -> "BipedParams":
-    from flows import workspace
+    from flows.workspace import root as workspace
     from pdl.biped.params import BipedParams
-    from pdl.loading import load_params
-    from pdl.settings import parse_assignments
+    from pdl.settings.schema import parse_assignments
+    from pdl.systems.loading import load_params
 
     workspace.enter()
     params = load_params(workspace.PARAMS, parse_assignments(changes or ()))
@@ -51,8 +51,8 @@ def design(
     from flows.console import print_json, print_table
     from pdl.biped.design import GaitGoal, design_gait
     from pdl.biped.system import read_robot
-    from pdl.files import write_text
-    from pdl.settings import parse_assignments, render, validate
+    from pdl.settings.schema import parse_assignments, render, validate
+    from pdl.storage.files import write_text
 
     output, params = output.resolve(), _params(changes)
     asked = {
@@ -115,7 +115,7 @@ def check(
     changes: Set = None,
 ) -> None:
     """Name the first stone at which the robot would stall or run away."""
-    from flows.workspace import from_root
+    from flows.workspace.root import from_root
     from pdl.biped.course import read_course
 
     file, params = file and from_root(file), _params(changes)

@@ -27,7 +27,7 @@ def schedule(
 ) -> None:
     """Serve a Prefect deployment that does one more episode of a campaign each time."""
     from flows.campaign.control import open_campaign, serve
-    from pdl.settings import parse_assignments
+    from pdl.settings.schema import parse_assignments
 
     if (interval is None) == (not cron):
         raise InputError("schedule: give either --interval SECONDS or --cron EXPRESSION.")
@@ -35,8 +35,8 @@ def schedule(
 
 
 def _existing(name: str) -> "Campaign":
-    from flows import workspace
     from flows.campaign.state import Campaign
+    from flows.workspace import root as workspace
 
     workspace.enter()
     return Campaign(name).required()
@@ -51,7 +51,7 @@ def step(
 ) -> None:
     """Do the next episode now, creating the campaign if it is new."""
     from flows.campaign import control
-    from pdl.settings import parse_assignments
+    from pdl.settings.schema import parse_assignments
 
     control.step(control.open_campaign(name, parse_assignments(changes or ())), episodes)
     status(name, as_json)
@@ -106,9 +106,9 @@ def rollback(name: Name = "main") -> None:
 def propose(name: Name, path: ControllerPath) -> None:
     """Make a controller the next candidate, or a new campaign's first controller."""
     from flows.campaign.control import open_campaign
-    from flows.workspace import enter, from_root
+    from flows.workspace.root import enter, from_root
     from pdl.controller import load_controller
-    from pdl.system import system_for
+    from pdl.systems.base import system_for
     from rt_runner.admission import check_robot
 
     path = from_root(path)

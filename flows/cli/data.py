@@ -24,9 +24,9 @@ def import_logs(
 ) -> None:
     """Validate, version and learn from logs recorded elsewhere."""
     from flows.console import print_json, print_table
-    from flows.importing import import_and_learn
-    from flows.preflight import checked_params
-    from flows.workspace import from_root
+    from flows.jobs.importing import import_and_learn
+    from flows.workspace.preflight import checked_params
+    from flows.workspace.root import from_root
     from pdl.controller import load_controller
 
     files, mapping = list(map(from_root, files)), mapping and str(from_root(Path(mapping)))
@@ -50,8 +50,8 @@ def export(
 ) -> None:
     """Write a controller's estimator as dependency-free C."""
     from pdl.controller import load_controller
-    from pdl.files import write_text
     from pdl.filtering.export import export_source
+    from pdl.storage.files import write_text
 
     if output.is_dir():
         raise InputError(f"--output: {output} is a folder. Name a file.")
@@ -70,10 +70,10 @@ def lineage(
     """Show a registered controller's parameters, code version and data; restore the data."""
     import tempfile
 
-    from flows import workspace
     from flows.console import print_json, print_table
-    from flows.registry import fetch_model, restore_lineage
-    from pdl.settings import flatten
+    from flows.tracking.registry import fetch_model, restore_lineage
+    from flows.workspace import root as workspace
+    from pdl.settings.schema import flatten
 
     restore = restore and restore.resolve()
     if restore and restore.exists() and (restore.is_file() or any(restore.iterdir())):
@@ -92,11 +92,11 @@ def lineage(
 @app.command()
 def track(folder: Annotated[Path, typer.Argument(help="A run's folder.")]) -> None:
     """Log a run to MLflow after the fact, such as when the tracker was unreachable."""
-    from flows import workspace
     from flows.campaign.mirror import mirror
     from flows.campaign.state import Campaign
-    from flows.layout import Run
-    from flows.publish import log_run
+    from flows.tracking.publish import log_run
+    from flows.workspace import root as workspace
+    from flows.workspace.runs import Run
     from pdl.exceptions import PdlError
 
     folder = workspace.from_root(folder)

@@ -17,9 +17,10 @@ def init(
     preset: Annotated[str, typer.Option(help="paper-sim, paper-hardware or arm.")] = "paper-sim",
 ) -> None:
     """Make a workspace: params.yaml, dvc.yaml, git and DVC."""
-    from flows import presets, workspace
-    from flows.pipeline import render_pipeline
-    from pdl.settings import render
+    from flows.versioning.dvc_yaml import render_pipeline
+    from flows.workspace import presets
+    from flows.workspace import root as workspace
+    from pdl.settings.schema import render
 
     params = presets.preset(preset)
     workspace.create(folder, render(params), render_pipeline(params))
@@ -34,8 +35,8 @@ def run(
 ) -> None:
     """Run the whole loop: experiment, validate, train, synthesize, and repeat."""
     from flows.console import print_summary
-    from flows.jobs import run_learning
-    from pdl.settings import parse_assignments
+    from flows.jobs.run import run_learning
+    from pdl.settings.schema import parse_assignments
 
     print_summary(run_learning(parse_assignments(changes or ()), resume), as_json)
 
@@ -53,11 +54,11 @@ def evaluate(
 ) -> None:
     """Run one experiment with a stored controller; no learning."""
     from flows.console import print_json, print_summary, print_table
-    from flows.jobs import check_evaluation, run_evaluation
-    from flows.preflight import checked_params
-    from flows.workspace import from_root
+    from flows.jobs.run import check_evaluation, run_evaluation
+    from flows.workspace.preflight import checked_params
+    from flows.workspace.root import from_root
     from pdl.controller import load_controller
-    from pdl.settings import parse_assignments
+    from pdl.settings.schema import parse_assignments
 
     path, courses = from_root(path), courses and from_root(courses)
     params = checked_params(parsed := parse_assignments(changes or ()))
@@ -65,8 +66,8 @@ def evaluate(
     if courses is None:
         return print_summary(run_evaluation(params, controller), as_json)
 
-    from flows.parallel import Cluster
-    from flows.sweep import evaluate_many
+    from flows.studies.cluster import Cluster
+    from flows.studies.sweep import evaluate_many
     from pdl.biped.course import read_course
 
     if "course" not in params.task_sections or not (files := sorted(courses.glob("*.yaml"))):
@@ -88,9 +89,9 @@ def evaluate(
 @app.command()
 def pipeline() -> None:
     """Write dvc.yaml again, for the episodes and files that params.yaml now names."""
-    from flows.pipeline import render_pipeline
-    from flows.preflight import checked_params
-    from pdl.files import write_text
+    from flows.versioning.dvc_yaml import render_pipeline
+    from flows.workspace.preflight import checked_params
+    from pdl.storage.files import write_text
 
     text = render_pipeline(checked_params())
     write_text(Path("dvc.yaml"), text)
@@ -100,8 +101,8 @@ def pipeline() -> None:
 @app.command(hidden=True)
 def stage(name: str, episode: Annotated[int, typer.Argument(min=0)]) -> None:
     """Run one stage of dvc.yaml."""
-    from flows.dvc_stages import run_stage
-    from flows.preflight import checked_params
+    from flows.jobs.repro import run_stage
+    from flows.workspace.preflight import checked_params
 
     run_stage(checked_params(), name, episode)
 
@@ -117,6 +118,6 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
     """Open MLflow, to compare runs and read their reports."""
-    from flows.ui import show
+    from flows.jobs.ui import show
 
     show(prefect, port, browser)

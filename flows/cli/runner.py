@@ -41,7 +41,7 @@ def runner(
 
 def _destination(address: str | None, keys: Path | None) -> tuple[str, Path | None]:
     """The runner that a flow has started here, or the workspace's, or one that was started here."""
-    from pdl.textfiles import read_yaml
+    from pdl.storage.text import read_yaml
     from rt_runner.local import live_address
 
     if address:

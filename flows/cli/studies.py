@@ -23,11 +23,11 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run the loop over a grid of parameters and seeds, in parallel."""
-    from flows import sweep as sweeps
     from flows.console import outcome_text, print_json, print_table
-    from flows.parallel import Cluster
-    from flows.preflight import checked_params
-    from pdl.settings import parse_assignments
+    from flows.studies import sweep as sweeps
+    from flows.studies.cluster import Cluster
+    from flows.workspace.preflight import checked_params
+    from pdl.settings.schema import parse_assignments
 
     params, axes = checked_params(changes), parse_assignments(grid or (), "--grid")
     if "seed" in axes and seeds > 1:
@@ -61,10 +61,10 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare PD, CBF-QP, fixed margins, each learner and the true model."""
-    from flows import compare as comparison
     from flows.console import print_json, print_table
-    from flows.parallel import Cluster
-    from flows.preflight import checked_params
+    from flows.studies import compare as comparison
+    from flows.studies.cluster import Cluster
+    from flows.workspace.preflight import checked_params
 
     params, cluster = checked_params(changes), Cluster(workers, scheduler)
     summary = comparison.compare(params, seeds, margin or [15.0, 30.0, 45.0], cluster)

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from flows.console import outcome_text
 from flows.report.views import INK, View
-from pdl.files import atomic
+from pdl.storage.files import atomic
 
 _OVERSAMPLING = 2
 _FRAME_SECONDS = 0.05

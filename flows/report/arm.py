@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flows.layout import Episode
 from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
+from flows.workspace.runs import Episode
 from pdl.arrays import Array
 
 

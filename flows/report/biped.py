@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from flows.layout import Episode
 from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
+from flows.workspace.runs import Episode
 from pdl.arrays import Array
 from pdl.biped.system import PHYSICAL_EXTRA_WIDTH, Biped
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from flows.layout import written
 from flows.report.views import BLUE, GREY, INK, ORANGE, RED, View
+from flows.workspace.runs import written
 from pdl.data.tables import read_table
-from pdl.files import atomic
+from pdl.storage.files import atomic
 
 
 def panels(count: int, height: float = 3.0, columns: int = 0) -> tuple[Figure, list[Any]]:

@@ -8,13 +8,13 @@ from typing import Any
 from jinja2 import Environment
 
 from flows.console import EPISODE_HEADINGS, episode_row
-from flows.layout import Episode, Run
 from flows.report import animation, figures
 from flows.report.views import view_of
+from flows.workspace.runs import Episode, Run
 from pdl.data.tables import read_header
-from pdl.files import remove, write_text
-from pdl.metrics import rank
-from pdl.settings import flatten
+from pdl.evaluation.metrics import rank
+from pdl.settings.schema import flatten
+from pdl.storage.files import remove, write_text
 
 _CAPTIONS = {
     "animation.gif": "The experiments, in real time",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flows.layout import Episode
+from flows.workspace.runs import Episode
 from pdl.arrays import Array
 from pdl.controller import load_controller
 from pdl.data.tables import read_header, read_table

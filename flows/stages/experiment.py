@@ -9,15 +9,15 @@ from typing import Any
 import pandas as pd
 
 from flows.console import outcome_text, progress, say
-from flows.layout import FORMAT_VERSION, Episode
-from flows.workspace import SPOOL
+from flows.workspace.root import SPOOL
+from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import write_table
+from pdl.evaluation.metrics import good_rows, measure, timing
 from pdl.exceptions import PdlError
-from pdl.files import read_json, write_json
-from pdl.metrics import good_rows, measure, timing
-from pdl.params import Params
-from pdl.system import system_for
+from pdl.settings.params import Params
+from pdl.storage.files import read_json, write_json
+from pdl.systems.base import system_for
 from rt_runner.admission import named_code
 from rt_runner.client import Client, LinkLost, Telemetry, connect
 from rt_runner.local import local_runner

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from flows.layout import Episode, Run
 from flows.stages.experiment import experiment
 from flows.stages.synthesize import synthesize
 from flows.stages.validate import validate
+from flows.workspace.runs import Episode, Run
 from pdl.exceptions import LogRejected, PdlError
-from pdl.params import Params
+from pdl.settings.params import Params
 
 
 class Step(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from flows.layout import Episode
+from flows.workspace.runs import Episode
 from pdl.controller import Controller
-from pdl.params import Params
+from pdl.settings.params import Params
 
 
 def synthesize(params: Params, episode: Episode) -> None:

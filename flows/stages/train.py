@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from flows.console import say
-from flows.layout import FORMAT_VERSION, Episode
+from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
-from pdl.files import atomic, md5, write_json
 from pdl.learning.episode import learn
-from pdl.params import Params
+from pdl.settings.params import Params
+from pdl.storage.files import atomic, md5, write_json
 
 
 def train(

@@ -1,11 +1,11 @@
 """A log ► a dataset of residuals."""
 
-from flows.layout import Episode
-from pdl.bounds import pssf_report
+from flows.workspace.runs import Episode
 from pdl.controller import load_controller
 from pdl.data.dataset import build_dataset
 from pdl.data.tables import read_batches, read_header, read_table, write_table
-from pdl.params import Params
+from pdl.evaluation.bounds import pssf_report
+from pdl.settings.params import Params
 
 
 def validate(params: Params, episode: Episode) -> None:

@@ -12,9 +12,9 @@ from pdl.barriers.frames import HalfSpaces, OutsideBox, Sphere
 from pdl.barriers.joints import JointLimits, JointSpeeds
 from pdl.exceptions import InputError
 from pdl.plugins import build
-from pdl.settings import nearest
-from pdl.system import System
-from pdl.urdf import UNBOUNDED
+from pdl.settings.schema import nearest
+from pdl.systems.base import System
+from pdl.urdf.reading import UNBOUNDED
 
 # The runner stops at the URDF's limits, so a barrier's default lies inside them.
 _RANGE_KEPT_CLEAR = 0.03

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.model import Model
-from pdl.nominal import NominalController
+from pdl.dynamics.model import Model
+from pdl.systems.nominal import NominalController
 
 
 def default_gains(

@@ -4,8 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from pdl.params import NonNegative, Params, Positive, Vector3, plugin_files
-from pdl.settings import Section
+from pdl.settings.params import Params, plugin_files
+from pdl.settings.schema import NonNegative, Positive, Section, Vector3
 
 Keep = Literal["inside", "outside"]
 

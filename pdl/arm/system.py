@@ -9,14 +9,15 @@ import numpy as np
 from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.nominal import WaypointTracker, default_gains
 from pdl.arm.params import ArmParams
+from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
-from pdl.model import Model
-from pdl.nominal import NominalController
-from pdl.params import PlantParams
 from pdl.plugins import build
-from pdl.settings import nearest
-from pdl.system import Columns, System
-from pdl.urdf import UNBOUNDED, lock_others, movable_joints, perturb, read_urdf
+from pdl.settings.schema import nearest
+from pdl.settings.sections.plant import PlantParams
+from pdl.systems.base import Columns, System
+from pdl.systems.nominal import NominalController
+from pdl.urdf.editing import lock_others, perturb
+from pdl.urdf.reading import UNBOUNDED, movable_joints, read_urdf
 
 
 def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.dynamics.model import Model
 from pdl.exceptions import NotCompilable
-from pdl.model import Model
 
 
 class Barrier(ABC):

@@ -8,8 +8,8 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.barriers.base import PositionBarrier
-from pdl.model import Model
-from pdl.symbolic import SymbolicModel
+from pdl.dynamics.model import Model
+from pdl.dynamics.symbolic import SymbolicModel
 
 _TINY = 1e-18  # keeps a distance differentiable where it is zero
 

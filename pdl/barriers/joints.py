@@ -8,7 +8,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.barriers.base import PositionBarrier, VelocityBarrier
-from pdl.model import Model
+from pdl.dynamics.model import Model
 
 
 def _both_signs(model: Model, joints: Sequence[str]) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.barriers.base import PositionBarrier
-from pdl.model import Model
-from pdl.symbolic import SymbolicModel, constant
+from pdl.dynamics.model import Model
+from pdl.dynamics.symbolic import SymbolicModel, constant
 
 _SIDES = np.array([-1.0, 1.0])
 _MAX_EXPONENT = 60.0  # R has long since levelled out; this only prevents overflow

@@ -6,9 +6,9 @@ from typing import Literal
 from pydantic import Field
 
 from pdl.biped.params import Spacings
-from pdl.files import write_text
-from pdl.settings import Section, render, validate
-from pdl.textfiles import read_yaml
+from pdl.settings.schema import Section, render, validate
+from pdl.storage.files import write_text
+from pdl.storage.text import read_yaml
 
 
 class CourseFile(Section):

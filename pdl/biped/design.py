@@ -14,11 +14,10 @@ from pydantic import Field
 from pdl.biped.gait import GaitFile, bezier_to_powers, hip_row
 from pdl.biped.impact import SWAP, impact_system
 from pdl.biped.links import Links, pinned_model
+from pdl.dynamics.model import GRAVITY, Model
+from pdl.dynamics.symbolic import SymbolicModel, constant
 from pdl.exceptions import InputError
-from pdl.model import GRAVITY, Model
-from pdl.params import NonNegative, Positive
-from pdl.settings import Section
-from pdl.symbolic import SymbolicModel, constant
+from pdl.settings.schema import NonNegative, Positive, Section
 
 _DEGREE = 6
 _INTERVALS = 40

@@ -11,12 +11,12 @@ from pydantic import Field, model_validator
 from pdl.arrays import Array
 from pdl.biped.impact import SWAP
 from pdl.biped.links import Links
+from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
-from pdl.files import check_version
-from pdl.model import Model
-from pdl.nominal import NominalController
-from pdl.settings import Section, validate
-from pdl.textfiles import read_yaml
+from pdl.settings.schema import Section, validate
+from pdl.storage.files import check_version
+from pdl.storage.text import read_yaml
+from pdl.systems.nominal import NominalController
 
 FORMAT_VERSION = 1
 _Angle = Annotated[float, Field(ge=-6.3, le=6.3)]

@@ -6,7 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from pdl.arrays import Array
-from pdl.model import Model
+from pdl.dynamics.model import Model
 
 SWAP = np.array(
     [[1.0, 1, 1, -1, -1], [0, 0, 0, 0, 1], [0, 0, 0, 1, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, 0]]

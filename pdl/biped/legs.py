@@ -6,7 +6,7 @@ from pdl.arrays import Array
 from pdl.biped.impact import SWAP
 from pdl.biped.links import JOINTS
 from pdl.exceptions import InputError
-from pdl.system import Columns, LogLayout
+from pdl.systems.base import Columns, LogLayout
 
 _LEFT = np.eye(5) - np.outer(np.eye(5)[0], [0, 1, 1, 0, 0])
 TO_STANCE = (_LEFT, SWAP @ _LEFT)

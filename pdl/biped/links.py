@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import pinocchio as pin
 
+from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
-from pdl.model import Model
-from pdl.urdf import add_joint, add_link
+from pdl.urdf.editing import add_joint, add_link
 
 JOINTS = ("sf", "sk", "sh", "nsh", "nsk")
 

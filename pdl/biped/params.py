@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field, model_validator
 
-from pdl.params import NonNegative, Params, Positive
-from pdl.settings import Section
+from pdl.settings.params import Params
+from pdl.settings.schema import NonNegative, Positive, Section
 
 _PerMotor = Annotated[list[NonNegative], Field(min_length=4, max_length=4)]
 Spacings = Annotated[

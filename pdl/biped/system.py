@@ -13,11 +13,12 @@ from pdl.biped.impact import SWAP
 from pdl.biped.legs import LEFT_RIGHT
 from pdl.biped.links import Links, check_symmetric, pinned_model, read_links
 from pdl.biped.params import BipedParams
+from pdl.dynamics.model import GRAVITY, Model
 from pdl.exceptions import InputError
-from pdl.model import GRAVITY, Model
-from pdl.params import PlantParams
-from pdl.system import Columns, System, stack
-from pdl.urdf import perturb, read_urdf
+from pdl.settings.sections.plant import PlantParams
+from pdl.systems.base import Columns, System, stack
+from pdl.urdf.editing import perturb
+from pdl.urdf.reading import read_urdf
 
 FOLDER = Path(__file__).parent
 MAX_STEP_SECONDS = 3.0

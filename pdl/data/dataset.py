@@ -13,8 +13,8 @@ from pdl.data.schema import describe_rows, log_schema, validate_log
 from pdl.exceptions import LogRejected
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
-from pdl.params import DatasetParams
-from pdl.system import System
+from pdl.settings.sections.dataset import DatasetParams
+from pdl.systems.base import System
 
 _UNUSABLE = int(Flag.STALE | Flag.STOP | Flag.NON_FINITE)
 

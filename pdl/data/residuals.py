@@ -8,7 +8,7 @@ from scipy.signal import savgol_filter
 
 from pdl.arrays import Array
 from pdl.filtering.base import SafetyFilter
-from pdl.system import stack
+from pdl.systems.base import stack
 
 
 class Smoother:

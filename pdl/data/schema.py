@@ -7,7 +7,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from pdl.exceptions import LogRejected
-from pdl.system import System
+from pdl.systems.base import System
 
 _POSITION_ALLOWANCE = 0.1  # rad or m that a joint may overshoot its limit
 

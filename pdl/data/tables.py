@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pdl.exceptions import InputError
-from pdl.files import atomic, check_version
+from pdl.storage.files import atomic, check_version
 
 FORMAT_VERSION = 1
 BATCH_ROWS = 200_000

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pdl.arrays import Array
-from pdl.model import Dynamics, Model
+from pdl.dynamics.model import Dynamics, Model
 from pdl.plugins import build
 
 BUILT_IN = {

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pdl.arrays import Array
 from pdl.estimators.novelty import CENTERS
 from pdl.exceptions import InputError
-from pdl.system import System
+from pdl.systems.base import System
 
 _MAX_HIDDEN = 512
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.dynamics.model import Dynamics, Model
 from pdl.estimators.base import Estimator
 from pdl.estimators.network import forward
-from pdl.model import Dynamics, Model
 
 
 class StructuredEstimator(Estimator):

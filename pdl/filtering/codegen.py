@@ -8,10 +8,10 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
+from pdl.dynamics.symbolic import SymbolicModel, constant
 from pdl.estimators.novelty import CENTERS
 from pdl.exceptions import NotCompilable
-from pdl.symbolic import SymbolicModel, constant
-from pdl.system import System
+from pdl.systems.base import System
 
 KINDS = ("none", "pdl", "structured")
 _LANES = 8  # hidden layers are padded to a whole number of vector registers

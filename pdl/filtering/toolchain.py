@@ -9,7 +9,7 @@ import subprocess
 from pathlib import Path
 
 from pdl.exceptions import NotCompilable
-from pdl.files import atomic
+from pdl.storage.files import atomic
 
 _FLAGS = ["-O3", "-fno-math-errno", "-fno-semantic-interposition", "-shared", "-fPIC"]
 _X86_FLAGS = ["-march=native", "-mprefer-vector-width=512"]

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pdl.data.tables import write_table
 from pdl.exceptions import InputError
-from pdl.files import md5
 from pdl.importing.mapping import Mapping
 from pdl.importing.readers import read_blocks
 from pdl.importing.units import check_units
-from pdl.system import System
+from pdl.storage.files import md5
+from pdl.systems.base import System
 
 
 def _frames(path: Path, mapping: Mapping, system: System) -> Iterator[pd.DataFrame]:

@@ -10,9 +10,9 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from pdl.exceptions import InputError
-from pdl.settings import Section, nearest, validate
-from pdl.system import System
-from pdl.textfiles import read_yaml
+from pdl.settings.schema import Section, nearest, validate
+from pdl.storage.text import read_yaml
+from pdl.systems.base import System
 
 MAX_COLUMNS = 1000
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}

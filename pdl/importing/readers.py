@@ -15,7 +15,7 @@ from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
 from pdl.importing.dialect import Dialect, count_numbers, detect, split
 from pdl.importing.mapping import Mapping, locate
-from pdl.textfiles import detect_encoding
+from pdl.storage.text import detect_encoding
 
 MAX_FILE_BYTES = 20 * 1024**3
 MAX_LINE_CHARACTERS = 64 * 1024

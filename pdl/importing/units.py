@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pdl.exceptions import InputError
-from pdl.system import System
+from pdl.systems.base import System
 
 _PERIODS = (2e-5, 0.1)
 _MAX_SPEED = 50.0  # rad/s, kept up for a tenth of the log

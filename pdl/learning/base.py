@@ -8,7 +8,7 @@ import pandas as pd
 
 from pdl.arrays import Array
 from pdl.controller import Controller
-from pdl.params import LearnerParams
+from pdl.settings.sections.learner import LearnerParams
 
 
 @dataclass

@@ -5,7 +5,7 @@ import pandas as pd
 from pdl.estimators.network import forward
 from pdl.learning.base import Fit, Learner
 from pdl.learning.networks import train
-from pdl.system import stack
+from pdl.systems.base import stack
 
 
 class DirectLearner(Learner):

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdl.bounds import per_unit
 from pdl.controller import Controller
 from pdl.data.residuals import replay
+from pdl.evaluation.bounds import per_unit
 from pdl.exceptions import PdlError
 from pdl.filtering.select import build_filter
 from pdl.learning.base import Fit, Learner
 from pdl.learning.calibrate import conformal_margin, map_data, step_scores
 from pdl.learning.memory import remember
 from pdl.learning.screening import screen
-from pdl.params import LearnerParams
 from pdl.plugins import load_class
-from pdl.system import stack
+from pdl.settings.sections.learner import LearnerParams
+from pdl.systems.base import stack
 
 _BUILT_IN = {
     "pdl": "pdl.learning.direct:DirectLearner",

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pdl.arrays import Array
-from pdl.model import Model
+from pdl.dynamics.model import Model
 
 MIN_RATIO = 0.05
 MAX_RATIO = 1e4

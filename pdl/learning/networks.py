@@ -7,7 +7,7 @@ import torch
 
 from pdl.arrays import Array
 from pdl.estimators.network import LAYERS
-from pdl.params import LearnerParams
+from pdl.settings.sections.learner import LearnerParams
 
 
 class Networks(torch.nn.Module):

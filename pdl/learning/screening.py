@@ -6,7 +6,7 @@ import pandas as pd
 from pdl.controller import Controller
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
-from pdl.system import stack
+from pdl.systems.base import stack
 
 _STATES = 2000
 MAX_GAIN_RATIO = 100.0

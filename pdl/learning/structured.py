@@ -10,7 +10,7 @@ from pdl.learning.base import Fit, Learner
 from pdl.learning.identify import identify
 from pdl.learning.memory import choose_groups
 from pdl.learning.networks import train
-from pdl.system import stack
+from pdl.systems.base import stack
 
 _SAMPLES = 3000
 _REQUIRED_GAIN = 0.8

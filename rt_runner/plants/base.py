@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pdl.arrays import Array
-    from pdl.params import PlantParams
-    from pdl.system import System
+    from pdl.settings.sections.plant import PlantParams
+    from pdl.systems.base import System
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from pdl.arrays import Array
 from pdl.exceptions import PdlError
-from pdl.settings import Section, validate
+from pdl.settings.schema import Section, validate
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.bridge_protocol import OUTCOMES, Kind, pack_json, pack_numbers, unpack
 from rt_runner.protocol import Refused, parse_object

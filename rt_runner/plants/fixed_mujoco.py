@@ -5,7 +5,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.urdf import perturb
+from pdl.urdf.editing import perturb
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.imperfections import Imperfections
 

@@ -4,7 +4,7 @@ from importlib.metadata import entry_points
 
 from pdl.exceptions import InputError
 from pdl.plugins import build, load_class
-from pdl.settings import nearest
+from pdl.settings.schema import nearest
 from rt_runner.plants.base import Plant, PlantSetup
 
 ENTRY_POINT_GROUP = "pdl.plants"

@@ -1,0 +1,1 @@
+"""What one foreground command does from start to finish."""

@@ -1,0 +1,98 @@
+"""What `dvc repro` calls: one stage at a time, from params.yaml alone."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from flows.console import print_summary, say
+from flows.stages.experiment import runner_for
+from flows.stages.plan import episode_steps, trial_steps
+from flows.workspace.root import ensure_repository
+from flows.workspace.runs import Episode, Run, written
+from pdl.controller import load_controller
+from pdl.data.tables import read_header
+from pdl.exceptions import InputError
+from pdl.settings.params import Params
+from pdl.storage.files import write_json, write_text
+from pdl.storage.text import read_yaml
+
+_RUN = Run(Path("pipeline"))
+
+
+def _check_pipeline(params: Params) -> None:
+    stages = read_yaml(Path("dvc.yaml")).get("stages", {})
+    if params.episodes and f"train_{params.episodes}" not in stages:
+        raise InputError(
+            f"params.yaml: episodes: is {params.episodes}, and dvc.yaml has stages for fewer. "
+            "Run `pdl pipeline` to write it again."
+        )
+    for name in params.files():
+        if repr(name) not in repr(stages):
+            say(f"note: DVC does not watch {name} for changes until you run `pdl pipeline`")
+
+
+def _is_source_data(episode: Episode) -> bool:
+    """Whether the episode already has a real robot's log, which is kept."""
+    if not written(episode.log) or (header := read_header(episode.log))["simulated"]:
+        return False
+    if header["controller"] != load_controller(episode.controller).checksum:
+        raise InputError(
+            f"{episode.log}: came from a real robot, under a controller that has since changed. "
+            "To run the robot again, move this file away first."
+        )
+    say(f"{episode.log} came from a real robot; it is kept and the robot stays still")
+    return True
+
+
+def _skip(name: str, episode: Episode) -> None:
+    """DVC wants every output, even of an episode beyond `episodes`."""
+    folders = {"train": episode.fit, "synthesize": episode.controller}
+    if name in folders:
+        write_text(folders[name] / "skipped", "")
+    elif name == "validate":
+        write_text(episode.dataset, "")
+    elif not written(episode.log) or read_header(episode.log)["simulated"]:
+        write_text(episode.log, "")
+
+
+def _report(params: Params) -> None:
+    from flows.tracking.publish import finish
+
+    run = Run.create(_RUN.folder, "dvc", params)
+    finish(run)
+    summary = run.summary()
+    figures = [
+        {k: v for k, v in episode.items() if isinstance(v, int | float) or k == "outcome"}
+        for episode in summary["episodes"]
+    ]
+    headline = (
+        "max_violation_m",
+        "max_path_violation_m",
+        "max_slip_m",
+        "steps_completed",
+        "outcome",
+    )
+    metrics = {f"episode_{f['episode']}": {name: f[name] for name in headline} for f in figures}
+    write_json(run.folder / "metrics.json", metrics)
+    write_text(run.folder / "violation.csv", pd.DataFrame(figures).to_csv(index=False))
+    print_summary(summary, as_json=False)
+
+
+def run_stage(params: Params, name: str, number: int) -> None:
+    """Run one stage of dvc.yaml."""
+    episode = _RUN.episode(number)
+    if (name, number) == ("synthesize", 0):
+        ensure_repository()
+        _check_pipeline(params)
+    if name == "report":
+        _report(params)
+    elif number > params.episodes:
+        _skip(name, episode)
+    elif name == "experiment":
+        if not _is_source_data(episode):
+            with runner_for(params) as address:
+                next(trial_steps(params, episode, address)).work()
+    elif steps := [step for step in episode_steps(params, _RUN, number, "") if step.name == name]:
+        steps[0].work()
+    else:
+        raise InputError(f"stage: episode {number} has no stage `{name}`. See dvc.yaml.")

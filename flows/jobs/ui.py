@@ -1,0 +1,53 @@
+"""`pdl ui`: serve MLflow or Prefect on loopback."""
+
+import contextlib
+import os
+import sys
+import time
+import webbrowser
+
+from flows.orchestration.server import PREFECT_PORT, prefect_server
+from flows.processes import await_health, claim_port, tethered
+from flows.tracking.tracker import UI_PORT, Tracker, tracking_uri
+from flows.workspace import root as workspace
+from pdl.systems.loading import load_params
+
+
+def _announce(address: str, browser: bool, serving: bool) -> None:
+    print(f"{address}{' (Ctrl-C stops it)' if serving else ''}", flush=True)
+    if browser and (
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY") or sys.platform == "darwin"
+    ):
+        webbrowser.open(address)
+    if serving:
+        with contextlib.suppress(KeyboardInterrupt):
+            while True:
+                time.sleep(0.5)
+
+
+def show(prefect: bool, port: int | None, browser: bool) -> None:
+    """Print the UI's address, and serve it unless a configured server already does."""
+    workspace.enter()
+    if prefect:
+        with prefect_server(port or PREFECT_PORT) as ready:
+            return _announce(ready().removesuffix("/api"), browser, serving=True)
+    if (uri := tracking_uri()).startswith("http"):
+        return _announce(uri, browser, serving=False)
+    experiment = load_params(workspace.PARAMS).tracking.experiment
+    page = f"/#/experiments/{Tracker(experiment).experiment_id}/runs?workflowType=machine_learning"
+    port = claim_port(port or UI_PORT)
+    address, diary = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
+    command += [
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+        "--no-serve-artifacts",
+    ]
+    command += ["--default-artifact-root", (workspace.make_state() / "artifacts").as_uri()]
+    with tethered(command, diary, {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}) as process:
+        await_health(f"{address}/health", process, diary)
+        _announce(address + page, browser, serving=True)

@@ -1,0 +1,1 @@
+"""Prefect: its server, and the stages as tasks and flows."""

@@ -1,0 +1,1 @@
+"""Many trials in parallel: sweeps and comparisons."""

@@ -1,0 +1,1 @@
+"""DVC: versioned data, and dvc.yaml."""

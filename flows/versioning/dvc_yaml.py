@@ -1,0 +1,91 @@
+"""dvc.yaml, which has no loops and so is written for a number of episodes."""
+
+import json
+
+from pdl.settings.params import Params
+
+_TEMPLATE = """\
+# Written by `pdl pipeline`. Run that again after raising `episodes` or naming another file.
+vars:
+  - pdl: PATH="$PATH:.venv/bin" pdl
+stages:
+  synthesize_unlearned:
+    cmd: ${{pdl}} stage synthesize 0
+    deps: {files}
+    params: {unlearned}
+    outs: [pipeline/episode_0/controller]
+  experiment:
+    foreach: {every}
+    do:
+      cmd: ${{pdl}} stage experiment ${{item}}
+      deps: {experiment_deps}
+      params: {experiment}
+      outs:
+        # DVC must not delete a real robot's log: it is source data.
+        - pipeline/episode_${{item}}/log.parquet: {{persist: true}}
+  validate:
+    foreach: {every}
+    do:
+      cmd: ${{pdl}} stage validate ${{item}}
+      deps:
+        - pipeline/episode_${{item}}/controller
+        - pipeline/episode_${{item}}/log.parquet
+      params: [dataset]
+      outs: ["pipeline/episode_${{item}}/dataset.parquet"]
+{learning}  report:
+    cmd: ${{pdl}} stage report {episodes}
+    deps:
+{datasets}    params: [episodes, tracking]
+    outs: [pipeline/report]
+    metrics:
+      - pipeline/metrics.json: {{cache: false}}
+    plots:
+      - pipeline/violation.csv: {{cache: false, x: episode, y: max_violation_m}}
+"""
+
+_LEARNING = """\
+  train_{n}:
+    cmd: ${{pdl}} stage train {n}
+    deps: {train_deps}
+    params: [seed, episodes, learner, dataset.smoothing]
+    outs: [pipeline/episode_{n}/fit]
+  synthesize_{n}:
+    cmd: ${{pdl}} stage synthesize {n}
+    deps: {synthesis_deps}
+    params: {controller}
+    outs: [pipeline/episode_{n}/controller]
+"""
+
+
+def render_pipeline(params: Params) -> str:
+    """The text of dvc.yaml."""
+    learner_file = params.learner.kind.rpartition(":")[0]
+    learning_files = [name for name in params.files() if name == learner_file]
+    files = sorted(set(params.files()) - {learner_file})
+    controller = ["system", "filter", *params.controller_sections]
+    learning = ""
+    for n in range(1, params.episodes + 1):
+        inputs = ["controller", "dataset.parquet"] + ["fit"] * (n > 1)
+        learning += _LEARNING.format(
+            n=n,
+            train_deps=json.dumps(
+                [f"pipeline/episode_{n - 1}/{i}" for i in inputs] + learning_files
+            ),
+            synthesis_deps=json.dumps([f"pipeline/episode_{n}/fit", *files]),
+            controller=json.dumps(controller),
+        )
+    every = range(params.episodes + 1)
+    return _TEMPLATE.format(
+        files=json.dumps(files),
+        unlearned=json.dumps(["episodes", *controller]),
+        every=list(every),
+        experiment_deps=json.dumps(["pipeline/episode_${item}/controller", *files]),
+        experiment=json.dumps(["seed", "plant", "safety", "runner.tick", *params.task_sections]),
+        learning=learning,
+        episodes=params.episodes,
+        datasets="".join(
+            f"      - pipeline/episode_{n}/{name}.parquet\n"
+            for n in every
+            for name in ("log", "dataset")
+        ),
+    )

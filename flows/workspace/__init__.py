@@ -1,0 +1,1 @@
+"""A workspace: its settings, its locks and where its runs live."""

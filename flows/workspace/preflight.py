@@ -1,0 +1,64 @@
+"""Refuse bad settings before any work starts."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flows.workspace import root as workspace
+from pdl.controller import Controller
+from pdl.exceptions import InputError
+from pdl.filtering.reference import ReferenceFilter
+from pdl.learning.base import Learner
+from pdl.plugins import load_class
+from pdl.settings.params import Params
+from pdl.settings.schema import parse_assignments, validate
+from pdl.systems.loading import load_params
+from rt_runner.plants.bridge import BridgeOptions
+from rt_runner.plants.registry import plant_class
+from rt_runner.security import require_keys
+
+
+def check(params: Params) -> Params:
+    """Build everything that the settings name, short of starting it."""
+    controller = Controller.from_params(params)
+    system = controller.system
+    ReferenceFilter(controller)
+    task = system.task(params)
+    nominal, start = system.nominal(task), np.reshape(task["start"], (2, -1))
+    try:
+        u = np.asarray(nominal(0.0, *start), dtype=float)
+    except Exception as error:
+        raise InputError(
+            f"params.yaml: nominal: its first call raised {error!r}. Fix it."
+        ) from None
+    if u.shape != (system.model.nu,):
+        raise InputError(
+            f"params.yaml: nominal: gives shape {u.shape}. Return {system.model.nu} inputs."
+        )
+    system.true_model(params.plant)
+    if ":" in params.learner.kind:
+        load_class(params.learner.kind, Learner, "params.yaml: learner.kind")
+    if params.runner.address:
+        require_keys(
+            params.runner.address, Path(params.runner.keys) if params.runner.keys else None
+        )
+    else:  # a runner elsewhere may have plants that this machine lacks
+        plant_class(params.plant.backend, params.system)
+    if params.plant.backend == "bridge":
+        options = validate(BridgeOptions, params.plant.options, "params.yaml: plant.options")
+        require_keys(options.address, Path(options.keys) if options.keys else None)
+    if params.dataset.max_gap * params.filter.rate < 1:
+        raise InputError(
+            "params.yaml: dataset.max_gap: is under one tick of filter.rate. Raise it."
+        )
+    return params
+
+
+def checked_params(changes: Mapping[str, Any] | Sequence[str] | None = None) -> Params:
+    """Enter the workspace, and read its settings with `--set` applied."""
+    workspace.enter()
+    if not isinstance(changes, Mapping):
+        changes = parse_assignments(changes or ())
+    return check(load_params(workspace.PARAMS, changes))

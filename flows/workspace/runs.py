@@ -1,0 +1,152 @@
+"""Where a run keeps its files, from the workspace's root."""
+
+import secrets
+import subprocess
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pdl.data.tables import read_header
+from pdl.evaluation.metrics import rank
+from pdl.settings.params import Params
+from pdl.storage.files import check_version, read_json, write_json
+from pdl.systems.loading import make_params
+
+FORMAT_VERSION = 1
+
+
+def written(path: Path) -> bool:
+    """Whether a stage's file exists. An empty one is `dvc repro`'s mark for a skipped episode."""
+    return path.is_file() and path.stat().st_size > 0
+
+
+@dataclass(frozen=True)
+class Episode:
+    """The files of one episode. Each is written atomically, so one that exists is whole."""
+
+    folder: Path
+    number: int
+
+    @property
+    def fit(self) -> Path:
+        return self.folder / "fit"
+
+    @property
+    def controller(self) -> Path:
+        return self.folder / "controller"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "log.parquet"
+
+    @property
+    def dataset(self) -> Path:
+        return self.folder / "dataset.parquet"
+
+    def fit_record(self) -> dict[str, Any]:
+        """What training reported, and the data behind it. Empty for an unlearned controller."""
+        if not (path := self.fit / "estimator.json").exists():
+            return {}
+        check_version(record := read_json(path), FORMAT_VERSION, path)
+        return record
+
+    def settings(self, run_record: dict[str, Any]) -> dict[str, Any]:
+        """The settings that it ran with. In a campaign they can differ from the run's latest."""
+        plan = self.folder / "plan.json"
+        return (read_json(plan) if plan.exists() else run_record)["params"]
+
+    def summary(self) -> dict[str, Any]:
+        """The episode's figures, which a seed reproduces, and its paths."""
+        header = read_header(self.log)
+        bound = read_header(self.dataset)["bound"] if written(self.dataset) else {}
+        return {
+            "episode": self.number,
+            **header["metrics"],
+            "stop_reason": header["stop_reason"],
+            "simulated": header["simulated"],
+            **bound,
+            "log": str(self.log),
+            "controller": str(self.controller),
+        }
+
+
+def code_version() -> dict[str, str]:
+    """The release, and the commit if it runs from a git checkout."""
+    found, source = {"pdl": version("pdl")}, Path(__file__).parents[2]
+    if (source / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        described = subprocess.run(command, cwd=source, capture_output=True, text=True, check=False)
+        found["commit"] = described.stdout.strip() or "unknown"
+    return found
+
+
+def new_name() -> str:
+    """A folder name that sorts by time."""
+    return f"{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(2)}"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A folder of episodes, with a record of its settings and progress."""
+
+    folder: Path
+
+    @classmethod
+    def create(cls, folder: Path, kind: str, params: Params, **extra: Any) -> "Run":
+        """Begin a run's record."""
+        record = {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "key": secrets.token_hex(16),
+            "created": time.time(),
+            "finished": False,
+            "code": code_version(),
+            "params": params.model_dump(),
+        }
+        write_json(folder / "run.json", record | extra)
+        return cls(folder)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        record = read_json(self.folder / "run.json")
+        check_version(record, FORMAT_VERSION, self.folder / "run.json")
+        return record
+
+    @property
+    def params(self) -> Params:
+        return make_params(self.record["params"], source=self.folder / "run.json")
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report" / "report.html"
+
+    def update(self, **fields: Any) -> None:
+        """Change fields of the record."""
+        write_json(self.folder / "run.json", self.record | fields)
+
+    def episode(self, number: int) -> Episode:
+        return Episode(self.folder / f"episode_{number}", number)
+
+    def episodes(self) -> list[Episode]:
+        """Those that have a log, in order."""
+        numbers = sorted(
+            int(path.name.split("_")[1]) for path in self.folder.glob("episode_[0-9]*")
+        )
+        last = self.record["params"]["episodes"] if self.record["kind"] == "dvc" else float("inf")
+        return [self.episode(n) for n in numbers if n <= last and written(self.episode(n).log)]
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints. Among equally good episodes, the latest is the best."""
+        episodes = [episode.summary() for episode in self.episodes()]
+        best: dict[str, Any] = min(
+            (e for e in reversed(episodes) if e["outcome"] == "completed"), key=rank, default={}
+        )
+        return {
+            "format_version": FORMAT_VERSION,
+            "episodes": episodes,
+            "best_controller": best.get("controller"),
+            "mlflow_run_id": self.record.get("mlflow_run_id"),
+            "report": str(self.report),
+        }

@@ -1,0 +1,1 @@
+"""Rigid-body models: numeric on Pinocchio, and symbolic on CasADi."""

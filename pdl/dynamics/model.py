@@ -1,0 +1,114 @@
+"""A fixed-base rigid-body model on Pinocchio."""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.settings.schema import nearest
+
+GRAVITY = 9.81
+FRICTION_SPEED = 0.05
+"""rad/s over which Coulomb friction changes sign in the model."""
+
+
+class Dynamics(NamedTuple):
+    """q̈ = drift + gain u, and the force on the base (N, world axes) = force + force_gain u."""
+
+    drift: Array
+    gain: Array
+    force: Array
+    force_gain: Array
+
+
+class Model:
+    """D(q) q̈ + C(q, q̇) q̇ + G(q) + friction(q̇) = B u, in SI units.
+
+    `parameters` (θ) holds everything that the dynamics are linear in: Pinocchio's ten inertial
+    parameters for each body, then rotor inertia, viscous and Coulomb friction for each joint.
+    """
+
+    def __init__(
+        self, urdf: str, actuated: Sequence[str] | None = None, rotor_inertia: float = 0.0
+    ) -> None:
+        self.pinocchio = pin.buildModelFromXML(urdf)
+        self.data = self.pinocchio.createData()
+        self.joints: list[str] = list(self.pinocchio.names)[1:]
+        self.actuated = [name for name in self.joints if actuated is None or name in actuated]
+        self.nq, self.nu = len(self.joints), len(self.actuated)
+        self.input_matrix = np.eye(self.nq)[:, [self.joints.index(n) for n in self.actuated]]
+        bodies = [body.toDynamicParameters() for body in list(self.pinocchio.inertias)[1:]]
+        rotors = rotor_inertia * self.input_matrix.sum(axis=1)
+        self.parameters: Array = np.concatenate([*bodies, rotors, np.zeros(2 * self.nq)])
+
+    def with_parameters(self, parameters: Array) -> "Model":
+        """The same kinematics with other inertias and friction."""
+        other = copy.copy(self)
+        other.pinocchio = self.pinocchio.copy()
+        for index, body in enumerate(parameters[: 10 * self.nq].reshape(-1, 10), start=1):
+            if body[0] > 0:
+                other.pinocchio.inertias[index] = pin.Inertia.FromDynamicParameters(body)
+        other.data, other.parameters = other.pinocchio.createData(), parameters
+        return other
+
+    def mass_matrix(self, q: Array) -> Array:
+        """D(q), with the rotors."""
+        rotors = self.parameters[10 * self.nq : 11 * self.nq]
+        return pin.crba(self.pinocchio, self.data, q) + np.diag(rotors)
+
+    def gravity(self, q: Array) -> Array:
+        """G(q)."""
+        return pin.computeGeneralizedGravity(self.pinocchio, self.data, q).copy()
+
+    def bias(self, q: Array, dq: Array) -> Array:
+        """C(q, q̇) q̇ + G(q) + friction(q̇)."""
+        viscous, coulomb = self.parameters[11 * self.nq :].reshape(2, -1)
+        friction = viscous * dq + coulomb * np.tanh(dq / FRICTION_SPEED)
+        return pin.nonLinearEffects(self.pinocchio, self.data, q, dq) + friction
+
+    def dynamics(self, q: Array, dq: Array, external: Array | float = 0.0) -> Dynamics:
+        """f and g at the acceleration level, under an extra generalised force."""
+        inverse = np.linalg.inv(self.mass_matrix(q))
+        drift, gain = inverse @ (external - self.bias(q, dq)), inverse @ self.input_matrix
+        pin.centerOfMass(self.pinocchio, self.data, q, dq, drift)
+        mass = self.data.mass[0]
+        force = mass * (self.data.acom[0] - self.pinocchio.gravity.linear)
+        jacobian = pin.jacobianCenterOfMass(self.pinocchio, self.data, q).reshape(3, -1)
+        return Dynamics(drift, gain, force, mass * jacobian @ gain)
+
+    def regressor(self, q: Array, dq: Array, ddq: Array) -> Array:
+        """Y, such that Y θ = B u."""
+        bodies = pin.computeJointTorqueRegressor(self.pinocchio, self.data, q, dq, ddq)
+        joints = map(np.diag, (ddq, dq, np.tanh(dq / FRICTION_SPEED)))
+        return np.hstack([bodies.reshape(self.nq, -1), *joints])
+
+    def frame_id(self, name: str) -> int:
+        """Pinocchio's index of a link or, failing that, a joint."""
+        frames = list(self.pinocchio.frames)
+        named = [index for index, frame in enumerate(frames) if frame.name == name]
+        if not named:
+            choices = [frame.name for frame in frames]
+            raise InputError(f"frame: the URDF has no link `{name}`. {nearest(name, choices)}")
+        return max(named, key=lambda index: frames[index].type == pin.FrameType.BODY)
+
+    def point(self, frame: int, q: Array, dq: Array) -> tuple[Array, Array, Array]:
+        """A frame's position p (3), Jacobian J (3 × nq) and J̇ q̇ (3), in world axes."""
+        model, data, axes = self.pinocchio, self.data, pin.LOCAL_WORLD_ALIGNED
+        jacobian = pin.computeFrameJacobian(model, data, q, frame, axes).reshape(6, -1)[:3]
+        pin.forwardKinematics(model, data, q, dq, np.zeros(self.nq))
+        position = pin.updateFramePlacement(model, data, frame).translation.copy()
+        curvature = pin.getFrameClassicalAcceleration(model, data, frame, axes).linear.copy()
+        return position, jacobian, curvature
+
+    def positions(self, q: Array) -> Array:
+        """The origin of the world and of each joint, (nq + 1) × 3."""
+        pin.forwardKinematics(self.pinocchio, self.data, q)
+        return np.array([placement.translation for placement in self.data.oMi])
+
+    def geometry(self) -> Array:
+        """Numbers that differ between robots whose joints sit in different places."""
+        return self.positions(np.linspace(0.3, 0.7, self.nq)).ravel()

@@ -1,0 +1,1 @@
+"""The figures by which an experiment or a controller is judged."""

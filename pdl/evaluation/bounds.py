@@ -1,0 +1,65 @@
+"""Projection-to-state safety: the bound that an episode's residuals give, and where it fails."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdl.controller import Controller
+from pdl.data.residuals import Replay
+from pdl.filtering.select import build_filter
+from pdl.learning.calibrate import step_scores
+from pdl.systems.base import stack
+
+
+def per_unit(controller: Controller) -> np.ndarray:
+    """α·α_e, or α at relative degree one: the error in ḣ_e that moves each h by one unit."""
+    settings = controller.document["filter"]
+    degrees = np.array(controller.system.barrier_degrees())
+    return settings["alpha"] * settings["alpha_e"] ** (degrees - 1)
+
+
+def _starts_outside(controller: Controller, log: pd.DataFrame) -> int:
+    system, tick = controller.system, build_filter(controller)
+    starts = log.drop_duplicates("step")
+    states = stack(starts, system.columns("q") + system.columns("dq"))
+    outside = 0
+    for x, context in zip(states, stack(starts, system.context_names), strict=True):
+        tick.predict(x, context)
+        outside += min(tick.h.min(), tick.extended.min()) < 0
+    return int(outside)
+
+
+def pssf_report(
+    controller: Controller, log: pd.DataFrame, dataset: pd.DataFrame, metrics: Mapping[str, Any]
+) -> dict[str, Any]:
+    """|δ|∞, |δ − δ̂|∞, the bound h ≥ −|δ − δ̂|∞ / (α·α_e), and each assumption that fails."""
+    if dataset.empty:
+        return {"pssf_caveats": ["no good step to measure δ on"]}
+    system, inside = controller.system, dataset["interior"].to_numpy()
+    residual, error = (stack(dataset, system.columns(name)) for name in ("residual", "error"))
+    worst = np.abs(error[inside]).max(axis=0)
+    caveats = {
+        "the filter was off": not controller.document["filter"]["enabled"],
+        "the experiment did not complete": metrics["outcome"] != "completed",
+        f"{metrics['saturated_ticks']} saturated ticks": metrics["saturated_ticks"],
+        f"{metrics['infeasible_ticks']} infeasible ticks": metrics["infeasible_ticks"],
+        "a step started outside the safe set": _starts_outside(controller, log),
+    }
+    report = {
+        "delta_max": float(np.abs(residual[inside]).max()),
+        "delta_error_max": float(worst.max()),
+        "delta_error_mean": float(np.abs(error[inside]).mean()),
+        "pssf_bound_m": float((worst / per_unit(controller)).max()),
+        "pssf_caveats": [text for text, failed in caveats.items() if failed],
+    }
+    if (estimator := controller.document["estimator"]).get("coverage"):
+        replayed = Replay(stack(dataset, system.columns("h")), error)
+        covered = step_scores(dataset, replayed, estimator["band"]) <= controller.arrays["margin"]
+        report |= {
+            "stated_coverage": estimator["coverage"],
+            "measured_coverage": float(covered.mean(axis=0).min()),
+            "coverage_steps": len(covered),
+        }
+    return report

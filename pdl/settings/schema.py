@@ -1,0 +1,147 @@
+"""Strict settings: validation with helpful messages, overrides, and commented YAML output."""
+
+import copy
+import difflib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, TypeVar, cast, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pdl.exceptions import InputError
+from pdl.storage.text import parse_yaml
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class Section(BaseModel):
+    """A group of settings that refuses unknown keys, wrong types and non-finite numbers."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+S = TypeVar("S", bound=Section)
+
+
+def _sections(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections(argument)
+
+
+def _keys(schema: type[Section], prefix: str = "") -> Iterator[str]:
+    for name, field in schema.model_fields.items():
+        yield prefix + name
+        for section in _sections(field.annotation):
+            yield from _keys(section, f"{prefix}{name}.")
+
+
+def nearest(name: str, choices: Sequence[str]) -> str:
+    """A sentence that suggests the valid name closest to `name`."""
+    same_leaf = [c for c in choices if c.split(".")[-1] == name.split(".")[-1]]
+    close = difflib.get_close_matches(name, same_leaf or choices, n=1, cutoff=0.0)
+    return f"Did you mean `{close[0]}`?" if close else ""
+
+
+def _locate(values: Any, location: Sequence[str | int], missing: bool) -> list[str | int]:
+    """Drop the union-member labels that pydantic mixes into an error's location."""
+    kept: list[str | int] = []
+    for index, part in enumerate(location):
+        keyed = isinstance(values, dict)
+        if (keyed and part in values) or (isinstance(values, list) and isinstance(part, int)):
+            kept.append(part)
+            values = cast(Any, values)[part]
+        elif keyed and index == len(location) - 1 and missing:
+            kept.append(part)
+    return kept
+
+
+def validate(schema: type[S], values: Any, source: object, overridden: Sequence[str] = ()) -> S:
+    """Check `values`, naming each bad field and where it came from."""
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        problems: dict[str, str] = {}
+        for item in error.errors():
+            parts = _locate(values, item["loc"], item["type"] == "missing")
+            key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
+            plain = ".".join(p for p in parts if isinstance(p, str))
+            given = next((o for o in overridden if f"{o}.".startswith(f"{plain}.")), None)
+            if item["type"] == "extra_forbidden":
+                text = f"unknown key. {nearest(given or plain, list(_keys(schema)))}"
+            elif item["type"] == "missing":
+                text = "missing. Add it."
+            elif item["type"] == "value_error":
+                text = item["msg"].removeprefix("Value error, ")
+            elif item["type"] == "model_type":
+                text = f"is {item['input']!r:.60}, but must be a group of `key: value` lines."
+            else:
+                text = f"is {item['input']!r:.60}. {item['msg'].replace('Input', 'It', 1)}."
+            problems.setdefault(
+                key, f"{'--set' if given else source}: {key or 'top level'}: {text}"
+            )
+        raise InputError("\n".join(list(problems.values())[:10])) from None
+
+
+def parse_assignments(assignments: Sequence[str], flag: str = "--set") -> dict[str, Any]:
+    """Turn `KEY=VALUE` strings, where VALUE is YAML, into a mapping of dotted keys."""
+    parsed = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                f"{flag} {assignment}: write KEY=VALUE, such as plant.inertia_scale=5."
+            )
+        parsed[key.strip()] = parse_yaml(value, f"{flag} {key}")
+    return parsed
+
+
+def override(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `values` with each dotted key of `changes` set."""
+    result = copy.deepcopy(dict(values))
+    for key, value in changes.items():
+        *parents, leaf = key.split(".")
+        node: Any = result
+        try:
+            for parent in parents:
+                node = node[int(parent)] if isinstance(node, list) else node.setdefault(parent, {})
+            node[int(leaf) if isinstance(node, list) else leaf] = copy.deepcopy(value)
+        except (AttributeError, TypeError, ValueError, IndexError):
+            raise InputError(
+                f"--set: {key}: `{'.'.join(parents)}` has no such entry. Set it as a whole."
+            ) from None
+    return result
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings as dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, dict) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def render(section: Section, indent: str = "") -> str:
+    """YAML for every setting, each with its description as a comment."""
+    lines = []
+    plain = section.model_dump()
+    for name, field in type(section).model_fields.items():
+        value, comment = getattr(section, name), f"  # {field.description}"
+        if isinstance(value, Section):
+            gap = "" if indent else "\n"
+            lines.append(f"{gap}{indent}{name}:{comment}\n{render(value, indent + '  ')}")
+        elif isinstance(value, list) and value and isinstance(value[0], Section | list):
+            items = "".join(f"{indent}  - {json.dumps(item)}\n" for item in plain[name])
+            lines.append(f"{indent}{name}:{comment}\n{items}")
+        else:
+            simple = isinstance(value, str) and value.isidentifier() and value.islower()
+            lines.append(
+                f"{indent}{name}: {value if simple else json.dumps(plain[name])}{comment}\n"
+            )
+    return "".join(lines)

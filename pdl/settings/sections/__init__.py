@@ -1,0 +1,1 @@
+"""The sections of params.yaml that every system shares, one a file."""

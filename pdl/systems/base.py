@@ -1,0 +1,131 @@
+"""A system ties a model, barriers, a nominal controller and a task together."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.plugins import load_class
+
+if TYPE_CHECKING:
+    from pdl.barriers.base import Barrier
+    from pdl.dynamics.model import Model
+    from pdl.settings.params import Params
+    from pdl.settings.sections.plant import PlantParams
+    from pdl.systems.nominal import NominalController
+
+Columns = Mapping[str, Array]
+"""A log, by column name."""
+
+BUILT_IN = {"biped": "pdl.biped.system:Biped", "arm": "pdl.arm.system:Arm"}
+
+
+class LogLayout(NamedTuple):
+    """Columns in other coordinates, and the function that turns them into a log's."""
+
+    columns: tuple[str, ...]
+    convert: Callable[[Columns], dict[str, Array]]
+
+
+class System(ABC):
+    """Everything about one robot that shared code needs, built from a JSON description.
+
+    The description is self-contained (it holds the URDF's text, not its path), so a controller
+    can carry it to another machine.
+    """
+
+    params_class: ClassVar[type[Params]]
+    views: ClassVar[str]
+    """Name of the `flows.report.views.View` subclass that draws this system."""
+    context_names: ClassVar[tuple[str, ...]] = ()
+    """Values besides the state that barriers depend on. They hold still within a step."""
+
+    inertia_weighted: ClassVar[bool] = False
+    """Whether the filter weighs a change of input by the inverse inertia."""
+    context_limit: ClassVar[float] = np.inf
+    """A larger context value in a log is a mistake of units."""
+    log_layouts: ClassVar[Mapping[str, LogLayout]] = {}
+    """Other coordinates in which `pdl import` accepts this system's logs."""
+
+    model: Model
+    barriers: list[Barrier]
+    torque_limit: Array
+    lower: Array
+    upper: Array
+    speed_limit: Array
+    home: Array
+    """A typical configuration."""
+    room: float = np.inf
+    """How far, in units of h, all barriers can be tightened at once and still leave a safe set."""
+    base_force_rows: Array = np.zeros((0, 3))
+    base_force_bounds: Array = np.zeros(0)
+    """The filter keeps base_force_rows · (force on the base) ≥ base_force_bounds."""
+
+    def __init__(self, description: Mapping[str, Any]) -> None:
+        self.description = description
+
+    @classmethod
+    @abstractmethod
+    def describe(cls, params: Any) -> dict[str, Any]:
+        """The description that `params` asks for, with the files they name read in."""
+
+    @abstractmethod
+    def task(self, params: Any) -> dict[str, Any]:
+        """What one experiment does: `start` ([q, q̇]), `steps`, `duration` (s), and more.
+
+        Reaching `duration` completes a task that is `timed`; any other has stalled by then.
+        """
+
+    @abstractmethod
+    def nominal(self, task: Mapping[str, Any]) -> NominalController:
+        """The nominal controller for a task."""
+
+    @abstractmethod
+    def true_model(self, plant: PlantParams) -> Model:
+        """The model with a simulated plant's inertial errors. No learner may call this."""
+
+    @abstractmethod
+    def measure(self, log: Columns, task: Mapping[str, Any], outcome: str) -> dict[str, Any]:
+        """`max_slip_m`, `steps_completed`, and `max_violation_m` if it is not the worst −h."""
+
+    def barrier_degrees(self) -> list[int]:
+        """The relative degree of each row of h."""
+        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
+        return [
+            barrier.relative_degree
+            for barrier in self.barriers
+            for _ in barrier.evaluate(self.home, still, context)[0]
+        ]
+
+    def columns(self, prefix: str) -> list[str]:
+        """Log columns of one quantity: per barrier, per actuated joint or per joint."""
+        if prefix in ("h", "rate", "residual", "error"):
+            return [f"{prefix}_{row + 1}" for row in range(len(self.barrier_degrees()))]
+        joints = self.model.actuated if prefix.endswith("u") else self.model.joints
+        return [f"{prefix}_{name}" for name in joints]
+
+
+def system_class(name: str) -> type[System]:
+    """A built-in system, or one named as `file.py:Class`."""
+    return load_class(BUILT_IN.get(name, name), System, "params.yaml: system")
+
+
+def build_system(description: Mapping[str, Any]) -> System:
+    """The system that a description stands for."""
+    return system_class(description["system"])(description)
+
+
+def system_for(params: Params) -> System:
+    """The system that a workspace's settings describe."""
+    return build_system({"system": params.system, **system_class(params.system).describe(params)})
+
+
+def stack(log: Any, names: list[str] | tuple[str, ...]) -> Array:
+    """Some columns of a log or a dataset, as one rows × columns array."""
+    if not names:
+        return np.zeros((len(log["t"]), 0))
+    return np.column_stack([np.asarray(log[name], dtype=float) for name in names])

@@ -1,0 +1,168 @@
+"""`pdl run`, `pdl evaluate` and `dvc repro`, with real Prefect, MLflow and DVC."""
+
+import json
+import shutil
+import time
+
+import numpy as np
+from helpers import (
+    background,
+    command,
+    figures,
+    pdl,
+    pdl_json,
+    processes_in,
+    tracked_runs,
+    tracker,
+    wait_for,
+)
+
+from flows.processes import claim_port
+from flows.workspace.runs import Run
+from pdl import load_controller
+from pdl.storage.files import md5
+
+NOTE = '<script>alert("x")</script> [bold]'
+FLAKY = """
+from pathlib import Path
+from pdl.learning.structured import StructuredLearner
+
+class Flaky(StructuredLearner):
+    def fit(self, training):
+        if not Path("failed-once").exists():
+            Path("failed-once").touch()
+            raise MemoryError
+        return super().fit(training)
+"""
+
+
+def test_a_run_is_versioned_tracked_and_reported(workspace, tmp_path):
+    shutil.rmtree(workspace / ".git")
+    nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
+    (workspace / "flaky.py").write_text(FLAKY)
+    changes = [f"--set=tracking.note='{NOTE}'", "--set=learner.kind=flaky.py:Flaky"]
+    summary = pdl_json(workspace, "run", *changes, env=nobody)
+    assert (workspace / "failed-once").exists()
+    before, after = summary["episodes"]
+    assert before["max_violation_m"] > 0.015 and after["max_violation_m"] == 0
+    assert summary["best_controller"] == after["controller"] and not processes_in(workspace)
+
+    client, runs = tracker(workspace), tracked_runs(workspace)
+    curve = client.get_metric_history(summary["mlflow_run_id"], "max_violation_m")
+    assert sorted((point.step, point.value) for point in curve) == [
+        (0, before["max_violation_m"]),
+        (1, 0),
+    ]
+    assert [run.info.status for run in runs] == ["FINISHED"] * 3
+    (child,) = [run for run in runs if run.data.params.get("episode") == "1"]
+    assert child.data.tags["mlflow.parentRunId"] == summary["mlflow_run_id"]
+    assert child.data.tags["dvc_log_md5"] in (workspace / f"{after['log']}.dvc").read_text()
+    assert {"tick_p99_us", "missed_deadlines", "pssf_bound_m"} <= child.data.metrics.keys()
+    assert {a.path for a in client.list_artifacts(child.info.run_id)} == {
+        "controller",
+        "figures",
+        "model",
+    }
+    assert "report.html" in {a.path for a in client.list_artifacts(summary["mlflow_run_id"])}
+
+    page = (workspace / summary["report"]).read_text()
+    assert page.count('src="data:image') == page.count("src=") == 6
+    assert "<script" not in page and "&lt;script&gt;" in page
+
+    import mlflow.pyfunc
+
+    controller = load_controller(workspace / after["controller"])
+    x, model = (
+        controller.system.gait.start,
+        mlflow.pyfunc.load_model(client.get_model_version("pdl-biped", 2).source),
+    )
+    np.testing.assert_array_equal(
+        model.predict(np.r_[x, 99, 0, 0, 0, 0.37])[0], controller.filter(x, [99, 0, 0, 0], [0.37])
+    )
+
+    command(workspace, "dvc", "remote", "add", "-d", "store", tmp_path / "store")
+    command(workspace, "dvc", "push")
+    shutil.rmtree(workspace / ".dvc" / "cache")
+    lineage = pdl_json(workspace, "lineage", "pdl-biped/2", "--restore", "restored")
+    assert lineage["params"]["plant"]["inertia_scale"] == 10 and lineage["code"]["pdl"]
+    assert md5(workspace / "restored/data_0/log.parquet") == md5(workspace / before["log"])
+    assert [md5(workspace / "restored/data_0/dataset.parquet")] == controller.document["data"]
+    assert load_controller(workspace / "restored/controller").checksum == controller.checksum
+
+
+def test_an_unreachable_tracker_costs_nothing_and_a_second_job_is_refused(workspace, structured):
+    away = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{claim_port()}"}
+    controller = structured.episode(1).controller
+    assert (
+        "stored controller"
+        in pdl(workspace, "evaluate", controller, "--set", "filter.alpha=9", status=2).stderr
+    )
+    with background(
+        workspace,
+        "env",
+        *(f"{k}={v}" for k, v in away.items()),
+        "pdl",
+        "evaluate",
+        controller,
+        "--json",
+    ) as first:
+        wait_for(lambda: list(workspace.glob("runs/*/run.json")))
+        assert "another pdl job" in pdl(workspace, "run", status=1).stderr
+        output, errors = first.communicate(timeout=200)
+    summary = json.loads(output)
+    assert first.returncode == 0 and summary["mlflow_run_id"] is None and "pdl track" in errors
+    assert (workspace / f"{summary['episodes'][0]['log']}.dvc").exists()
+    pdl(workspace, "track", *workspace.glob("runs/*"))
+    assert [run.data.metrics["max_violation_m"] for run in tracked_runs(workspace)] == [0, 0]
+
+
+def test_dvc_repro_and_a_resumed_run_give_the_same_metrics(workspace, tmp_path):
+    command(workspace, "dvc", "repro")
+    expected = figures(Run(workspace / "pipeline").summary())
+    assert (
+        len(tracked_runs(workspace)) == 3
+        and "Running" not in command(workspace, "dvc", "repro").stdout
+    )
+    assert "episode_1.max_violation_m" in command(workspace, "dvc", "metrics", "show").stdout
+    assert "index.html" in command(workspace, "dvc", "plots", "show").stdout
+
+    for stage in ("0: synthesize", "0: experiment", "0: validate", "1: train", "1: validate"):
+        with background(workspace, "pdl", "run", "--resume") as flow:
+            assert any(f"episode {stage}" in line for line in flow.stderr)
+            time.sleep(0.3 if stage.endswith(("experiment", "train")) else 0)
+            if stage == "1: validate":  # die while MLflow's child run is open
+                wait_for(lambda: len(tracked_runs(workspace)) == 6)
+            flow.kill()
+        wait_for(lambda: not processes_in(workspace), 30)
+    assert figures(pdl_json(workspace, "run", "--resume")) == expected
+    assert [run.info.status for run in tracked_runs(workspace)] == ["FINISHED"] * 6
+    assert len(list(workspace.glob("runs/*"))) == 1 and not list(
+        workspace.glob("runs/**/.partial-*")
+    )
+    assert "up to date" in command(workspace, "dvc", "status").stdout
+
+
+def test_a_workspace_travels_through_git_and_dvc(workspace, tmp_path):
+    command(workspace, "dvc", "remote", "add", "-d", "store", tmp_path / "store")
+    command(workspace, "dvc", "repro")
+    identity = {
+        f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
+    }
+    for step in ("git add -A", "git commit -m results", "dvc push", "git clone . ../clone"):
+        command(workspace, *step.split(), env=identity)
+    clone = tmp_path / "clone"
+    command(clone, "dvc", "pull")
+    assert "up to date" in command(clone, "dvc", "status").stdout
+    command(clone, "dvc", "repro", "--force")
+    assert figures(Run(clone / "pipeline").summary()) == figures(
+        Run(workspace / "pipeline").summary()
+    )
+
+    changed = command(clone, "dvc", "exp", "run", "-S", "learner.held_out=0.4", env=identity).stdout
+    assert "Running stage 'train_1'" in changed and "'experiment@0' didn't change" in changed
+    command(clone, "dvc", "exp", "run", "-S", "episodes=0", env=identity)
+    assert list(json.loads((clone / "pipeline/metrics.json").read_text())) == ["episode_0"]
+    (clone / "params.yaml").write_text(
+        (workspace / "params.yaml").read_text().replace("episodes: 1", "episodes: 2")
+    )
+    assert "pdl pipeline" in pdl(clone, "stage", "synthesize", "0", status=2).stderr

@@ -1,0 +1,71 @@
+import json
+import shutil
+
+from helpers import ROOT, background, figures, pdl, pdl_json, tracked_runs
+
+from flows.processes import claim_port
+
+CRASH = """
+import os
+from rt_runner.plants.biped_mujoco import MujocoBiped
+
+class Plant(MujocoBiped):
+    def reset(self):
+        os._exit(1)
+"""
+
+
+def test_a_sweep_outlives_a_failed_trial_and_repeats_on_a_separate_cluster(workspace, tmp_path):
+    (workspace / "crash.py").write_text(CRASH)
+    shutil.copy(ROOT / "pdl/biped/gait.yaml", tmp_path / "gait.yaml")
+    common = ["--set", "gait.file=../gait.yaml", "--set", "runner.timeout=5"]
+    done = pdl(
+        workspace,
+        "sweep",
+        *common,
+        "--grid",
+        "plant.backend=['crash.py:Plant', mujoco]",
+        "--json",
+        status=1,
+    )
+    failed, passed = json.loads(done.stdout)["trials"]
+    assert "no answer from the runner" in failed["error"] and passed["error"] is None
+    assert (workspace / f"{passed['episodes'][1]['log']}.dvc").exists()
+    assert (
+        sorted(run.info.status for run in tracked_runs(workspace)) == ["FAILED"] + ["FINISHED"] * 3
+    )
+
+    address, elsewhere = f"tcp://127.0.0.1:{claim_port()}", tmp_path / "far" / "away"
+    elsewhere.mkdir(parents=True)
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with (
+        background(elsewhere, "dask", "scheduler", "--host", address, *quiet),
+        background(
+            elsewhere, "dask", "worker", address, "--host", "127.0.0.1", "--nthreads", "1", *quiet
+        ),
+    ):
+        (remote,) = pdl_json(workspace, "sweep", *common, "--scheduler", address)["trials"]
+    assert figures(remote) == figures(passed)
+
+
+def test_compare_and_many_courses(workspace):
+    summary = pdl_json(
+        workspace, "compare", "--seeds", "1", "--margin", "20", "--set", "learner.batches=300"
+    )
+    worst = {row["controller"]: row["median"]["max_violation_m"] for row in summary["controllers"]}
+    assert len(worst) == 7 and worst["structured"] == worst["true model"] == 0
+    assert worst["PD alone"] > worst["CBF-QP"] > worst["damped"] > 0
+    assert "data:image/png" in (workspace / summary["report"]).read_text()
+    (logged,) = [
+        run for run in tracked_runs(workspace) if run.info.run_id == summary["mlflow_run_id"]
+    ]
+    assert logged.data.metrics["cbf_qp.max_violation_m"] == worst["CBF-QP"]
+
+    controller = summary["controllers"][-2]["seeds"][0]["episodes"][-1]["controller"]
+    pdl(workspace, "course", "generate", "--count", "3", "--stones", "5", "--mean", "0.37")
+    totals = pdl_json(workspace, "evaluate", controller, "--courses", "courses")["totals"]
+    assert (totals["courses"], totals["completed_within_1mm"], totals["coverage_steps"]) == (
+        3,
+        3,
+        15,
+    )

@@ -1,0 +1,227 @@
+import re
+import signal
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import ROOT, command, pdl, server, settings, wait_for
+
+from flows.stages.experiment import read_spool, request_for
+from pdl import Controller, Flag, InputError, PdlError
+from rt_runner.client import LinkLost, Telemetry, connect
+from rt_runner.protocol import Refused
+
+PLANT = str(ROOT / "tests" / "faulty_plant.py")
+AT = 100
+
+
+@pytest.fixture
+def own_runner(tmp_path):
+    with server(tmp_path, "pdl", "runner", "--spool", "spool", "--allow", PLANT) as started:
+        yield started
+
+
+def faulty(changes=None, **options):
+    own = {"plant.backend": f"{PLANT}:FaultyPlant", "plant.options": {"at": AT, **options}}
+    params = settings(
+        "arm",
+        own
+        | {"motion.seconds": 0.8, "motion.waypoints": [[0, -1.1, 1.9, 0.4]] * 2}
+        | (changes or {}),
+    )
+    return request_for(params), Controller.from_params(params)
+
+
+def assert_stopped(telemetry, reason, ticks):
+    """The safe stop came in the `ticks`-th faulty tick, and every tick is in the log."""
+    log = telemetry.columns()
+    assert (telemetry.record["outcome"], telemetry.record["stop_reason"]) == ("stopped", reason)
+    assert re.fullmatch(f"s+a{{{AT + ticks - 1}}}s+\n", Path("commands").read_text())
+    assert len(log["t"]) == AT + ticks
+    np.testing.assert_allclose(log["t"][:AT], np.arange(AT) / 1000)
+    assert Flag.STOP in Flag(int(log["flags"][-1])) and log["u_elbow"][-1] == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason", "ticks"),
+    [
+        ("nan", "non_finite_sensor", 1),
+        ("beyond", "joint_limit", 1),
+        ("frozen", "stale_sensor", 20),
+        ("through_wall", "infeasible", 100),
+        ("far_behind", "torque_limit", 250),
+    ],
+)
+def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, own_runner):
+    with connect(own_runner[1]) as client:
+        client.follow(telemetry := client.begin("one", *faulty(fault=fault)))
+        assert client.request("status")[0]["state"] == "fault"
+        assert_stopped(telemetry, reason, ticks)
+        client.follow(telemetry := client.begin("two", *faulty()))
+        assert (telemetry.record["outcome"], client.request("status")[0]["state"]) == (
+            "completed",
+            "idle",
+        )
+
+
+def test_missed_deadlines_stop_the_robot(own_runner):
+    with connect(own_runner[1]) as client:
+        client.follow(
+            telemetry := client.begin(
+                "one", *faulty({"runner.wall_clock": True}, fault="slow", at=0)
+            )
+        )
+    assert (
+        telemetry.record["stop_reason"] == "missed_deadlines" and telemetry.record["missed"] >= 50
+    )
+    assert telemetry.rows <= 6  # each tick misses at least ten of the fifty allowed
+    assert (telemetry.columns()["flags"].astype(int) & Flag.LATE).all()
+
+
+def test_a_plant_that_raises_is_stopped(own_runner):
+    with connect(own_runner[1]) as client:
+        client.follow(telemetry := client.begin("one", *faulty(fault="raises")))
+    assert (telemetry.record["stop_reason"], telemetry.rows) == ("error", AT)
+    assert "bus error" in telemetry.record["error"] and Path("commands").read_text().endswith(
+        "as\n"
+    )
+
+
+@pytest.mark.parametrize("how", ["command", "silence", signal.SIGINT, signal.SIGTERM])
+def test_an_outside_cause_stops_the_robot_in_the_next_tick(how, own_runner, tmp_path):
+    process, address = own_runner
+    patience = {"safety.heartbeat_timeout": 2.0 if how == "silence" else 60.0}
+    with connect(address) as client:
+        telemetry = client.begin("one", *faulty(patience, fault="hold"))
+        wait_for(Path("holding").exists)
+        if how == "command":
+            pdl(tmp_path, "runner", "stop", "--address", address)
+        elif how == "silence":
+            time.sleep(2.1)
+        else:
+            process.send_signal(how)
+            client.status()
+            client.status()
+        Path("go").touch()
+        wait_for(Path("commands").exists)
+        client.follow(telemetry)
+    assert_stopped(
+        telemetry, {"command": "operator_stop", "silence": "heartbeat_lost"}.get(how, "signal"), 1
+    )
+    if isinstance(how, signal.Signals):
+        assert process.wait(20) == 0
+
+
+def test_a_killed_runner_keeps_its_ticks_and_never_repeats_the_id(own_runner, tmp_path):
+    process, address = own_runner
+    with connect(address, timeout=1) as client:
+        telemetry = client.begin("one", *faulty(fault="hold"))
+        wait_for(lambda: (spooled := read_spool(tmp_path / "spool", "one")) and spooled.rows == AT)
+        process.kill()
+        with pytest.raises(LinkLost, match="no answer from the runner"):
+            client.follow(telemetry)
+    with (
+        server(tmp_path, "pdl", "runner", "--spool", "spool") as (_, address),
+        connect(address) as client,
+    ):
+        client.follow(telemetry := client.begin("one", *faulty()))
+    assert (telemetry.record["stop_reason"], telemetry.rows) == ("runner_died", AT)
+
+
+def test_a_second_client_is_told_busy_and_a_repeat_moves_nothing(own_runner):
+    request = faulty({"safety.heartbeat_timeout": 60.0}, fault="hold")
+    with connect(own_runner[1]) as first, connect(own_runner[1]) as second:
+        telemetry = first.begin("one", *request)
+        first.begin("one", *request)
+        for identifier in ("one", "two"):
+            with pytest.raises(Refused, match="busy"):
+                second.begin(identifier, *request)
+        Path("go").touch()
+        first.follow(telemetry)
+        second.follow(again := second.begin("one", *request))
+    assert again.data == telemetry.data and len(Path("commands").read_text().splitlines()) == 1
+
+
+def test_a_real_plant_waits_to_be_armed_each_time(own_runner, tmp_path):
+    address, request = (
+        own_runner[1],
+        faulty({"safety.heartbeat_timeout": 60.0}, real=True, fault="nan", at=3),
+    )
+
+    def operator(record):
+        if record["phase"] == "waiting":
+            with pytest.raises(Refused, match="not armed"):
+                client.request("start", id="one")
+            pdl(tmp_path, "runner", "arm", "--address", address)
+            wait_for(lambda: client.status()["phase"] == "ready")
+
+    assert (
+        "no experiment is waiting"
+        in pdl(tmp_path, "runner", "arm", "--address", address, status=1).stderr
+    )
+    with connect(address) as client:
+        client.follow(client.begin("one", *request, progress=operator))
+        with pytest.raises(PdlError, match="not armed within"):
+            client.begin("two", *request, arm_timeout=0.3)
+        wait_for(lambda: client.status()["phase"] == "refused")
+        client.request("release", id="one")
+        client.follow(kept := Telemetry({"id": "one"}))
+    assert kept.rows == 4
+    assert ["a" in line for line in Path("commands").read_text().split()] == [True, False]
+
+
+def test_an_unfit_controller_is_refused_before_arming(own_runner, runner):
+    request, good = faulty(real=True)
+    tampered = Controller(good.document | {"data": ["edited"]}, {})
+    tampered.checksum = good.checksum
+    refusals = {
+        "checksum": tampered,
+        "format_version": Controller(good.document | {"format_version": 2}, {}),
+        "it has the joints": Controller.from_params(settings()),
+        "torque limits": Controller.from_params(settings("arm", {"robot.torque_limit": 500.0})),
+        "non-finite": Controller(good.document, {"margin": np.array([np.nan])}),
+        "`w1` has shape": good.with_estimator(
+            {"kind": "pdl"},
+            {"w1": np.ones((1, 1, 1))} | dict.fromkeys(["b1", "b2", "b3"], np.ones((1, 1, 1))),
+            [],
+        ),
+        "failed screening": good.with_estimator({"kind": "none", "screening": ["bad"]}, {}, []),
+    }
+    with connect(own_runner[1]) as client:
+        for message, controller in refusals.items():
+            with pytest.raises(InputError, match=message):
+                client.begin(uuid.uuid4().hex, request, controller)
+            assert client.request("status")[0]["state"] == "idle"
+    assert "a" not in Path("commands").read_text()
+    with connect(runner) as client, pytest.raises(InputError, match="--allow"):
+        client.begin("code", request, good)
+
+
+def test_memory_is_flat_over_ten_times_the_usual_length(own_runner):
+    process, sizes = psutil.Process(own_runner[0].pid), {}
+    params = settings(changes={"plant.inertia_scale": 1.0, "course.spacings": [0.36] * 160})
+    with connect(own_runner[1]) as client:
+        telemetry = client.begin("long", request_for(params), Controller.from_params(params))
+        client.follow(
+            telemetry, lambda record: sizes.setdefault(record["step"], process.memory_info().rss)
+        )
+    assert telemetry.record["outcome"] == "completed" and telemetry.rows > 80_000
+    later = [size for step, size in sizes.items() if step >= 16]
+    assert max(later) < 400e6 and max(later) - min(later) < 5e6 < len(telemetry.data) / 3
+
+
+def test_the_runner_and_a_stored_controller_need_no_heavy_library(structured, tmp_path):
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys(["torch", "pandas", "prefect", "mlflow", "dvc"]))
+import pdl
+controller = pdl.load_controller({str(structured.episode(1).controller)!r})
+assert not {{"pinocchio", "scipy", "pydantic", "casadi"}} & set(sys.modules)
+import flows.cli, rt_runner.server, rt_runner.example_driver, rt_runner.plants.bridge
+print(len(controller.filter(controller.system.gait.start, [0.0] * 4, [0.37])))
+"""
+    assert command(tmp_path, sys.executable, "-c", script).stdout == "4\n"
