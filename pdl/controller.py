@@ -57,7 +57,15 @@ class Controller:
         self, estimator: Mapping[str, Any], arrays: Mapping[str, Array], data: list[str]
     ) -> Controller:
         """This controller with another estimator, fitted to the datasets hashed in `data`."""
-        return Controller({**self.document, "estimator": dict(estimator), "data": data}, arrays)
+        other = Controller({**self.document, "estimator": dict(estimator), "data": data}, arrays)
+        if "system" in self.__dict__:  # building it again would parse the URDF again
+            other.system = self.system
+        return other
+
+    @cached_property
+    def unlearned(self) -> Controller:
+        """The same filter with no estimator."""
+        return self.with_estimator({"kind": "none"}, {}, [])
 
     @cached_property
     def checksum(self) -> str:

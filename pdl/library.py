@@ -41,7 +41,7 @@ def fit(
     given: dict[str, tuple[Any, list[str]]] = {
         "t": (t, ["t"]),
         "step": (np.zeros(rows) if step is None else step, ["step"]),
-        "x": (x, system.columns("q") + system.columns("dq")),
+        "x": (x, system.state_columns),
         "u": (u, system.columns("u")),
         "context": (
             np.zeros((rows, 0)) if context is None else context,

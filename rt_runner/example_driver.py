@@ -10,6 +10,7 @@ import contextlib
 import signal
 import sys
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ class Driver:
         self.system = system_for(params)
         self.robot = self._build(self.system.task(params), 0, 1 / params.filter.rate)
 
-    def _build(self, task: dict[str, Any], seed: int, period: float) -> Plant:
+    def _build(self, task: Mapping[str, Any], seed: int, period: float) -> Plant:
         return build_plant(PlantSetup(self.system, task, self.params.plant, seed, period))
 
     def _receive(self) -> tuple[bytes, int, bytes]:

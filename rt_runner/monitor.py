@@ -21,7 +21,7 @@ class Monitor:
         self._lower = np.concatenate([system.lower, -system.speed_limit])
         self._upper = np.concatenate([system.upper, system.speed_limit])
         self._stale = self._infeasible = self._saturated = self._missed = 0
-        self._names = system.columns("q") + system.columns("dq")
+        self._names = system.state_columns
         self.detail: str | None = None
         self.requested: str | None = None
         """Set by another thread to ask for a stop."""

@@ -57,7 +57,7 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
     system = controller.system
     nominal = system.nominal(system.task(params))
     states, contexts = (
-        stack(log, system.columns("q") + system.columns("dq")),
+        stack(log, system.state_columns),
         stack(log, system.context_names),
     )
     calls = [

@@ -32,10 +32,10 @@ def request_for(params: Params, number: int = 0) -> Experiment:
     system = system_for(params)
     return Experiment(
         robot=dict(system.description),
-        task=system.task(params),
+        task=dict(system.task(params)),
         plant=params.plant,
         safety=params.safety,
-        seed=params.seed * 100_003 + number,
+        seed=params.episode_seed(number),
         tick=params.runner.tick,
         wall_clock=params.runner.wall_clock,
     )

@@ -21,7 +21,7 @@ def train(
     inherited = earlier.fit_record() if earlier else {}
     memory = read_table(earlier.fit / "memory.parquet") if earlier and inherited else None
     datasets = [read_table(source.dataset) for source in sources]
-    seed = params.seed * 100_003 + episode.number
+    seed = params.episode_seed(episode.number)
     learned = learn(previous, datasets, memory, params.learner, params.dataset.smoothing, seed)
     estimator, fit = learned.estimator, learned.fit
     arrays, report = (fit.arrays, fit.report) if fit else (previous.arrays, {})

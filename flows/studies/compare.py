@@ -31,11 +31,9 @@ def true_model_controller(params: Params) -> Controller:
     """The limit of learning: a filter that is handed the simulated plant's true parameters."""
     controller = Controller.from_params(params)
     model = controller.system.true_model(params.plant)
-    friction = np.outer(
-        [params.plant.viscous_friction, params.plant.coulomb_friction],
-        model.input_matrix.sum(axis=1),
-    )
-    parameters = np.append(model.parameters[: 11 * model.nq], friction)
+    parameters = model.with_friction(
+        params.plant.viscous_friction, params.plant.coulomb_friction
+    ).parameters
     return controller.with_estimator({"kind": "structured"}, {"parameters": parameters}, [])
 
 

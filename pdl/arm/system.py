@@ -16,8 +16,16 @@ from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System
 from pdl.systems.nominal import NominalController
+from pdl.systems.task import Task
 from pdl.urdf.editing import lock_others, perturb
 from pdl.urdf.reading import UNBOUNDED, movable_joints, read_urdf
+
+
+class ArmTask(Task):
+    """The `motion` section of params.yaml."""
+
+    waypoints: list[list[float]]
+    seconds: float
 
 
 def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
@@ -96,7 +104,7 @@ class Arm(System):
             **params.model_dump(include={"nominal", "barriers"}),
         }
 
-    def task(self, params: ArmParams) -> dict[str, Any]:
+    def task(self, params: ArmParams) -> ArmTask:
         joints, motion = self.model.joints, params.motion
         for index, waypoint in enumerate(motion.waypoints):
             where = f"params.yaml: motion.waypoints[{index}]"
@@ -113,7 +121,8 @@ class Arm(System):
                         f"Keep it in [{low:g}, {high:g}], in radians or metres."
                     )
         return {
-            **motion.model_dump(),
+            "waypoints": motion.waypoints,
+            "seconds": motion.seconds,
             "start": motion.waypoints[0] + [0.0] * len(joints),
             "steps": 1,
             "timed": True,

@@ -47,7 +47,7 @@ def _node_function(model: Model) -> Any:
     torque, force = symbolic.inverse_dynamics(q, dq, ddq, parameters)
     foot = symbolic.point(model.frame_id("swing_foot"), q)[[0, 2]]
     mass, _, _, momentum = symbolic.terms(q, dq, parameters)
-    jacobian, total = ca.jacobian(foot, q), float(model.parameters[:50:10].sum())
+    jacobian, total = ca.jacobian(foot, q), model.total_mass
     matrix = impact_system(mass, momentum[[0, 2], :], total, jacobian, ca.blockcat)
     return ca.Function("node", [q, dq, ddq], [torque, force[[0, 2]], foot, jacobian, matrix])
 
@@ -59,7 +59,7 @@ class _Problem:
         self.goal, self.links, self.opti = goal, links, ca.Opti()
         model = pinned_model(links, rotor_inertia)
         self.node, self.row = _node_function(model), hip_row(links)
-        self.weight, self.leg = GRAVITY * model.parameters[:50:10].sum(), -self.row[0]
+        self.weight, self.leg = GRAVITY * model.total_mass, -self.row[0]
         self.bezier, self.hip = self.opti.variable(4, _DEGREE + 1), self.opti.variable(2)
         self.square, self.bend = (self.opti.variable(_INTERVALS + 1) for _ in range(2))
         self.phases = np.linspace(0, 1, _INTERVALS + 1)

@@ -26,7 +26,7 @@ def impact_system(mass: Any, momentum: Any, total: float, foot: Any, block: Any)
 
 def impact(model: Model, q: Array, dq: Array) -> tuple[Array, Array]:
     """The state just after impact, with the legs swapped."""
-    mass, total = model.mass_matrix(q), float(model.parameters[:50:10].sum())
+    mass, total = model.mass_matrix(q), model.total_mass
     momentum = total * pin.jacobianCenterOfMass(model.pinocchio, model.data, q)[::2]
     foot = model.point(model.frame_id("swing_foot"), q, dq)[1][::2]
     before = np.concatenate([mass @ dq, momentum @ dq, np.zeros(2)])

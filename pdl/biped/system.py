@@ -17,6 +17,7 @@ from pdl.dynamics.model import GRAVITY, Model
 from pdl.exceptions import InputError
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System, stack
+from pdl.systems.task import Task
 from pdl.urdf.editing import perturb
 from pdl.urdf.reading import read_urdf
 
@@ -24,6 +25,15 @@ FOLDER = Path(__file__).parent
 MAX_STEP_SECONDS = 3.0
 """A step that takes longer has stalled."""
 PHYSICAL_EXTRA_WIDTH = 0.01
+
+
+class BipedTask(Task):
+    """The `course` section of params.yaml, with any file read in."""
+
+    spacings: list[float]
+    stone_width: float
+    physical: bool
+    friction: float
 
 
 def read_robot(params: BipedParams) -> tuple[str, Links]:
@@ -63,7 +73,7 @@ class Biped(System):
         phase = self.gait.phase_gradient, self.gait.phase_offset
         self.stone = SteppingStone(self.model, *phase, r, barrier["m"], barrier["a"])
         self.barriers, self.room = [self.stone], r
-        self.weight = GRAVITY * float(self.model.parameters[:50:10].sum())
+        self.weight = GRAVITY * self.model.total_mass
         if barrier["contact"]:
             friction = barrier["friction"]
             self.base_force_rows = np.array([[0, 0, 1], [-1, 0, friction], [1, 0, friction]])
@@ -91,12 +101,14 @@ class Biped(System):
             **params.robot.model_dump(exclude={"urdf"}),
         }
 
-    def task(self, params: BipedParams) -> dict[str, Any]:
+    def task(self, params: BipedParams) -> BipedTask:
         course = params.course
         spacings = read_course(Path(course.file)) if course.file else course.spacings
         return {
-            **course.model_dump(exclude={"file"}),
             "spacings": spacings,
+            "stone_width": course.stone_width,
+            "physical": course.physical,
+            "friction": course.friction,
             "start": self.gait.start.tolist(),
             "steps": len(spacings),
             "duration": MAX_STEP_SECONDS * (len(spacings) + 1),

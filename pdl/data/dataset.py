@@ -111,7 +111,7 @@ def build_dataset(
     if not parts:
         return pd.DataFrame({"t": np.zeros(0), "group": np.zeros(0, dtype=int)})
     dataset = pd.concat(parts, ignore_index=True).astype({"step": int})
-    nominal = build_filter(controller.with_estimator({"kind": "none"}, {}, []))
+    nominal = build_filter(controller.unlearned)
     h, residual = replay(nominal, dataset, params.smoothing)
     dataset[system.columns("h")], dataset[system.columns("residual")] = h, residual
     if controller.document["estimator"]["kind"] != "none":

@@ -39,7 +39,7 @@ def replay(tick: SafetyFilter, dataset: pd.DataFrame, smoothing: float) -> Repla
     Both sides are smoothed alike, and never across the end of a segment.
     """
     system, rows = tick.system, len(dataset)
-    x = stack(dataset, system.columns("q") + system.columns("dq"))
+    x = stack(dataset, system.state_columns)
     u, context = stack(dataset, system.columns("u")), stack(dataset, system.context_names)
     h, extended, offset, residual = np.zeros((4, rows, tick.count))
     gain, t = np.zeros((rows, tick.count, system.model.nu)), dataset["t"].to_numpy()

@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from pdl.arrays import Array
+from pdl.dynamics.parameters import Theta
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 
@@ -28,8 +29,7 @@ class Dynamics(NamedTuple):
 class Model:
     """D(q) q̈ + C(q, q̇) q̇ + G(q) + friction(q̇) = B u, in SI units.
 
-    `parameters` (θ) holds everything that the dynamics are linear in: Pinocchio's ten inertial
-    parameters for each body, then rotor inertia, viscous and Coulomb friction for each joint.
+    `parameters` (θ) holds everything that the dynamics are linear in, and `theta` names its parts.
     """
 
     def __init__(
@@ -43,22 +43,37 @@ class Model:
         self.input_matrix = np.eye(self.nq)[:, [self.joints.index(n) for n in self.actuated]]
         bodies = [body.toDynamicParameters() for body in list(self.pinocchio.inertias)[1:]]
         rotors = rotor_inertia * self.input_matrix.sum(axis=1)
-        self.parameters: Array = np.concatenate([*bodies, rotors, np.zeros(2 * self.nq)])
+        self.theta = Theta(np.concatenate(bodies), rotors, np.zeros(self.nq), np.zeros(self.nq))
+
+    @property
+    def parameters(self) -> Array:
+        """θ as one vector."""
+        return self.theta.flat()
+
+    @property
+    def total_mass(self) -> float:
+        """kg, of all the bodies that move."""
+        return float(self.theta.masses.sum())
 
     def with_parameters(self, parameters: Array) -> "Model":
         """The same kinematics with other inertias and friction."""
         other = copy.copy(self)
-        other.pinocchio = self.pinocchio.copy()
-        for index, body in enumerate(parameters[: 10 * self.nq].reshape(-1, 10), start=1):
-            if body[0] > 0:
-                other.pinocchio.inertias[index] = pin.Inertia.FromDynamicParameters(body)
-        other.data, other.parameters = other.pinocchio.createData(), parameters
+        other.pinocchio, other.theta = self.pinocchio.copy(), Theta.split(parameters)
+        for index in np.flatnonzero(other.theta.masses > 0).tolist():
+            body = pin.Inertia.FromDynamicParameters(other.theta.body(index))
+            other.pinocchio.inertias[index + 1] = body
+        other.data = other.pinocchio.createData()
         return other
+
+    def with_friction(self, viscous: float, coulomb: float) -> "Model":
+        """This model with the same friction at every motor."""
+        driven = self.input_matrix.sum(axis=1)
+        theta = self.theta._replace(viscous=viscous * driven, coulomb=coulomb * driven)
+        return self.with_parameters(theta.flat())
 
     def mass_matrix(self, q: Array) -> Array:
         """D(q), with the rotors."""
-        rotors = self.parameters[10 * self.nq : 11 * self.nq]
-        return pin.crba(self.pinocchio, self.data, q) + np.diag(rotors)
+        return pin.crba(self.pinocchio, self.data, q) + np.diag(self.theta.rotor)
 
     def gravity(self, q: Array) -> Array:
         """G(q)."""
@@ -66,8 +81,7 @@ class Model:
 
     def bias(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q) + friction(q̇)."""
-        viscous, coulomb = self.parameters[11 * self.nq :].reshape(2, -1)
-        friction = viscous * dq + coulomb * np.tanh(dq / FRICTION_SPEED)
+        friction = self.theta.viscous * dq + self.theta.coulomb * np.tanh(dq / FRICTION_SPEED)
         return pin.nonLinearEffects(self.pinocchio, self.data, q, dq) + friction
 
     def dynamics(self, q: Array, dq: Array, external: Array | float = 0.0) -> Dynamics:

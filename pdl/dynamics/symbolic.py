@@ -11,6 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from pdl.dynamics.model import FRICTION_SPEED, GRAVITY, Model
+from pdl.dynamics.parameters import Theta
 
 
 def constant(values: Any) -> Any:
@@ -57,7 +58,7 @@ class SymbolicModel:
     def inverse_dynamics(self, q: Any, dq: Any, ddq: Any, parameters: Any) -> tuple[Any, Any]:
         """The generalised force that gives q̈, and the force that the base then has to supply."""
         count, zero = self.model.nq, ca.SX.zeros(3)
-        joints = list(self._joints(q))
+        joints, theta = list(self._joints(q)), Theta.split(parameters)
         spin, spin_rate, acceleration = [zero], [zero], [constant([0, 0, GRAVITY])]
         forces, moments = [zero], [zero]
         for i, (parent, rotation, position, slide, turn) in enumerate(joints):
@@ -69,7 +70,7 @@ class SymbolicModel:
             a = rotation.T @ carried + slide * ddq[i] + 2 * ca.cross(w, slide * dq[i])
             dw = rotation.T @ dw + turn * ddq[i] + ca.cross(w, turn * dq[i])
             w = w + turn * dq[i]
-            body = parameters[10 * i : 10 * i + 10]
+            body = theta.body(i)
             first_moment = body[1:4]
             inertia = ca.reshape(body[[4, 5, 7, 5, 6, 8, 7, 8, 9]], 3, 3)
             turning = ca.cross(dw, first_moment) + ca.cross(w, ca.cross(w, first_moment))
@@ -87,8 +88,8 @@ class SymbolicModel:
             moments[parent] = (
                 moments[parent] + rotation @ moments[i + 1] + ca.cross(position, passed)
             )
-        rotor, viscous, coulomb = (parameters[k * count : (k + 1) * count] for k in (10, 11, 12))
-        torque += rotor * ddq + viscous * dq + coulomb * ca.tanh(dq / FRICTION_SPEED)
+        friction = theta.viscous * dq + theta.coulomb * ca.tanh(dq / FRICTION_SPEED)
+        torque += theta.rotor * ddq + friction
         return torque, forces[0]
 
     def terms(self, q: Any, dq: Any, parameters: Any) -> tuple[Any, Any, Any, Any]:

@@ -23,7 +23,7 @@ def per_unit(controller: Controller) -> np.ndarray:
 def _starts_outside(controller: Controller, log: pd.DataFrame) -> int:
     system, tick = controller.system, build_filter(controller)
     starts = log.drop_duplicates("step")
-    states = stack(starts, system.columns("q") + system.columns("dq"))
+    states = stack(starts, system.state_columns)
     outside = 0
     for x, context in zip(states, stack(starts, system.context_names), strict=True):
         tick.predict(x, context)

@@ -17,11 +17,11 @@ _LAST_MOMENTS = 0.1  # seconds
 def true_barriers(log: Columns, controller: Controller) -> Array:
     """h at each tick: from the plant's true state where it reports one, else as logged."""
     system = controller.system
-    measured = system.columns("q") + system.columns("dq")
+    measured = system.state_columns
     true = [f"true_{name}" if f"true_{name}" in log else name for name in measured]
     x, h = stack(log, true), stack(log, system.columns("h"))
     if not np.array_equal(x, stack(log, measured)):
-        tick = build_filter(controller.with_estimator({"kind": "none"}, {}, []))
+        tick = build_filter(controller.unlearned)
         for row, context in enumerate(stack(log, system.context_names)):
             tick.predict(x[row], context)
             h[row] = tick.h

@@ -61,7 +61,7 @@ def learn(
     system, unit = previous.system, per_unit(previous)
     most = _MAX_ROOM_USED * system.room * unit
     if params.caution is not None:
-        states = stack(training, system.columns("q") + system.columns("dq"))
+        states = stack(training, system.state_columns)
         caution = np.minimum(params.caution * unit, most / 2)
         fit.arrays |= {**map_data(states, random), "caution": caution}
     report: dict[str, Any] = {

@@ -21,9 +21,9 @@ def screen(controller: Controller, dataset: pd.DataFrame) -> list[str]:
     if dataset.empty:
         return ["there are no recorded states to screen it on"]
     system, data = controller.system, dataset.iloc[:: len(dataset) // _STATES + 1]
-    states = stack(data, system.columns("q") + system.columns("dq"))
+    states = stack(data, system.state_columns)
     tick = build_filter(controller)
-    nominal = build_filter(controller.with_estimator({"kind": "none"}, {}, []))
+    nominal = build_filter(controller.unlearned)
     flags, estimates, gains = [], [], []
     inputs, contexts = stack(data, system.columns("u")), stack(data, system.context_names)
     for x, u, context in zip(states, inputs, contexts, strict=True):

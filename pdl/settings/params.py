@@ -14,6 +14,9 @@ from pdl.settings.sections.runner import RunnerParams
 from pdl.settings.sections.safety import SafetyParams
 from pdl.settings.sections.tracking import TrackingParams
 
+_EPISODES_PER_SEED = 100_003
+"""More than any run has, so that no two seeds share an episode's."""
+
 
 class Params(Section):
     """Settings of a workspace. A system's subclass adds its robot and task sections."""
@@ -35,6 +38,10 @@ class Params(Section):
     runner: RunnerParams = Field(RunnerParams(), description="where experiments run")
     tracking: TrackingParams = Field(TrackingParams(), description="MLflow")
     campaign: CampaignParams = Field(CampaignParams(), description="`pdl schedule`")
+
+    def episode_seed(self, episode: int) -> int:
+        """The seed of one episode's experiment and of its training."""
+        return self.seed * _EPISODES_PER_SEED + episode
 
     def files(self) -> list[str]:
         """The user's files that these settings name."""

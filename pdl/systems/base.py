@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pdl.settings.params import Params
     from pdl.settings.sections.plant import PlantParams
     from pdl.systems.nominal import NominalController
+    from pdl.systems.task import Task
 
 Columns = Mapping[str, Array]
 """A log, by column name."""
@@ -74,11 +75,8 @@ class System(ABC):
         """The description that `params` asks for, with the files they name read in."""
 
     @abstractmethod
-    def task(self, params: Any) -> dict[str, Any]:
-        """What one experiment does: `start` ([q, q̇]), `steps`, `duration` (s), and more.
-
-        Reaching `duration` completes a task that is `timed`; any other has stalled by then.
-        """
+    def task(self, params: Any) -> Task:
+        """What one experiment does."""
 
     @abstractmethod
     def nominal(self, task: Mapping[str, Any]) -> NominalController:
@@ -100,6 +98,11 @@ class System(ABC):
             for barrier in self.barriers
             for _ in barrier.evaluate(self.home, still, context)[0]
         ]
+
+    @property
+    def state_columns(self) -> list[str]:
+        """Log columns of x = [q, q̇]."""
+        return self.columns("q") + self.columns("dq")
 
     def columns(self, prefix: str) -> list[str]:
         """Log columns of one quantity: per barrier, per actuated joint or per joint."""

@@ -19,10 +19,11 @@ class PinnedBiped(SimulatedBiped):
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
         params, self._models = setup.params, []
-        friction = np.outer([params.viscous_friction, params.coulomb_friction], [0, 1, 1, 1, 1])
         for stance in range(2):
             model = pinned_model(self.links, params.rotor_inertia, stance)
-            self._models.append(model.with_parameters(np.append(model.parameters[:55], friction)))
+            self._models.append(
+                model.with_friction(params.viscous_friction, params.coulomb_friction)
+            )
 
     def place(self, q: Array, dq: Array) -> None:
         self._x, self._foot = np.concatenate([q, dq]), 0.0

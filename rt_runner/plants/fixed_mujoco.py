@@ -36,7 +36,7 @@ class MujocoFixedBase(Plant):
         self.model.dof_frictionloss[self._motors] = params.coulomb_friction
         self.data = mujoco.MjData(self.model)
         mujoco.mj_setConst(self.model, self.data)
-        self.truth_names = [f"true_{name}" for name in system.columns("q") + system.columns("dq")]
+        self.truth_names = [f"true_{name}" for name in system.state_columns]
 
     def reset(self) -> None:
         mujoco.mj_resetData(self.model, self.data)

@@ -24,7 +24,7 @@ from pdl.systems.base import stack
 def recorded(run):
     controller, log = load_controller(run.episode(1).controller), read_table(run.episode(1).log)
     system = controller.system
-    x = stack(log, system.columns("q") + system.columns("dq"))
+    x = stack(log, system.state_columns)
     return controller, x, stack(log, system.columns("u")), stack(log, system.context_names)
 
 

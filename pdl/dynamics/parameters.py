@@ -1,0 +1,43 @@
+"""θ: the numbers that rigid-body dynamics with simple friction are linear in."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdl.arrays import Array
+
+BODY_SIZE = 10
+"""Pinocchio's order: mass, first moment (3), then xx, xy, yy, xz, yz, zz about the joint."""
+
+
+class Theta(NamedTuple):
+    """θ by name. Each part is a NumPy array, or a CasADi column for a symbolic θ."""
+
+    bodies: Any
+    """`BODY_SIZE` numbers for the body below each joint, one body after another."""
+    rotor: Any
+    """kg m², at each joint."""
+    viscous: Any
+    """N m s/rad."""
+    coulomb: Any
+    """N m."""
+
+    @classmethod
+    def split(cls, flat: Any) -> "Theta":
+        """The parts of θ as a controller stores it."""
+        joints = flat.shape[0] // (BODY_SIZE + len(cls._fields) - 1)
+        starts = range(BODY_SIZE * joints, flat.shape[0], joints)
+        return cls(flat[: BODY_SIZE * joints], *(flat[at : at + joints] for at in starts))
+
+    def flat(self) -> Array:
+        """θ as a controller stores it."""
+        return np.concatenate(self)
+
+    def body(self, index: int) -> Any:
+        """The inertial parameters of the body below one joint."""
+        return self.bodies[BODY_SIZE * index : BODY_SIZE * (index + 1)]
+
+    @property
+    def masses(self) -> Any:
+        """kg, of each body."""
+        return self.bodies[::BODY_SIZE]
