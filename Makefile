@@ -3,10 +3,13 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint install install-dev
+.PHONY: run check test lint install install-dev
 
 run: install
 	$(VENV)/bin/pdl run
+
+check: lint
+	$(VENV)/bin/pytest -q -n 2 -m "not slow and not wall_clock"
 
 # Tests that are paced by the wall clock run last, with the machine to themselves.
 test: install-dev
