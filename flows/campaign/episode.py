@@ -2,14 +2,13 @@
 
 import os
 from functools import partial
-from typing import Any
 
 from prefect import flow
 
 from flows.campaign.backlog import drop_late_runs
 from flows.campaign.mirror import mirror
 from flows.campaign.policy import judge, next_role
-from flows.campaign.state import Campaign, State
+from flows.campaign.state import Campaign, Entry, Role, State
 from flows.console import say
 from flows.orchestration.tasks import call, link_report, perform
 from flows.report.page import write_report
@@ -28,7 +27,7 @@ from pdl.storage.files import read_json, remove, write_json
 from pdl.systems.loading import make_params
 
 
-def _plan(campaign: Campaign, state: State, episode: Episode) -> tuple[str, Params]:
+def _plan(campaign: Campaign, state: State, episode: Episode) -> tuple[Role, Params]:
     """Decide the episode's role once, so that a restart finishes the same episode."""
     path, current = episode.folder / "plan.json", checked_params(campaign.run.record["changes"])
     role = next_role(state, current.campaign, campaign.proposal.exists())
@@ -70,14 +69,13 @@ def _screen(campaign: Campaign, episode: Episode, role: str) -> list[str]:
 
 def _record(campaign: Campaign, state: State) -> None:
     run, keys = campaign.run, ("episode", "role", "outcome", "max_violation_m", "decision")
-    run.update(
-        tables=[["Decisions", keys, [[entry[key] for key in keys] for entry in state.history]]]
-    )
+    rows = [[dict(entry)[key] for key in keys] for entry in state.history]
+    run.update(tables=[["Decisions", keys, rows]])
     write_report(run, after=run.episodes()[-1])
     mirror(campaign)
 
 
-def advance(campaign: Campaign) -> dict[str, Any]:
+def advance(campaign: Campaign) -> Entry:
     """Finish the next episode, and decide what it means for the champion."""
     run, state = campaign.run, campaign.load()
     episode = run.episode(len(state.history))
@@ -95,11 +93,11 @@ def advance(campaign: Campaign) -> dict[str, Any]:
         call("version", partial(version, [episode]))
     origin = run.episode(state.champions[-1]) if role == "check" else episode
     decision = judge(state, role, result, origin.fit_record().get("report", {}), params.campaign)
-    figures = {key: result[key] if result else None for key in ("outcome", "max_violation_m")}
-    entry = {
+    entry: Entry = {
         "episode": episode.number,
         "role": role,
-        **figures,
+        "outcome": result["outcome"] if result else None,
+        "max_violation_m": result["max_violation_m"] if result else None,
         "decision": decision,
         "screening": problems,
     }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from flows.campaign.state import State
+from flows.campaign.state import Role, Standing, State
 from pdl.settings.sections.campaign import CampaignParams
 
 _MAX_UNLEARNED = 2
@@ -11,7 +11,7 @@ _DRIFT_FLOOR = 0.05
 """An error below this share of the nominal model's is no drift, however exact the fit was."""
 
 
-def next_role(state: State, params: CampaignParams, proposed: bool) -> str:
+def next_role(state: State, params: CampaignParams, proposed: bool) -> Role:
     """`baseline`, `check` (run the champion), `candidate` (learn) or `proposal`."""
     if not state.champions:
         return "baseline"
@@ -51,7 +51,7 @@ def judge(
     if result is None:
         state.standing = None
         return "screened out"
-    standing = {key: result[key] for key in ("outcome", "max_violation_m")}
+    standing = Standing(outcome=result["outcome"], max_violation_m=result["max_violation_m"])
     state.unlearned = [*state.unlearned, number][-_MAX_UNLEARNED:]
     if role == "baseline":
         state.champions, state.standing = [number], standing

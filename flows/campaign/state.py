@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from flows.workspace.runs import FORMAT_VERSION, Run
 from pdl.exceptions import InputError
@@ -13,15 +13,36 @@ from pdl.storage.files import check_version, read_json, write_json
 CAMPAIGNS = Path("campaigns")
 
 
+Role = Literal["baseline", "check", "candidate", "proposal"]
+
+
+class Standing(TypedDict):
+    """What promotion compares."""
+
+    outcome: str
+    max_violation_m: float
+
+
+class Entry(TypedDict):
+    """One finished episode. Its figures are None if screening kept it from running."""
+
+    episode: int
+    role: Role
+    outcome: str | None
+    max_violation_m: float | None
+    decision: str
+    screening: list[str]
+
+
 @dataclass
 class State:
     """Numbers here are episodes of the campaign."""
 
-    history: list[dict[str, Any]] = field(default_factory=list)
+    history: list[Entry] = field(default_factory=list)
     """One decision for each finished episode."""
     champions: list[int] = field(default_factory=list)
     """The last is in service; a rollback returns to the one before."""
-    standing: dict[str, Any] | None = None
+    standing: Standing | None = None
     """The champion's latest result. None when it has to be measured again."""
     drifted: bool = False
     unlearned: list[int] = field(default_factory=list)

@@ -6,9 +6,10 @@ import time
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from pdl.data.tables import read_header
+from flows.workspace.records import EpisodeSummary, RunRecord, RunSummary
+from pdl.data.tables import read_header, read_log_header
 from pdl.evaluation.metrics import rank
 from pdl.settings.params import Params
 from pdl.storage.files import check_version, read_json, write_json
@@ -52,16 +53,16 @@ class Episode:
         check_version(record := read_json(path), FORMAT_VERSION, path)
         return record
 
-    def settings(self, run_record: dict[str, Any]) -> dict[str, Any]:
+    def settings(self, run_record: RunRecord) -> dict[str, Any]:
         """The settings that it ran with. In a campaign they can differ from the run's latest."""
         plan = self.folder / "plan.json"
-        return (read_json(plan) if plan.exists() else run_record)["params"]
+        return read_json(plan)["params"] if plan.exists() else run_record["params"]
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Any:
         """The episode's figures, which a seed reproduces, and its paths."""
-        header = read_header(self.log)
+        header = read_log_header(self.log)
         bound = read_header(self.dataset)["bound"] if written(self.dataset) else {}
-        return {
+        summary = {
             "episode": self.number,
             **header["metrics"],
             "stop_reason": header["stop_reason"],
@@ -70,6 +71,7 @@ class Episode:
             "log": str(self.log),
             "controller": str(self.controller),
         }
+        return cast(EpisodeSummary, summary)
 
 
 def code_version() -> dict[str, str]:
@@ -109,10 +111,10 @@ class Run:
         return cls(folder)
 
     @property
-    def record(self) -> dict[str, Any]:
+    def record(self) -> RunRecord:
         record = read_json(self.folder / "run.json")
         check_version(record, FORMAT_VERSION, self.folder / "run.json")
-        return record
+        return cast(RunRecord, record)
 
     @property
     def params(self) -> Params:
@@ -124,29 +126,31 @@ class Run:
 
     def update(self, **fields: Any) -> None:
         """Change fields of the record."""
-        write_json(self.folder / "run.json", self.record | fields)
+        write_json(self.folder / "run.json", {**self.record, **fields})
 
     def episode(self, number: int) -> Episode:
         return Episode(self.folder / f"episode_{number}", number)
 
+    def numbers(self) -> list[int]:
+        """Of all episodes that were begun, in order."""
+        return sorted(int(path.name.split("_")[1]) for path in self.folder.glob("episode_[0-9]*"))
+
     def episodes(self) -> list[Episode]:
         """Those that have a log, in order."""
-        numbers = sorted(
-            int(path.name.split("_")[1]) for path in self.folder.glob("episode_[0-9]*")
-        )
         last = self.record["params"]["episodes"] if self.record["kind"] == "dvc" else float("inf")
-        return [self.episode(n) for n in numbers if n <= last and written(self.episode(n).log)]
+        begun = [self.episode(number) for number in self.numbers() if number <= last]
+        return [episode for episode in begun if written(episode.log)]
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. Among equally good episodes, the latest is the best."""
         episodes = [episode.summary() for episode in self.episodes()]
-        best: dict[str, Any] = min(
-            (e for e in reversed(episodes) if e["outcome"] == "completed"), key=rank, default={}
-        )
-        return {
+        completed = [e for e in reversed(episodes) if e["outcome"] == "completed"]
+        best = min(completed, key=rank, default=None)
+        summary: RunSummary = {
             "format_version": FORMAT_VERSION,
             "episodes": episodes,
-            "best_controller": best.get("controller"),
+            "best_controller": best["controller"] if best else None,
             "mlflow_run_id": self.record.get("mlflow_run_id"),
             "report": str(self.report),
         }
+        return dict(summary)

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pdl.data.headers import LogHeader
 from pdl.exceptions import InputError
 from pdl.storage.files import atomic, check_version
 
@@ -49,6 +50,11 @@ def read_header(path: Path) -> dict[str, Any]:
     header = json.loads(metadata[_KEY])
     check_version(header, FORMAT_VERSION, path)
     return {**header, "rows": file.metadata.num_rows}
+
+
+def read_log_header(path: Path) -> LogHeader:
+    """The header of an experiment's log."""
+    return cast(LogHeader, read_header(path))
 
 
 def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:

@@ -1,0 +1,57 @@
+"""What a run's JSON files and summaries hold. docs/formats.md gives each key's meaning."""
+
+from collections.abc import Sequence
+from typing import Any, NotRequired, TypedDict
+
+from pdl.data.headers import Bound, Metrics
+
+Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
+"""A title, the headings and the rows."""
+
+
+class RunRecord(TypedDict):
+    """`run.json`."""
+
+    format_version: int
+    kind: str
+    key: str
+    """Finds the run again in MLflow."""
+    created: float
+    finished: bool
+    code: dict[str, str]
+    params: dict[str, Any]
+    label: NotRequired[str]
+    tags: NotRequired[dict[str, Any]]
+    tables: NotRequired[list[Table]]
+    metrics: NotRequired[dict[str, float | None]]
+    abandoned: NotRequired[bool]
+    error: NotRequired[str | None]
+    mlflow_run_id: NotRequired[str]
+    report_link: NotRequired[str]
+    changes: NotRequired[dict[str, Any]]
+    """A campaign's `--set` values."""
+    local_params: NotRequired[dict[str, Any]]
+    """A trial's settings, with paths that open on its worker."""
+    variations: NotRequired[list[dict[str, Any]]]
+    """A trial's changes to the settings, one for each experiment."""
+    with_report: NotRequired[bool]
+
+
+class EpisodeSummary(Metrics, Bound):
+    """An episode's figures, which a seed reproduces, and its paths."""
+
+    episode: int
+    stop_reason: str | None
+    simulated: bool
+    log: str
+    controller: str
+
+
+class RunSummary(TypedDict):
+    """What `pdl run --json` prints."""
+
+    format_version: int
+    episodes: list[EpisodeSummary]
+    best_controller: str | None
+    mlflow_run_id: str | None
+    report: str

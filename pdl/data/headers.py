@@ -1,0 +1,84 @@
+"""What the header of a log or a dataset holds. docs/formats.md gives each key's meaning."""
+
+from typing import Any, NotRequired, TypedDict
+
+from pdl.systems.task import Task
+
+
+class Metrics(TypedDict):
+    """The figures of one experiment. A system may add its own."""
+
+    outcome: str
+    max_violation_m: float
+    max_path_violation_m: float
+    min_barrier: float | None
+    max_slip_m: float
+    steps_completed: int
+    steps_planned: int
+    rms_torque_nm: float
+    ticks: int
+    active_ticks: int
+    saturated_ticks: int
+    infeasible_ticks: int
+    novel_ticks: int
+    landing_errors_m: NotRequired[list[float]]
+
+
+class Timing(TypedDict, total=False):
+    """These differ from run to run. An experiment with no ticks has no times."""
+
+    tick_median_us: float
+    tick_p99_us: float
+    jitter_p99_us: float
+    missed_deadlines: int
+
+
+class Bound(TypedDict, total=False):
+    """The PSSf bound, in a dataset's header. With no good step there are only the caveats."""
+
+    delta_max: float
+    delta_error_max: float
+    delta_error_mean: float
+    pssf_bound_m: float
+    pssf_caveats: list[str]
+    stated_coverage: float
+    measured_coverage: float
+    coverage_steps: int
+
+
+class TableHeader(TypedDict):
+    """What every table has."""
+
+    format_version: int
+    table: str
+    rows: int
+
+
+class LogHeader(TableHeader):
+    """An experiment's log: the runner's record, and the figures worked out from the ticks."""
+
+    id: str
+    task: Task
+    controller: str
+    """Its checksum."""
+    simulated: bool
+    lockstep: bool
+    tick: str
+    outcome: str
+    stop_reason: str | None
+    ticks: int
+    missed: NotRequired[int]
+    notices: NotRequired[list[str]]
+    detail: NotRequired[str | None]
+    error: NotRequired[str]
+    good_rows: int
+    metrics: Metrics
+    timing: Timing
+
+
+class ImportedHeader(TableHeader):
+    """A log that was made elsewhere. It has no figures."""
+
+    imported: str
+    source_md5: str
+    mapping: dict[str, Any]
