@@ -1,6 +1,7 @@
 """One self-contained HTML report for a run."""
 
 import base64
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,9 @@ from jinja2 import Environment
 
 from flows.console import EPISODE_HEADINGS, episode_row
 from flows.report import animation, figures
+from flows.report.attachments import collect
 from flows.report.views import view_of
+from flows.workspace.records import EpisodeSummary, Table
 from flows.workspace.runs import Episode, Run
 from pdl.data.tables import read_header
 from pdl.evaluation.metrics import rank
@@ -36,23 +39,24 @@ def write_episode_figures(run: Run, episode: Episode) -> list[Path]:
     return sorted(folder.glob("[!.]*.png"))
 
 
-def write_page(path: Path, title: str, **content: Any) -> None:
-    """Write a page around the figures in its folder. All text in `content` is escaped."""
-    pictures = [
-        (caption, f"data:image/{name[-3:]};base64,{base64.b64encode(file.read_bytes()).decode()}")
-        for name, caption in _CAPTIONS.items()
-        if (file := path.parent / name).exists()
-    ]
+def _embedded(picture: Path) -> str:
+    encoded = base64.b64encode(picture.read_bytes()).decode()
+    return f"data:image/{picture.suffix.removeprefix('.')};base64,{encoded}"
+
+
+def write_page(path: Path, title: str, captions: Mapping[Path, str], **content: Any) -> None:
+    """Write a page around those captioned pictures that exist. All text is escaped."""
+    pictures = [(caption, _embedded(file)) for file, caption in captions.items() if file.exists()]
     template = files("flows.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
     page = Environment(autoescape=True).from_string(template)
     write_text(path, page.render(title=title, pictures=pictures, **content))
 
 
-def _cells(values: dict[str, Any], *keys: str, scale: float = 1.0) -> list[str]:
+def _cells(values: Mapping[str, Any], *keys: str, scale: float = 1.0) -> list[str]:
     return ["–" if values.get(key) is None else f"{scale * values[key]:.3g}" for key in keys]
 
 
-def _tables(episodes: list[Episode], results: list[dict[str, Any]]) -> list[tuple[str, Any, Any]]:
+def _tables(episodes: list[Episode], results: list[EpisodeSummary]) -> list[Table]:
     bounds, fits, times = [], [], []
     for episode, result in zip(episodes, results, strict=True):
         number, header, fit = (
@@ -137,11 +141,14 @@ def write_report(run: Run, after: Episode | None = None) -> None:
             animation.write_animation(views, folder / "animation.gif")
     tables = _tables(episodes, results) if episodes else []
     plants = {"a simulated plant" if result["simulated"] else "a real robot" for result in results}
+    featured = after or run.episode(max(run.numbers(), default=0))
+    left = collect([folder, featured.folder, featured.fit])
     write_page(
         run.report,
         f"pdl {record['kind']}: {record.get('label') or run.folder.name}",
+        {folder / name: caption for name, caption in _CAPTIONS.items()} | left.pictures,
         facts=[*sorted(plants), f"pdl {record['code']['pdl']}"],
         note=record["params"]["tracking"]["note"],
-        tables=tables + record.get("tables", []),
+        tables=tables + record.get("tables", []) + left.tables,
         params=flatten(record["params"]),
     )
