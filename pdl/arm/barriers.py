@@ -8,7 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.barriers.base import Barrier
 from pdl.barriers.check import check_derivatives
-from pdl.barriers.frames import HalfSpaces, OutsideBox, Sphere
+from pdl.barriers.frames import HalfSpaces, InsideBox, OutsideBox, Sphere
 from pdl.barriers.joints import JointLimits, JointSpeeds
 from pdl.exceptions import InputError
 from pdl.plugins import build
@@ -77,9 +77,5 @@ def build_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrie
     inside = spec["keep"] == "inside"
     if kind == "sphere":
         return Sphere(model, frame, np.array(spec["center"]), spec["radius"], inside)
-    corners = np.array([spec["lower"], spec["upper"]])
-    if inside:
-        return HalfSpaces(
-            model, frame, corners.repeat(3, axis=0), np.vstack([np.eye(3), -np.eye(3)])
-        )
-    return OutsideBox(model, frame, *corners)
+    box = InsideBox if inside else OutsideBox
+    return box(model, frame, np.array(spec["lower"]), np.array(spec["upper"]))

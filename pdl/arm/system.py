@@ -104,6 +104,9 @@ class Arm(System):
             **params.model_dump(include={"nominal", "barriers"}),
         }
 
+    def barrier_prefix(self, index: int) -> str:
+        return f"barriers[{index}] "
+
     def task(self, params: ArmParams) -> ArmTask:
         joints, motion = self.model.joints, params.motion
         for index, waypoint in enumerate(motion.waypoints):

@@ -1,14 +1,26 @@
 """The barrier interface, and the exponential extension that brings every barrier to one form."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.dynamics.model import Model
 from pdl.exceptions import NotCompilable
+
+if TYPE_CHECKING:
+    from pdl.dynamics.model import Model
+
+
+class RowLabel(NamedTuple):
+    """What a barrier says of one of its rows."""
+
+    name: str
+    unit: str | None
+    """`m`, `rad`, `m/s` or `rad/s`; None if unknown."""
 
 
 class Barrier(ABC):
@@ -26,6 +38,10 @@ class Barrier(ABC):
     def symbolic(self, q: Any, dq: Any, context: Any) -> Any:
         """h as a CasADi column. Optional: it lets the barrier run in the compiled tick."""
         raise NotCompilable(f"barrier {type(self).__name__} has no `symbolic` method")
+
+    def row_labels(self) -> list[RowLabel] | None:
+        """A label for each row of h. Optional: without it, rows are numbered and have no unit."""
+        return None
 
 
 class PositionBarrier(Barrier):

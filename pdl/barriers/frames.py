@@ -1,13 +1,13 @@
 """Barriers that keep a frame's origin on one side of a shape. h is a distance in metres."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.base import PositionBarrier
+from pdl.barriers.base import PositionBarrier, RowLabel
 from pdl.dynamics.model import Model
 from pdl.dynamics.symbolic import SymbolicModel
 
@@ -17,9 +17,16 @@ _TINY = 1e-18  # keeps a distance differentiable where it is zero
 class FrameBarrier(PositionBarrier):
     """h(q) = φ(p(q)), where p is the frame's position and φ a signed distance."""
 
+    kind: ClassVar[str] = "frame"
+    """The shape's name in params.yaml."""
+
     def __init__(self, model: Model, frame: str) -> None:
         super().__init__(model)
         self.frame = model.frame_id(frame)
+        self._name = f"{self.kind} {frame}"
+
+    def row_labels(self) -> list[RowLabel]:
+        return [RowLabel(self._name, "m")]
 
     @abstractmethod
     def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
@@ -41,6 +48,8 @@ class FrameBarrier(PositionBarrier):
 class HalfSpaces(FrameBarrier):
     """φ = n · (p − point) for each plane, with the normal n pointing to the safe side."""
 
+    kind = "half_space"
+
     def __init__(self, model: Model, frame: str, points: Array, normals: Array) -> None:
         super().__init__(model, frame)
         self._normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
@@ -53,6 +62,20 @@ class HalfSpaces(FrameBarrier):
         return ca.SX(self._normals) @ point - self._offsets
 
 
+class InsideBox(HalfSpaces):
+    """The six half-spaces of an axis-aligned box."""
+
+    kind = "box"
+
+    def __init__(self, model: Model, frame: str, lower: Array, upper: Array) -> None:
+        points = np.array([lower, upper]).repeat(3, axis=0)
+        super().__init__(model, frame, points, np.vstack([np.eye(3), -np.eye(3)]))
+
+    def row_labels(self) -> list[RowLabel]:
+        faces = [f"{side} {axis}" for side in ("lower", "upper") for axis in "xyz"]
+        return [RowLabel(f"{self._name} {face}", "m") for face in faces]
+
+
 def _length(offset: Array, velocity: Array) -> tuple[Array, Array, Array]:
     length = np.sqrt(offset @ offset + _TINY)
     direction = offset / length
@@ -62,6 +85,8 @@ def _length(offset: Array, velocity: Array) -> tuple[Array, Array, Array]:
 
 class Sphere(FrameBarrier):
     """φ = ‖p − center‖ − radius to stay outside, and its negative to stay inside."""
+
+    kind = "sphere"
 
     def __init__(
         self, model: Model, frame: str, center: Array, radius: float, inside: bool
@@ -79,6 +104,8 @@ class Sphere(FrameBarrier):
 
 class OutsideBox(FrameBarrier):
     """φ = the signed distance to an axis-aligned box."""
+
+    kind = "box"
 
     def __init__(self, model: Model, frame: str, lower: Array, upper: Array) -> None:
         super().__init__(model, frame)

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.base import PositionBarrier, VelocityBarrier
+from pdl.barriers.base import PositionBarrier, RowLabel, VelocityBarrier
 from pdl.dynamics.model import Model
 
 
@@ -16,12 +16,31 @@ def _both_signs(model: Model, joints: Sequence[str]) -> Array:
     return np.vstack([selection, -selection])
 
 
+def _labels(model: Model, joints: Sequence[str], kind: str, per: str) -> list[RowLabel]:
+    """The labels of `_both_signs`'s rows."""
+    return [
+        RowLabel(f"{kind} {name} {side}", position_unit(model, name) + per)
+        for side in ("lower", "upper")
+        for name in joints
+    ]
+
+
+def position_unit(model: Model, joint: str) -> str:
+    """`m` for a joint that slides, and `rad` for one that turns."""
+    kind = model.pinocchio.joints[model.joints.index(joint) + 1].shortname()
+    return "m" if kind.startswith("JointModelP") else "rad"
+
+
 class JointLimits(PositionBarrier):
     """h = [q − lower; upper − q] for the chosen joints, in rad or m."""
 
     def __init__(self, model: Model, joints: Sequence[str], lower: Array, upper: Array) -> None:
         super().__init__(model)
         self._rows, self._offset = _both_signs(model, joints), np.concatenate([-lower, upper])
+        self._joints = joints
+
+    def row_labels(self) -> list[RowLabel]:
+        return _labels(self.model, self._joints, "joint_limits", "")
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
         return self._rows @ q + self._offset, self._rows, np.zeros(len(self._offset))
@@ -36,6 +55,10 @@ class JointSpeeds(VelocityBarrier):
     def __init__(self, model: Model, joints: Sequence[str], limit: Array) -> None:
         super().__init__(model)
         self._rows, self._offset = _both_signs(model, joints), np.tile(limit, 2)
+        self._joints = joints
+
+    def row_labels(self) -> list[RowLabel]:
+        return _labels(self.model, self._joints, "joint_speeds", "/s")
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
         return self._rows @ dq + self._offset, np.zeros_like(self._rows), self._rows

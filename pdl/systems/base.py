@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.barriers.base import Barrier, RowLabel
 from pdl.plugins import load_class
 
 if TYPE_CHECKING:
-    from pdl.barriers.base import Barrier
     from pdl.dynamics.model import Model
     from pdl.settings.params import Params
     from pdl.settings.sections.plant import PlantParams
@@ -30,6 +31,17 @@ class LogLayout(NamedTuple):
 
     columns: tuple[str, ...]
     convert: Callable[[Columns], dict[str, Array]]
+
+
+class BarrierRow(NamedTuple):
+    """One row of h."""
+
+    name: str
+    """Such as `barriers[0] half_space tool` or `barriers[1] joint_speeds elbow upper`."""
+    unit: str | None
+    """`m`, `rad`, `m/s` or `rad/s`; None for a barrier that does not say."""
+    degree: int
+    """Its relative degree."""
 
 
 class System(ABC):
@@ -90,14 +102,30 @@ class System(ABC):
     def measure(self, log: Columns, task: Mapping[str, Any], outcome: str) -> dict[str, Any]:
         """`max_slip_m`, `steps_completed`, and `max_violation_m` if it is not the worst −h."""
 
+    def barrier_prefix(self, index: int) -> str:
+        """What leads the names of a barrier's rows: where the settings list it, if they do."""
+        return ""
+
+    @cached_property
+    def barrier_rows(self) -> list[BarrierRow]:
+        """The name, unit and relative degree of each row of h."""
+        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
+        rows = []
+        for index, barrier in enumerate(self.barriers):
+            count = len(barrier.evaluate(self.home, still, context)[0])
+            labels = barrier.row_labels() or [RowLabel(type(barrier).__name__, None)]
+            if len(labels) != count:
+                first, unit = labels[0]
+                labels = [RowLabel(f"{first} {row + 1}", unit) for row in range(count)]
+            rows += [
+                BarrierRow(self.barrier_prefix(index) + name, unit, barrier.relative_degree)
+                for name, unit in labels
+            ]
+        return rows
+
     def barrier_degrees(self) -> list[int]:
         """The relative degree of each row of h."""
-        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
-        return [
-            barrier.relative_degree
-            for barrier in self.barriers
-            for _ in barrier.evaluate(self.home, still, context)[0]
-        ]
+        return [row.degree for row in self.barrier_rows]
 
     @property
     def state_columns(self) -> list[str]:
@@ -107,7 +135,7 @@ class System(ABC):
     def columns(self, prefix: str) -> list[str]:
         """Log columns of one quantity: per barrier, per actuated joint or per joint."""
         if prefix in ("h", "rate", "residual", "error"):
-            return [f"{prefix}_{row + 1}" for row in range(len(self.barrier_degrees()))]
+            return [f"{prefix}_{row + 1}" for row in range(len(self.barrier_rows))]
         joints = self.model.actuated if prefix.endswith("u") else self.model.joints
         return [f"{prefix}_{name}" for name in joints]
 
