@@ -8,13 +8,12 @@ import numpy as np
 import pinocchio as pin
 
 from pdl.arrays import Array
+from pdl.dynamics.drive import FRICTION_SPEED, Drive
 from pdl.dynamics.parameters import Theta
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 
 GRAVITY = 9.81
-FRICTION_SPEED = 0.05
-"""rad/s over which Coulomb friction changes sign in the model."""
 
 
 class Dynamics(NamedTuple):
@@ -30,10 +29,14 @@ class Model:
     """D(q) q̈ + C(q, q̇) q̇ + G(q) + friction(q̇) = B u, in SI units.
 
     `parameters` (θ) holds everything that the dynamics are linear in, and `theta` names its parts.
+    A learned model also has a `drive` that is not ideal.
     """
 
     def __init__(
-        self, urdf: str, actuated: Sequence[str] | None = None, rotor_inertia: float = 0.0
+        self,
+        urdf: str,
+        actuated: Sequence[str] | None = None,
+        rotor_inertia: float | Sequence[float] = 0.0,
     ) -> None:
         self.pinocchio = pin.buildModelFromXML(urdf)
         self.data = self.pinocchio.createData()
@@ -42,8 +45,9 @@ class Model:
         self.nq, self.nu = len(self.joints), len(self.actuated)
         self.input_matrix = np.eye(self.nq)[:, [self.joints.index(n) for n in self.actuated]]
         bodies = [body.toDynamicParameters() for body in list(self.pinocchio.inertias)[1:]]
-        rotors = rotor_inertia * self.input_matrix.sum(axis=1)
+        rotors = self.input_matrix @ np.broadcast_to(rotor_inertia, self.nu)
         self.theta = Theta(np.concatenate(bodies), rotors, np.zeros(self.nq), np.zeros(self.nq))
+        self.drive = Drive.ideal(self.nq)
 
     @property
     def parameters(self) -> Array:
@@ -65,6 +69,17 @@ class Model:
         other.data = other.pinocchio.createData()
         return other
 
+    def with_drive(self, drive: Drive) -> "Model":
+        """The same bodies behind another drive."""
+        other = copy.copy(self)
+        other.drive = drive
+        return other
+
+    @property
+    def actuation(self) -> Array:
+        """The generalised force for each unit of u: B, with the motors' gains."""
+        return (1 + self.drive.gain_error)[:, None] * self.input_matrix
+
     def with_friction(self, viscous: float, coulomb: float) -> "Model":
         """This model with the same friction at every motor."""
         driven = self.input_matrix.sum(axis=1)
@@ -79,15 +94,20 @@ class Model:
         """G(q)."""
         return pin.computeGeneralizedGravity(self.pinocchio, self.data, q).copy()
 
+    def load(self, q: Array, dq: Array) -> Array:
+        """C(q, q̇) q̇ + G(q)."""
+        return pin.nonLinearEffects(self.pinocchio, self.data, q, dq).copy()
+
     def bias(self, q: Array, dq: Array) -> Array:
-        """C(q, q̇) q̇ + G(q) + friction(q̇)."""
+        """C(q, q̇) q̇ + G(q) + friction, and the drive's offset."""
+        load = self.load(q, dq)
         friction = self.theta.viscous * dq + self.theta.coulomb * np.tanh(dq / FRICTION_SPEED)
-        return pin.nonLinearEffects(self.pinocchio, self.data, q, dq) + friction
+        return load + friction + self.drive.torque(dq, load)
 
     def dynamics(self, q: Array, dq: Array, external: Array | float = 0.0) -> Dynamics:
         """f and g at the acceleration level, under an extra generalised force."""
         inverse = np.linalg.inv(self.mass_matrix(q))
-        drift, gain = inverse @ (external - self.bias(q, dq)), inverse @ self.input_matrix
+        drift, gain = inverse @ (external - self.bias(q, dq)), inverse @ self.actuation
         pin.centerOfMass(self.pinocchio, self.data, q, dq, drift)
         mass = self.data.mass[0]
         force = mass * (self.data.acom[0] - self.pinocchio.gravity.linear)
@@ -95,7 +115,7 @@ class Model:
         return Dynamics(drift, gain, force, mass * jacobian @ gain)
 
     def regressor(self, q: Array, dq: Array, ddq: Array) -> Array:
-        """Y, such that Y θ = B u."""
+        """Y, such that Y θ = B u with an ideal drive."""
         bodies = pin.computeJointTorqueRegressor(self.pinocchio, self.data, q, dq, ddq)
         joints = map(np.diag, (ddq, dq, np.tanh(dq / FRICTION_SPEED)))
         return np.hstack([bodies.reshape(self.nq, -1), *joints])

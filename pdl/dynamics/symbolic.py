@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 import pinocchio as pin
 
-from pdl.dynamics.model import FRICTION_SPEED, GRAVITY, Model
+from pdl.dynamics.drive import FRICTION_SPEED
+from pdl.dynamics.model import GRAVITY, Model
 from pdl.dynamics.parameters import Theta
 
 
@@ -18,6 +19,11 @@ def constant(values: Any) -> Any:
     """Numbers as an expression, with round-off cleared so that exact zeros and ones fold away."""
     values = np.asarray(values, dtype=float)
     return ca.SX(np.where(abs(values - values.round()) < 1e-14, values.round(), values))
+
+
+def friction(theta: Theta, dq: Any) -> Any:
+    """θ's viscous and Coulomb friction."""
+    return theta.viscous * dq + theta.coulomb * ca.tanh(dq / FRICTION_SPEED)
 
 
 class SymbolicModel:
@@ -88,8 +94,7 @@ class SymbolicModel:
             moments[parent] = (
                 moments[parent] + rotation @ moments[i + 1] + ca.cross(position, passed)
             )
-        friction = theta.viscous * dq + theta.coulomb * ca.tanh(dq / FRICTION_SPEED)
-        torque += theta.rotor * ddq + friction
+        torque += theta.rotor * ddq + friction(theta, dq)
         return torque, forces[0]
 
     def terms(self, q: Any, dq: Any, parameters: Any) -> tuple[Any, Any, Any, Any]:

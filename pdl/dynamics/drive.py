@@ -1,0 +1,54 @@
+"""What real joints do beyond θ: sensor offsets, motor gains and friction that varies."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdl.arrays import Array
+
+FRICTION_SPEED = 0.05
+"""rad/s over which Coulomb friction changes sign in the model."""
+CURVE_SPEED = 0.5
+"""rad/s over which a lubricated gear's friction bends away from a straight line."""
+_LOAD_ROUNDING = 1e-6
+"""(N m)², under the root that makes |load| differentiable."""
+
+
+class Drive(NamedTuple):
+    """One value for each joint, in NumPy or CasADi. All zeros is an ideal drive.
+
+    (1 + gain_error) B u = rigid-body torque + θ's friction + `torque`.
+    """
+
+    offset: Any
+    """N m."""
+    load_friction: Any
+    """Coulomb friction for each N m that the joint carries."""
+    curved_friction: Any
+    """N m that friction gains (or, below zero, loses) by a few times CURVE_SPEED."""
+    gain_error: Any
+    """Share by which the motor delivers more than it is asked for."""
+
+    @classmethod
+    def split(cls, flat: Any) -> "Drive":
+        """The inverse of `flat`."""
+        joints = flat.shape[0] // len(cls._fields)
+        return cls(*(flat[at : at + joints] for at in range(0, flat.shape[0], joints)))
+
+    @classmethod
+    def ideal(cls, joints: int) -> "Drive":
+        """A drive that adds nothing."""
+        return cls(*np.zeros((len(cls._fields), joints)))
+
+    def flat(self) -> Array:
+        """The parts, one after another."""
+        return np.concatenate(self)
+
+    def torque(self, dq: Any, load: Any, maths: Any = np) -> Any:
+        """The torque that these terms take. `maths` is `numpy` or `casadi`.
+
+        `load` is C q̇ + G. Leaving D q̈ out of it keeps the dynamics affine in u.
+        """
+        size = maths.sqrt(load**2 + _LOAD_ROUNDING)
+        loaded = self.load_friction * size * maths.tanh(dq / FRICTION_SPEED)
+        return self.offset + loaded + self.curved_friction * maths.tanh(dq / CURVE_SPEED)
