@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,19 +22,32 @@ from pdl.filtering.flags import Flag
 from pdl.storage.files import atomic, check_version, read_json
 
 if TYPE_CHECKING:
+    from pdl.estimators.base import Estimator
     from pdl.filtering.base import SafetyFilter
+    from pdl.filtering.design import Document
     from pdl.settings.params import Params
     from pdl.systems.base import System
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
+
+
+def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+    """The document, marked with the oldest format that holds it.
+
+    Unchanged settings then keep their checksum, by which stored logs name their controller.
+    """
+    version = 2 if _ARRAYS_SINCE_2 & arrays.keys() else 1
+    return {**document, "format_version": version}
 
 
 class Controller:
     """A safety filter with all that it needs: model, barriers, gains and what it has learned."""
 
     def __init__(self, document: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
-        self.document = {key: value for key, value in document.items() if key != "checksum"}
+        content = {key: value for key, value in document.items() if key != "checksum"}
+        self.document = cast("Document", content)
         self.arrays: dict[str, Array] = {
             name: np.ascontiguousarray(arrays[name], dtype="<f8") for name in sorted(arrays)
         }
@@ -45,19 +58,19 @@ class Controller:
         from pdl.systems.base import system_for
 
         document = {
-            "format_version": FORMAT_VERSION,
             "system": system_for(params).description,
             "filter": params.filter.model_dump(),
             "estimator": {"kind": "none"},
             "data": [],
         }
-        return cls(document, {})
+        return cls(_versioned(document, {}), {})
 
     def with_estimator(
         self, estimator: Mapping[str, Any], arrays: Mapping[str, Array], data: list[str]
     ) -> Controller:
         """This controller with another estimator, fitted to the datasets hashed in `data`."""
-        other = Controller({**self.document, "estimator": dict(estimator), "data": data}, arrays)
+        document = {**self.document, "estimator": dict(estimator), "data": data}
+        other = Controller(_versioned(document, arrays), arrays)
         if "system" in self.__dict__:  # building it again would parse the URDF again
             other.system = self.system
         return other
@@ -129,6 +142,41 @@ class Controller:
 
         return build_filter(self)
 
+    @cached_property
+    def estimator(self) -> Estimator:
+        """The learned model, in NumPy."""
+        from pdl.estimators.base import build_estimator
+
+        return build_estimator(self.document["estimator"]["kind"], self.system.model, self.arrays)
+
+    @property
+    def screening(self) -> list[str]:
+        """Why this controller may not move a real robot. Empty unless it failed screening."""
+        return list(self.document["estimator"].get("screening", ()))
+
+    def _joint_values(self, call: str, **given: ArrayLike) -> list[Array]:
+        joints, found = self.system.model.joints, []
+        for name, value in given.items():
+            found.append(array := np.asarray(value, dtype=float))
+            if array.shape != (len(joints),):
+                raise InputError(
+                    f"{call}: {name} has shape {array.shape}. Give one value for each of {joints}."
+                )
+            if not np.isfinite(array).all():
+                raise NonFiniteError(f"{call}: {name} holds a NaN or an infinity.")
+        return found
+
+    def mass_matrix(self, q: ArrayLike) -> Array:
+        """D(q) of the learned model, rotors included."""
+        return self.estimator.model.mass_matrix(*self._joint_values("mass_matrix", q=q))
+
+    def inverse_dynamics(self, q: ArrayLike, dq: ArrayLike, ddq: ArrayLike) -> Array:
+        """The command, for each motor, that the learned model expects to give this motion.
+
+        The paper's learner corrects barriers and not the model, so it gives the URDF's torque.
+        """
+        return self.estimator.command(*self._joint_values("inverse_dynamics", q=q, dq=dq, ddq=ddq))
+
     @property
     def flags(self) -> Flag:
         """What happened in the latest call of `filter`."""
@@ -170,11 +218,19 @@ def make_controller(params_file: str | Path = "params.yaml") -> Controller:
 
 
 def load_controller(folder: str | Path) -> Controller:
-    """Read a controller's folder, checking its version and checksum."""
+    """Read a controller's folder, checking its version and checksum.
+
+    It warns if the controller failed screening.
+    """
     folder = Path(folder)
     read_json(folder / "controller.json")
     try:
         document, archive = ((folder / n).read_bytes() for n in ("controller.json", "arrays.npz"))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}. Restore the controller.") from None
-    return Controller.from_bytes(document, archive, folder)
+    controller = Controller.from_bytes(document, archive, folder)
+    if controller.screening:
+        causes = "; ".join(controller.screening)
+        message = f"{folder} failed screening, and must not move a robot: {causes}"
+        warnings.warn(message, RuntimeWarning, 2)
+    return controller

@@ -2,8 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from pdl.arrays import Array
 from pdl.dynamics.model import Dynamics, Model
+from pdl.estimators.novelty import novelty
 from pdl.plugins import build
 
 BUILT_IN = {
@@ -16,7 +19,7 @@ BUILT_IN = {
 class Estimator:
     """A correction to the nominal model: ḣ_e ≈ drift + J q̈(x, u) + residual(x).
 
-    This base class corrects nothing. A subclass overrides `dynamics`, `residual` or both, and
+    This base class corrects nothing. A subclass overrides `force`, `dynamics` or `residual`, and
     keeps all that it has learned in `arrays`. `trust` runs from 1 near the training data to 0
     far from it.
     """
@@ -24,9 +27,20 @@ class Estimator:
     def __init__(self, model: Model, arrays: Mapping[str, Array]) -> None:
         self.model, self.arrays = model, arrays
 
+    def force(self, q: Array, dq: Array, trust: float) -> Array | float:
+        """A generalised force that `model` lacks."""
+        return 0.0
+
     def dynamics(self, q: Array, dq: Array, context: Array, trust: float) -> Dynamics:
         """q̈ as an affine function of u."""
-        return self.model.dynamics(q, dq)
+        return self.model.dynamics(q, dq, self.force(q, dq, trust))
+
+    def command(self, q: Array, dq: Array, ddq: Array) -> Array:
+        """The u that gives q̈. Rows of joints that have no motor are left out."""
+        model, trust = self.model, 1 - novelty(self.arrays, np.concatenate([q, dq]))
+        force = self.force(q, dq, trust)
+        needed = model.mass_matrix(q) @ ddq + model.bias(q, dq) - force
+        return (needed / (1 + model.drive.gain_error)) @ model.input_matrix
 
     def residual(self, q: Array, dq: Array, context: Array, trust: float) -> Array | float:
         """δ̂, one entry for each barrier, in the units of ḣ_e."""

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 from pdl.arrays import Array
+from pdl.dynamics.drive import Drive
+from pdl.estimators.allowance import TorqueError
 from pdl.estimators.novelty import CENTERS
 from pdl.exceptions import InputError
 from pdl.systems.base import System
@@ -14,7 +16,7 @@ def check_shapes(kind: str, arrays: Mapping[str, Array], system: System, barrier
     """Refuse a controller whose arrays do not fit its own model."""
     nq = system.model.nq
     wanted: dict[str, tuple[int, ...]] = {
-        n: (barriers,) for n in ("margin", "caution") if n in arrays
+        n: (barriers,) for n in ("margin", "caution", "allowance_cap") if n in arrays
     }
     if any(name.startswith("novelty_") for name in arrays):
         wanted |= {
@@ -24,6 +26,9 @@ def check_shapes(kind: str, arrays: Mapping[str, Array], system: System, barrier
         }
     if kind == "structured":
         wanted["parameters"] = system.model.parameters.shape
+        for name, parts in (("drive", Drive._fields), ("torque_error", TorqueError._fields)):
+            if name in arrays:
+                wanted[name] = (len(parts), nq)
     if kind == "pdl" or (kind == "structured" and "w1" in arrays):
         count, outputs = (barriers, 1) if kind == "pdl" else (1, nq)
         hidden = min(arrays["w1"].shape[-1], _MAX_HIDDEN) if "w1" in arrays else 0

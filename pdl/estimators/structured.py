@@ -5,9 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.dynamics.model import Dynamics, Model
+from pdl.dynamics.drive import Drive
+from pdl.dynamics.model import Model
 from pdl.estimators.base import Estimator
 from pdl.estimators.network import forward
+
+
+def learned_model(nominal: Model, arrays: Mapping[str, Array]) -> Model:
+    """The model with a controller's `parameters` and `drive`, where it has them."""
+    model = nominal.with_parameters(arrays["parameters"]) if "parameters" in arrays else nominal
+    return model.with_drive(Drive(*arrays["drive"])) if "drive" in arrays else model
 
 
 class StructuredEstimator(Estimator):
@@ -19,10 +26,11 @@ class StructuredEstimator(Estimator):
     """
 
     def __init__(self, model: Model, arrays: Mapping[str, Array]) -> None:
-        super().__init__(model.with_parameters(arrays["parameters"]), arrays)
+        super().__init__(learned_model(model, arrays), arrays)
 
-    def dynamics(self, q: Array, dq: Array, context: Array, trust: float) -> Dynamics:
+    def force(self, q: Array, dq: Array, trust: float) -> Array | float:
         if "w1" not in self.arrays:
-            return self.model.dynamics(q, dq)
-        force = forward(self.arrays, np.concatenate([q, dq, context])[None])[0]
-        return self.model.dynamics(q, dq, trust * force)
+            return 0.0
+        inputs = np.zeros(self.arrays["w1"].shape[1])  # the context has no weight in a force
+        inputs[: 2 * len(q)] = np.concatenate([q, dq])
+        return trust * forward(self.arrays, inputs[None])[0]

@@ -1,20 +1,31 @@
 """What the reference and compiled ticks have in common."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.controller import Controller
 from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
+from pdl.filtering.design import Design
+
+
+class Predictions(NamedTuple):
+    """A filter's attributes of the same names, with a first axis for the states."""
+
+    h: Array
+    extended: Array
+    offset: Array
+    gain: Array
+    allowance: Array
+    novelty: Array
 
 
 class SafetyFilter(ABC):
     """u = argmin ½‖R (u − u_nominal)‖² subject to
 
-        ḣ_e(x, u) − margin − novelty · caution ≥ −α h_e     for each barrier,
+        ḣ_e(x, u) − margin − allowance(x) − novelty · caution ≥ −α h_e   for each barrier,
         base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.
 
     R is the identity, or weighs by inverse inertia (`System.inertia_weighted`).
@@ -30,8 +41,10 @@ class SafetyFilter(ABC):
     offset: Array
     gain: Array
     """The prediction is ḣ_e = offset + gain u."""
+    allowance: Array
+    """What the calibrated error in torque can do to each ḣ_e at this state."""
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Design) -> None:
         self.system = system = controller.system
         self.settings = controller.document["filter"]
         self.count = len(system.barrier_degrees())
@@ -58,3 +71,13 @@ class SafetyFilter(ABC):
     def predict(self, x: Array, context: Array) -> None:
         """Update `h`, `extended`, `offset` and `gain`."""
         self(x, np.zeros(self.shapes[1]), context)
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        """`predict` at each row of `states` and `contexts`."""
+        shapes = (np.shape(getattr(self, name)) for name in Predictions._fields)
+        found = Predictions(*(np.empty((len(states), *shape)) for shape in shapes))
+        for row, (x, context) in enumerate(zip(states, contexts, strict=True)):
+            self.predict(x, context)
+            for name, values in found._asdict().items():
+                values[row] = getattr(self, name)
+        return found

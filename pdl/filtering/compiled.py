@@ -5,16 +5,16 @@ import ctypes
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.controller import Controller
-from pdl.filtering import codegen, qp
-from pdl.filtering.base import SafetyFilter
+from pdl.filtering import codegen, layout, qp
+from pdl.filtering.base import Predictions, SafetyFilter
+from pdl.filtering.design import Design
 from pdl.filtering.toolchain import compile_library
 
 
 def _aligned(size: int) -> Array:
     """Zeros that start on a cache line."""
-    block = np.zeros(size + 8)
-    skip = -block.ctypes.data % 64 // 8
+    block = np.zeros(size + layout.LANES)
+    skip = -(block.ctypes.data // block.itemsize) % layout.LANES
     return block[skip : skip + size]
 
 
@@ -23,43 +23,41 @@ class CompiledFilter(SafetyFilter):
 
     name = "compiled"
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Design) -> None:
         super().__init__(controller)
         system, count = self.system, self.count
-        (states,), (inputs,), (contexts,) = self.shapes
-        rows = count + len(system.base_force_rows)
         constants = "".join(
             f"#define PDL_{name} {getattr(qp, name)!r}\n"
             for name in ("SLACK", "MIN_ROW_NORM", "TOLERANCE")
         )
         source = codegen.estimator_source(controller) + constants + codegen.template("tick.c")
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
-        self._function = ctypes.PyDLL(str(compile_library(source))).pdl_tick
+        self._library = ctypes.PyDLL(str(compile_library(source)))
+        self._function = self._library.pdl_tick
 
-        reach = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
-        settings = np.concatenate(
-            [
-                *(system.torque_limit, self.margin, self.caution),
-                *(np.zeros(count), system.base_force_bounds),
-                [self.settings["alpha"], self.settings["enabled"], reach],
-            ]
-        )
-        ends = np.cumsum(
-            [states, contexts, inputs, inputs, count, count, rows, rows * inputs, 1, inputs**2]
-        )
-        padding = np.zeros(-(ends[-1] + len(settings)) % 8)
-        fixed = np.concatenate([settings, padding, codegen.pack(controller)])
-        self._memory = _aligned(ends[-1] + len(fixed))
-        self._memory[ends[-1] :] = fixed
-        views = np.split(self._memory, ends)
-        self._x, self._context, self._nominal, self._u, self.h, self.extended = views[:6]
-        self.offset, self.gain = views[6][:count], views[7].reshape(rows, inputs)[:count]
-        self._novelty = views[8]
+        sizes, estimator = codegen.sizes_of(controller), codegen.pack(controller)
+        record = layout.dtype("pdl_tick_state", sizes)
+        length = record.itemsize // estimator.itemsize
+        self._memory = _aligned(layout.padded(length) + len(estimator))
+        self._estimator = self._memory[layout.padded(length) :]
+        self._estimator[:] = estimator
         self._pointer = ctypes.byref(ctypes.c_double.from_buffer(self._memory.data))
+
+        state = self._memory[:length].view(record).reshape(())
+        state["limit"], state["margin"] = system.torque_limit, self.margin
+        state["caution"], state["bound"][count:] = self.caution, system.base_force_bounds
+        state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
+        state["reach"] = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
+        self._x, self._context = np.split(state["in"], [sizes["NX"]])
+        self._nominal, self._u = state["nominal"], state["u"]
+        self._prediction = latest = state["p"]
+        self.h, self.extended = latest["h"], latest["extended"]
+        self.offset, self.gain = latest["offset"][:count], latest["gain"][:count]
+        self.allowance, self._novelty = latest["allowance"], latest["novelty"]
 
     @property
     def novelty(self) -> float:
-        return float(self._novelty[0])
+        return float(self._novelty)
 
     def __call__(self, x: Array, u_nominal: Array, context: Array) -> Array:
         self._x[...] = x
@@ -67,3 +65,15 @@ class CompiledFilter(SafetyFilter):
         self._context[...] = context
         self.flags = self._function(self._pointer)
         return self._u
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
+        if inputs.shape[1] != len(self._x) + len(self._context):
+            raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
+        found = np.empty(len(inputs), self._prediction.dtype)
+        pointers = (ctypes.c_void_p(a.ctypes.data) for a in (self._estimator, inputs, found))
+        self._library.pdl_predict_many(*pointers, ctypes.c_long(len(inputs)))
+        whole = Predictions(*(found[name] for name in Predictions._fields))
+        return whole._replace(
+            offset=whole.offset[:, : self.count], gain=whole.gain[:, : self.count]
+        )

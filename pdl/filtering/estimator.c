@@ -1,40 +1,22 @@
-/* The built-in estimators. Generated code supplies pdl_terms() and the PDL_ sizes. */
+/* The built-in estimators. Generated code supplies pdl_terms(), the sizes and the structs. */
 
-#define PDL_NX (2 * PDL_NQ)
-#define PDL_NIN (PDL_NX + PDL_NCONTEXT)
-#define PDL_PADDED(n) (((n) + 7) / 8 * 8)
+#define PDL_PADDED(n) (((n) + PDL_LANES - 1) / PDL_LANES * PDL_LANES)
 
-/* Offsets into the array that codegen.pack() makes. */
-enum {
-    PDL_AT_SCALE = PDL_CENTERS * PDL_NX,
-    PDL_AT_KIND = PDL_AT_SCALE + PDL_NX,
-    PDL_AT_NETWORKS,
-    PDL_AT_RADIUS,
-    PDL_AT_ALPHA_E,
-    PDL_AT_THETA,
-    PDL_AT_WEIGHTS = PDL_PADDED(PDL_AT_THETA + 13 * PDL_NQ)
-};
 enum { PDL_KIND_DIRECT = 1, PDL_KIND_STRUCTURED = 2 };
 
-/* offset + gain u is dh_e/dt for each barrier, then the value of each base-force row. */
-typedef struct {
-    double h[PDL_NB], extended[PDL_NB], offset[PDL_NROWS], gain[PDL_NROWS][PDL_NU], novelty;
-    double root[PDL_NU][PDL_NU]; /* upper triangular R of the cost |R (u - nominal)|^2 */
-} pdl_prediction;
-
-static double pdl_novelty(const double *data, const double *x) {
+static double pdl_novelty(const pdl_estimator *e, const double *x) {
     double squares[PDL_CENTERS] = {0};
-    if (data[PDL_AT_RADIUS] == 0) return 0;
+    if (e->radius == 0) return 0;
     for (int i = 0; i < PDL_NX; i++) {
-        const double scaled = x[i] * data[PDL_AT_SCALE + i];
+        const double scaled = x[i] * e->scale[i];
         for (int c = 0; c < PDL_CENTERS; c++) {
-            const double offset = scaled - data[i * PDL_CENTERS + c];
+            const double offset = scaled - e->centers[i][c];
             squares[c] += offset * offset;
         }
     }
     double nearest = squares[0];
     for (int c = 1; c < PDL_CENTERS; c++) nearest = squares[c] < nearest ? squares[c] : nearest;
-    const double excess = sqrt(nearest) / data[PDL_AT_RADIUS] - 1;
+    const double excess = sqrt(nearest) / e->radius - 1;
     return excess <= 0 ? 0 : excess >= 1 ? 1 : excess * excess * (3 - 2 * excess);
 }
 
@@ -61,35 +43,39 @@ static const double *pdl_network(const double *w, const double *in, int outputs,
     w += (PDL_HIDDEN + 1) * PDL_HIDDEN;
 
     for (int o = 0; o < outputs; o++) {
-        double lanes[8] = {0};
-        for (int j = 0; j < PDL_HIDDEN; j += 8)
-            for (int l = 0; l < 8; l++) lanes[l] += second[j + l] * w[o * PDL_HIDDEN + j + l];
+        double lanes[PDL_LANES] = {0};
+        for (int j = 0; j < PDL_HIDDEN; j += PDL_LANES)
+            for (int l = 0; l < PDL_LANES; l++) lanes[l] += second[j + l] * w[o * PDL_HIDDEN + j + l];
         out[o] = w[outputs * PDL_HIDDEN + o];
-        for (int l = 0; l < 8; l++) out[o] += lanes[l];
+        for (int l = 0; l < PDL_LANES; l++) out[o] += lanes[l];
     }
     return w + outputs * PDL_HIDDEN + PDL_PADDED(outputs);
 }
 
-static void pdl_project(const double *in, const double *theta, const double *force,
-                        const double *alpha_e, pdl_prediction *p) {
+static void pdl_project(const pdl_estimator *e, const double *in, const double *force,
+                        pdl_prediction *p) {
     double work[PDL_WORK];
-    const double *arguments[] = {in, in + PDL_NX, theta, force, alpha_e};
-    double *results[] = {p->h, p->extended, p->offset, p->gain[0], p->root[0]};
+    const double *arguments[] = {in,    in + PDL_NX, e->theta, e->drive, e->torque_error,
+                                 force, &e->alpha_e};
+    double *results[] = {p->h, p->extended, p->offset, p->gain[0], p->allowance, p->root[0]};
     pdl_terms(arguments, results, 0, work, 0);
+    for (int i = 0; i < PDL_NB; i++)
+        if (p->allowance[i] > e->allowance_cap[i]) p->allowance[i] = e->allowance_cap[i];
 }
 
-/* `in` is [q, dq, context]. */
+/* `data` is from codegen.pack(), and `in` is [q, dq, context]. */
 static void pdl_predict(const double *data, const double *in, pdl_prediction *p) {
-    const double *weights = data + PDL_AT_WEIGHTS;
+    const pdl_estimator *e = (const pdl_estimator *)data;
+    const double *weights = data + PDL_PADDED(sizeof *e / sizeof(double));
     double force[PDL_NQ] = {0};
-    p->novelty = pdl_novelty(data, in);
+    p->novelty = pdl_novelty(e, in);
     const double trust = 1 - p->novelty;
-    if (data[PDL_AT_KIND] == PDL_KIND_STRUCTURED && data[PDL_AT_NETWORKS] > 0) {
+    if (e->kind == PDL_KIND_STRUCTURED && e->networks > 0) {
         pdl_network(weights, in, PDL_NQ, force);
         for (int i = 0; i < PDL_NQ; i++) force[i] *= trust;
     }
-    pdl_project(in, data + PDL_AT_THETA, force, data + PDL_AT_ALPHA_E, p);
-    if (data[PDL_AT_KIND] == PDL_KIND_DIRECT) {
+    pdl_project(e, in, force, p);
+    if (e->kind == PDL_KIND_DIRECT) {
         for (int i = 0; i < PDL_NB; i++) {
             double residual;
             weights = pdl_network(weights, in, 1, &residual);

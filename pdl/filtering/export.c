@@ -7,14 +7,14 @@ extern "C"
 #endif
 double pdl_estimate(const double *x, const double *context, double *offset, double *gain,
                     double *margin) {
-    double in[PDL_NIN], no_force[PDL_NQ] = {0};
+    double in[PDL_NIN];
     pdl_prediction learned, nominal;
     for (int i = 0; i < PDL_NIN; i++) in[i] = i < PDL_NX ? x[i] : context[i - PDL_NX];
     pdl_predict(pdl_data, in, &learned);
-    pdl_project(in, pdl_nominal_theta, no_force, pdl_data + PDL_AT_ALPHA_E, &nominal);
+    pdl_predict(pdl_nominal_data, in, &nominal);
     for (int i = 0; i < PDL_NB; i++) {
         offset[i] = learned.offset[i] - nominal.offset[i];
-        margin[i] = pdl_margin[i] + learned.novelty * pdl_caution[i];
+        margin[i] = pdl_margin[i] + learned.allowance[i] + learned.novelty * pdl_caution[i];
         for (int j = 0; j < PDL_NU; j++)
             gain[i * PDL_NU + j] = learned.gain[i][j] - nominal.gain[i][j];
     }

@@ -2,16 +2,16 @@
 
 import logging
 
-from pdl.controller import Controller
 from pdl.exceptions import InputError, NotCompilable
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.compiled import CompiledFilter
+from pdl.filtering.design import Design
 from pdl.filtering.reference import ReferenceFilter
 
 _log = logging.getLogger(__name__)
 
 
-def build_filter(controller: Controller, tick: str = "auto") -> SafetyFilter:
+def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
     """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
     if tick != "reference":
         try:

@@ -7,14 +7,6 @@
 
 enum { ACTIVE = 1, SATURATED = 2, INFEASIBLE = 4, NOVEL = 8, NON_FINITE = 16 };
 
-/* All doubles; compiled.py lays NumPy views over the same memory in the same order. */
-typedef struct {
-    double in[PDL_NIN], nominal[NU], u[NU];
-    pdl_prediction p;
-    double limit[NU], margin[PDL_NB], caution[PDL_NB], bound[NROWS];
-    double alpha, enabled, reach;
-} tick_state;
-
 /* row z >= bound: the filter's own rows, then the lower and the upper limits. */
 typedef struct {
     double row[NALL][NU], bound[NALL];
@@ -117,7 +109,7 @@ static void invert_upper(double upper[NU][NU], double inverse[NU][NU]) {
 }
 
 /* Solve for u, which holds the clipped nominal input on entry. Returns flags. */
-static int solve(tick_state *s, problem *qp) {
+static int solve(pdl_tick_state *s, problem *qp) {
     int violated = 0, flags = ACTIVE;
     double inverse[NU][NU], start[NU], z[NMAX];
     invert_upper(s->p.root, inverse);
@@ -151,16 +143,17 @@ static int solve(tick_state *s, problem *qp) {
     return flags;
 }
 
-/* `memory` is a tick_state, padded to eight doubles, and then the packed estimator. */
+/* `memory` is a pdl_tick_state, padded to a cache line, and then the packed estimator. */
 int pdl_tick(double *memory) {
-    tick_state *s = (tick_state *)memory;
+    pdl_tick_state *s = (pdl_tick_state *)memory;
     problem qp;
     double probe = 0; /* stays zero unless a NaN or an infinity is multiplied into it */
     pdl_predict(memory + PDL_PADDED(sizeof *s / sizeof(double)), s->in, &s->p);
     for (int r = 0; r < NROWS; r++) {
         qp.bound[r] = s->bound[r] - s->p.offset[r];
         if (r < PDL_NB)
-            qp.bound[r] += s->margin[r] + s->p.novelty * s->caution[r] - s->alpha * s->p.extended[r];
+            qp.bound[r] += s->margin[r] + s->p.allowance[r] + s->p.novelty * s->caution[r] -
+                           s->alpha * s->p.extended[r];
         probe += 0 * (qp.bound[r] + dot(s->p.gain[r], s->nominal, NU));
     }
     for (int i = 0; i < PDL_NIN; i++) probe += 0 * s->in[i];
@@ -170,4 +163,9 @@ int pdl_tick(double *memory) {
     for (int i = 0; i < NU; i++)
         if (fabs(s->u[i]) >= s->limit[i] - 1e-6) flags |= SATURATED;
     return flags;
+}
+
+/* `data` is the packed estimator, and each row of `in` is [q, dq, context]. */
+void pdl_predict_many(const double *data, const double *in, pdl_prediction *out, long count) {
+    for (long row = 0; row < count; row++) pdl_predict(data, in + row * PDL_NIN, out + row);
 }

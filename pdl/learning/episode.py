@@ -9,6 +9,7 @@ import pandas as pd
 
 from pdl.controller import Controller
 from pdl.data.residuals import replay
+from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.bounds import per_unit
 from pdl.exceptions import PdlError
 from pdl.filtering.select import build_filter
@@ -33,7 +34,7 @@ class Learned:
 
     fit: Fit | None
     memory: pd.DataFrame
-    estimator: dict[str, Any]
+    estimator: EstimatorRecord
     """What the controller's document says of the fit."""
 
 
@@ -81,6 +82,10 @@ def learn(
             report["margin"] = float(fit.arrays["margin"].max())
             report["coverage"] = level if (margin <= most).all() else None
     fit.report |= report
-    estimator = {"kind": fit.kind, "band": params.band, "coverage": report.get("coverage")}
+    estimator: EstimatorRecord = {
+        "kind": fit.kind,
+        "band": params.band,
+        "coverage": report.get("coverage"),
+    }
     problems = screen(previous.with_estimator(estimator, fit.arrays, []), memory)
     return Learned(fit, memory, {**estimator, "screening": problems})

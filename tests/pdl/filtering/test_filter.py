@@ -162,7 +162,7 @@ def test_far_from_the_data_the_filter_tightens_smoothly(structured):
         assert bool(tick.flags & Flag.NOVEL) == (tick.novelty > 0)
     assert (novelties[0], novelties[-1]) == (0, 1) and np.abs(np.diff(novelties)).max() < 0.1
     tightening = tick.constraints()[1][:2] + 70 * tick.extended + tick.offset - tick.margin
-    np.testing.assert_allclose(tightening, 0.003 * 70 * 70)
+    np.testing.assert_allclose(tightening - tick.allowance, 0.003 * 70 * 70)
 
 
 def test_without_a_compiler_the_reference_tick_is_used(monkeypatch, tmp_path):
@@ -209,7 +209,7 @@ def test_exported_structured_estimator_agrees_with_pinocchio(structured, tmp_pat
     for state, stone in zip(1.2 * x[::20], context[::20], strict=True):
         learned.predict(state, stone)
         nominal.predict(state, stone)
-        margin = learned.margin + learned.novelty * learned.caution
+        margin = learned.margin + learned.allowance + learned.novelty * learned.caution
         expected = learned.offset - nominal.offset, learned.gain - nominal.gain, margin
         for found, wanted in zip(estimate(state, stone), expected, strict=True):
             np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-8)
