@@ -7,7 +7,7 @@ import pandas as pd
 from flows.console import print_summary, say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
-from flows.workspace.root import ensure_repository
+from flows.workspace.root import ensure_repository, exclusive, home
 from flows.workspace.runs import Episode, Run, written
 from pdl.controller import load_controller
 from pdl.data.tables import read_header
@@ -90,7 +90,8 @@ def run_stage(params: Params, name: str, number: int) -> None:
         _skip(name, episode)
     elif name == "experiment":
         if not _is_source_data(episode):
-            with runner_for(params) as address:
+            # Queued experiments take turns. In the workspace itself a second job is refused.
+            with exclusive(wait=home() != Path.cwd()), runner_for(params) as address:
                 next(trial_steps(params, episode, address)).work()
     elif steps := [step for step in episode_steps(params, _RUN, number, "") if step.name == name]:
         steps[0].work()

@@ -15,15 +15,11 @@ from pdl.storage.files import atomic
 UI_PORT = 5000
 
 
-def _state() -> Path:
-    return make_state(Path(os.environ.get("DVC_ROOT", ".")))  # `dvc exp run` may work in a copy
-
-
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or the workspace's own SQLite store."""
     if configured := os.environ.get("MLFLOW_TRACKING_URI"):
         return configured
-    if not (store := _state() / "mlflow.db").exists():
+    if not (store := make_state() / "mlflow.db").exists():
         from mlflow import MlflowClient
 
         with atomic(store) as scratch:  # a kill half-way through the schema would ruin it
@@ -50,7 +46,7 @@ class Tracker:
             if found.lifecycle_stage == "deleted":
                 self.client.restore_experiment(self.experiment_id)
         else:
-            artifacts = None if uri.startswith("http") else (_state() / "artifacts").as_uri()
+            artifacts = None if uri.startswith("http") else (make_state() / "artifacts").as_uri()
             # Otherwise MLflow may open the experiment in its views for language models.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             self.experiment_id = self.client.create_experiment(experiment, artifacts, tags)

@@ -49,9 +49,10 @@ def check(params: Params) -> Params:
     if params.plant.backend == "bridge":
         options = validate(BridgeOptions, params.plant.options, "params.yaml: plant.options")
         require_keys(options.address, Path(options.keys) if options.keys else None)
-    if params.dataset.max_gap * params.filter.rate < 1:
+    if params.dataset.max_gap and params.dataset.max_gap * params.filter.rate < 1:
         raise InputError(
-            "params.yaml: dataset.max_gap: is under one tick of filter.rate. Raise it."
+            "params.yaml: dataset.max_gap: is under one tick of filter.rate. "
+            "Raise it, or set it to null."
         )
     return params
 

@@ -15,6 +15,7 @@ PARAMS = Path("params.yaml")
 STATE = Path(".pdl")
 """What belongs to this machine and not to git: tracking, Prefect's database and the spool."""
 SPOOL = STATE / "spool"
+_DVC_COPIES = Path(".dvc/tmp/exps")
 
 _GITIGNORE = """\
 /.pdl/
@@ -69,9 +70,16 @@ def ensure_repository(folder: Path = Path()) -> None:
             write_text(folder / name, text)
 
 
-def make_state(folder: Path = Path()) -> Path:
+def home() -> Path:
+    """The workspace's root, even from the copy in which `dvc exp run --temp` or `--queue` works."""
+    here = Path.cwd()
+    copies = [folder for folder in here.parents if folder.parts[-3:] == _DVC_COPIES.parts]
+    return copies[-1].parents[2] if copies else here
+
+
+def make_state() -> Path:
     """The workspace's private folder, as an absolute path."""
-    state = (folder / STATE).resolve()
+    state = (home() / STATE).resolve()
     if not (state / ".gitignore").exists():
         write_text(state / ".gitignore", "*\n")
     return state
