@@ -9,7 +9,8 @@ from pdl.arrays import Array
 from pdl.biped.legs import TO_STANCE
 from pdl.biped.system import MAX_STEP_SECONDS, Biped
 from rt_runner.plants.base import Plant, PlantSetup, Reading
-from rt_runner.plants.imperfections import Imperfections
+from rt_runner.plants.drivetrain import Drivetrain
+from rt_runner.plants.imperfections import Sensors
 
 MIN_STEP_SHARE = 0.25
 """A foot that touches down less than this share of a step ahead has scuffed, not landed."""
@@ -30,7 +31,7 @@ class SimulatedBiped(Plant):
         super().__init__(setup)
         assert isinstance(setup.system, Biped)
         self.biped = setup.system
-        self.links = self.biped.true_links(setup.params)
+        self.drivetrain = Drivetrain(setup)
         self.stones = np.cumsum([*setup.task["spacings"], self.biped.step_length])
         self.step = 0
 
@@ -52,7 +53,8 @@ class SimulatedBiped(Plant):
 
     def reset(self) -> None:
         self.step = self._ticks = self._step_began = 0
-        self._imperfections = Imperfections(self.setup)
+        self._sensors = Sensors(self.setup)
+        self.drivetrain.reset()
         self.place(*np.array(self.setup.task["start"]).reshape(2, 5))
 
     def read(self) -> Reading:
@@ -60,7 +62,9 @@ class SimulatedBiped(Plant):
         to_stance = TO_STANCE[self.step % 2]
         q = to_stance @ position
         outcome = self._outcome(q, position[0], z)
-        position, velocity = self._imperfections.sense(position, velocity)
+        if gears := self.drivetrain.gears:
+            position[1:], velocity[1:] = gears.angle, gears.speed
+        position, velocity = self._sensors.sense(position, velocity)
         stone = self.stones[min(self.step, len(self.stones) - 1)]
         t, truth = self._ticks * self.setup.period, (*q.tolist(), x, z)
         return Reading(
@@ -68,7 +72,7 @@ class SimulatedBiped(Plant):
         )
 
     def _outcome(self, q: Array, pitch: float, z: float) -> str | None:
-        thigh, shank = self.links.legs[0]
+        thigh, shank = self.biped.links.legs[0]
         height = shank.length * math.cos(q[0]) + thigh.length * math.cos(q[0] + q[1])
         if height < 0.6 * (thigh.length + shank.length) or abs(pitch) > 1.0 or z < -_SUNK:
             return "fell"
@@ -80,7 +84,7 @@ class SimulatedBiped(Plant):
 
     def apply(self, u: Array) -> None:
         self._ticks += 1
-        if self.advance(self._imperfections.delay(u[::-1] if self.step % 2 else u)):
+        if self.advance(self.drivetrain.torque(u[::-1] if self.step % 2 else u)):
             self.step, self._step_began = self.step + 1, self._ticks
 
     def stop(self) -> None:

@@ -7,10 +7,11 @@ from pdl.arrays import Array
 from pdl.biped.legs import TO_STANCE
 from pdl.biped.links import Link
 from pdl.biped.system import PHYSICAL_EXTRA_WIDTH
+from pdl.settings.sections.plant import PlantParams
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.biped import MIN_STEP_SHARE, SimulatedBiped
+from rt_runner.plants.physics import MujocoPhysics
 
-_TIMESTEP = 0.00025
 _FOOT_RADIUS = 0.001  # the ground lies this far below z = 0, so a foot's centre is the point foot
 _JOINT_ORDER = np.array([2, 4, 3, 5, 6])
 
@@ -26,11 +27,10 @@ class MujocoBiped(SimulatedBiped):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        self._substeps = max(1, round(setup.period / _TIMESTEP))
         self._half_width = (setup.task["stone_width"] + PHYSICAL_EXTRA_WIDTH) / 2
-        self.model = mujoco.MjModel.from_xml_string(self._xml())
-        self.data = mujoco.MjData(self.model)
-        self._feet = [self.data.geom(f"foot{side}").xpos for side in range(2)]
+        models = [mujoco.MjModel.from_xml_string(self._xml(p)) for p in self.drivetrain.loads]
+        self._physics = MujocoPhysics(models, _JOINT_ORDER[1:], self.drivetrain)
+        self._feet = [models[0].geom(f"foot{side}").id for side in range(2)]
 
     def _ground(self) -> str:
         if not self.setup.task["physical"]:
@@ -41,8 +41,8 @@ class MujocoBiped(SimulatedBiped):
             for x in (-self.biped.step_length, 0.0, *self.stones[:-1])
         )
 
-    def _xml(self) -> str:
-        params = self.setup.params
+    def _xml(self, params: PlantParams) -> str:
+        links = self.biped.true_links(params)
         motor = (
             f'axis="0 1 0" armature="{params.rotor_inertia}" damping="{params.viscous_friction}" '
             f'frictionloss="{params.coulomb_friction}"'
@@ -53,34 +53,38 @@ class MujocoBiped(SimulatedBiped):
                 <geom name="foot{side}" size="{_FOOT_RADIUS}" pos="0 0 {-shank.length}"
                       contype="1" conaffinity="0"/>
               </body></body>"""
-            for side, (thigh, shank) in enumerate(self.links.legs)
+            for side, (thigh, shank) in enumerate(links.legs)
         )
         return f"""<mujoco>
-          <option timestep="{self.setup.period / self._substeps}" cone="elliptic" impratio="10"/>
+          <option timestep="{self.drivetrain.timestep}" cone="elliptic" impratio="10"/>
           <default><geom friction="{self.setup.task["friction"]:g}" contype="0" conaffinity="1"
                          solref="0.002 2" solimp="0.99 0.999 0.001"/></default>
           <worldbody>{self._ground()}
             <body>
               <joint type="slide" axis="1 0 0"/><joint type="slide" axis="0 0 1"/>
-              <joint axis="0 -1 0"/>{_inertial(self.links.torso)}{legs}
+              <joint axis="0 -1 0"/>{_inertial(links.torso)}{legs}
             </body>
           </worldbody></mujoco>"""
 
     def place(self, q: Array, dq: Array) -> None:
-        mujoco.mj_resetData(self.model, self.data)
+        self._physics.reset()
         self._supported = True
-        model = self.biped.model
+        model, data = self.biped.model, self._physics.data
         hip, jacobian, _ = model.point(model.frame_id("torso"), q, dq)
-        self.data.qpos[:2], self.data.qvel[:2] = hip[::2], jacobian[::2] @ dq
-        self.data.qpos[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], q)
-        self.data.qvel[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], dq)
-        mujoco.mj_kinematics(self.model, self.data)
+        data.qpos[:2], data.qvel[:2] = hip[::2], jacobian[::2] @ dq
+        data.qpos[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], q)
+        data.qvel[_JOINT_ORDER] = np.linalg.solve(TO_STANCE[0], dq)
+        mujoco.mj_kinematics(self._physics.model, data)
+
+    def _foot(self, step: int) -> list[float]:
+        """Where the foot is that is the stance foot of that step."""
+        position: list[float] = self._physics.data.geom_xpos[self._feet[step % 2]].tolist()
+        return position
 
     def advance(self, torques: Array) -> bool:
-        self.data.qfrc_applied[_JOINT_ORDER[1:]] = torques
-        mujoco.mj_step(self.model, self.data, self._substeps)
-        mujoco.mj_kinematics(self.model, self.data)
-        stance, swing = self._feet[self.step % 2], self._feet[1 - self.step % 2]
+        self._physics.advance(torques)
+        mujoco.mj_kinematics(self._physics.model, self._physics.data)
+        stance, swing = self._foot(self.step), self._foot(self.step + 1)
         ahead = swing[0] - stance[0] > MIN_STEP_SHARE * self.biped.step_length
         if not (ahead and swing[2] <= 0 and self._supported):
             return False
@@ -91,8 +95,9 @@ class MujocoBiped(SimulatedBiped):
         return True
 
     def state(self) -> tuple[Array, Array, float, float]:
-        x, _, z = self._feet[self.step % 2].tolist()
-        return self.data.qpos[_JOINT_ORDER], self.data.qvel[_JOINT_ORDER], x, z
+        x, _, z = self._foot(self.step)
+        data = self._physics.data
+        return data.qpos[_JOINT_ORDER], data.qvel[_JOINT_ORDER], x, z
 
     def supported(self) -> bool:
         return bool(self._supported)

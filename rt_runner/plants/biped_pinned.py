@@ -7,10 +7,16 @@ from pdl.arrays import Array
 from pdl.biped.impact import impact
 from pdl.biped.legs import TO_STANCE
 from pdl.biped.links import pinned_model
+from pdl.dynamics.model import FRICTION_SPEED
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.biped import MIN_STEP_SHARE, SimulatedBiped
+from rt_runner.plants.divergence import SimulationDiverged
 
 _FROM_STANCE = [np.linalg.inv(matrix) for matrix in TO_STANCE]
+_MOTOR_ORDER = (slice(None), slice(None, None, -1))
+"""For left, then right stance: between the motors from left to right and the order of u."""
+_DIVERGED = 1e10
+"""No angle or speed of a sound simulation comes near this. It is MuJoCo's own bound."""
 
 
 class PinnedBiped(SimulatedBiped):
@@ -18,36 +24,63 @@ class PinnedBiped(SimulatedBiped):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        params, self._models = setup.params, []
-        for stance in range(2):
-            model = pinned_model(self.links, params.rotor_inertia, stance)
-            self._models.append(
-                model.with_friction(params.viscous_friction, params.coulomb_friction)
-            )
+        self._models = [
+            [
+                pinned_model(
+                    self.biped.true_links(params), params.rotor_inertia, stance
+                ).with_friction(params.viscous_friction, params.coulomb_friction)
+                for stance in range(2)
+            ]
+            for params in self.drivetrain.loads
+        ]
+        self._more_friction: Array | None = None
+        """Dry friction beyond the models' own, from left to right."""
 
     def place(self, q: Array, dq: Array) -> None:
         self._x, self._foot = np.concatenate([q, dq]), 0.0
 
     def _integrate(self, stance: int, torques: Array, duration: float) -> Array:
         """One Runge–Kutta step from the present state."""
-        model = self._models[stance]
-        force = model.input_matrix @ (torques[::-1] if stance else torques)
+        model = self._models[self.drivetrain.load][stance]
+        order = _MOTOR_ORDER[stance]
+        drive = model.input_matrix @ torques[order]
 
         def rate(x: Array) -> Array:
-            acceleration = np.linalg.solve(
-                model.mass_matrix(x[:5]), force - model.bias(x[:5], x[5:])
-            )
-            return np.concatenate([x[5:], acceleration])
+            force = drive - model.bias(x[:5], x[5:])
+            if self._more_friction is not None:
+                force[1:] -= self._more_friction[order] * np.tanh(x[6:] / FRICTION_SPEED)
+            return np.concatenate([x[5:], np.linalg.solve(model.mass_matrix(x[:5]), force)])
 
         first = rate(self._x)
         second = rate(self._x + duration / 2 * first)
         third = rate(self._x + duration / 2 * second)
         fourth = rate(self._x + duration * third)
-        return self._x + duration / 6 * (first + 2 * second + 2 * third + fourth)
+        after = self._x + duration / 6 * (first + 2 * second + 2 * third + fourth)
+        if not after @ after < _DIVERGED**2:
+            raise SimulationDiverged(self.drivetrain.time)
+        return after
 
     def advance(self, torques: Array) -> bool:
-        stance, period = self.step % 2, self.setup.period
-        model = self._models[stance]
+        drivetrain, stance = self.drivetrain, self.step % 2
+        if drivetrain.gears is None:
+            if drivetrain.friction_varies:
+                friction = drivetrain.dry_friction(torques, self._x[6:][_MOTOR_ORDER[stance]])
+                self._more_friction = friction - self.setup.params.coulomb_friction
+            return self._move(stance, torques, self.setup.period)
+        friction = drivetrain.dry_friction(torques, drivetrain.gears.speed)
+        for _ in range(drivetrain.substeps):
+            order = _MOTOR_ORDER[stance]
+            angle, speed = self._x[1:5][order], self._x[6:][order]
+            # A spring's force that is held over a step adds energy, unless it is the midpoint's.
+            midpoint = angle + speed * drivetrain.timestep / 2
+            passed = drivetrain.gears.step(torques, friction, midpoint, speed)
+            if self._move(stance, passed, drivetrain.timestep):
+                stance = 1 - stance
+        return stance != self.step % 2
+
+    def _move(self, stance: int, torques: Array, period: float) -> bool:
+        """Hold these joint torques for a while. True if the swing foot landed."""
+        model = self._models[self.drivetrain.load][stance]
 
         def foot(x: Array) -> Array:
             return model.point(self.biped.foot, x[:5], x[5:])[0]

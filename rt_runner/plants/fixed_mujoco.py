@@ -5,11 +5,16 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
+from pdl.settings.sections.plant import PlantParams
 from pdl.urdf.editing import perturb
 from rt_runner.plants.base import Plant, PlantSetup, Reading
-from rt_runner.plants.imperfections import Imperfections
+from rt_runner.plants.drivetrain import Drivetrain
+from rt_runner.plants.imperfections import Sensors
+from rt_runner.plants.physics import MujocoPhysics
 
-_TIMESTEP = 0.00025
+
+def _joint_ids(model: mujoco.MjModel, names: list[str]) -> Array:
+    return np.array([model.joint(name).id for name in names])
 
 
 class MujocoFixedBase(Plant):
@@ -19,40 +24,48 @@ class MujocoFixedBase(Plant):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        system, params = setup.system, setup.params
+        system, self.drivetrain = setup.system, Drivetrain(setup)
+        models = [self._compile(params) for params in self.drivetrain.loads]
+        self._order = _joint_ids(models[0], system.model.joints)
+        motors = _joint_ids(models[0], system.model.actuated)
+        self._physics = MujocoPhysics(models, motors, self.drivetrain)
+        self._driven = [system.model.joints.index(name) for name in system.model.actuated]
+        self.truth_names = [f"true_{name}" for name in system.state_columns]
+
+    def _compile(self, params: PlantParams) -> mujoco.MjModel:
+        system = self.setup.system
         try:
             spec = mujoco.MjSpec.from_string(perturb(system.description["urdf"], params))
             spec.compiler.balanceinertia = True
             spec.compiler.boundmass, spec.compiler.boundinertia = 1e-9, 1e-12
-            self.model = spec.compile()
+            model = spec.compile()
         except ValueError as error:
             raise InputError(f"robot.urdf: MuJoCo refuses it: {error}. Fix that element.") from None
-        self._substeps = max(1, round(setup.period / _TIMESTEP))
-        self.model.opt.timestep = setup.period / self._substeps
-        self._order = np.array([self.model.joint(name).id for name in system.model.joints])
-        self._motors = np.array([self.model.joint(name).id for name in system.model.actuated])
-        self.model.dof_armature[self._motors] = params.rotor_inertia
-        self.model.dof_damping[self._motors] = params.viscous_friction
-        self.model.dof_frictionloss[self._motors] = params.coulomb_friction
-        self.data = mujoco.MjData(self.model)
-        mujoco.mj_setConst(self.model, self.data)
-        self.truth_names = [f"true_{name}" for name in system.state_columns]
+        model.opt.timestep = self.drivetrain.timestep
+        motors = _joint_ids(model, system.model.actuated)
+        model.dof_armature[motors] = params.rotor_inertia
+        model.dof_damping[motors] = params.viscous_friction
+        model.dof_frictionloss[motors] = params.coulomb_friction
+        mujoco.mj_setConst(model, mujoco.MjData(model))
+        return model
 
     def reset(self) -> None:
-        mujoco.mj_resetData(self.model, self.data)
+        self.drivetrain.reset()
+        self._physics.reset()
         q, dq = np.array(self.setup.task["start"]).reshape(2, -1)
-        self.data.qpos[self._order], self.data.qvel[self._order] = q, dq
-        self._ticks, self._imperfections = 0, Imperfections(self.setup)
+        self._physics.data.qpos[self._order], self._physics.data.qvel[self._order] = q, dq
+        self._ticks, self._sensors = 0, Sensors(self.setup)
 
     def read(self) -> Reading:
-        q, dq = self.data.qpos[self._order], self.data.qvel[self._order]
+        q, dq = self._physics.data.qpos[self._order], self._physics.data.qvel[self._order]
         t, truth = self._ticks * self.setup.period, np.concatenate([q, dq])
-        return Reading(t, *self._imperfections.sense(q, dq), truth=truth)
+        if gears := self.drivetrain.gears:
+            q[self._driven], dq[self._driven] = gears.angle, gears.speed
+        return Reading(t, *self._sensors.sense(q, dq), truth=truth)
 
     def apply(self, u: Array) -> None:
         self._ticks += 1
-        self.data.qfrc_applied[self._motors] = self._imperfections.delay(u)
-        mujoco.mj_step(self.model, self.data, self._substeps)
+        self._physics.advance(self.drivetrain.torque(u))
 
     def stop(self) -> None:
         """Simulated time passes only in `apply`, so the robot is already still."""

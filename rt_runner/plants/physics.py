@@ -1,0 +1,66 @@
+"""Step MuJoCo under a drivetrain, and fail when it diverges."""
+
+import logging
+from collections.abc import Sequence
+
+import mujoco
+
+from pdl.arrays import Array
+from rt_runner.plants.divergence import SimulationDiverged
+from rt_runner.plants.drivetrain import Drivetrain
+
+_log = logging.getLogger(__name__)
+_BAD_STATE = slice(int(mujoco.mjtWarning.mjWARN_BADQPOS), int(mujoco.mjtWarning.mjWARN_BADQACC) + 1)
+"""The warnings after which MuJoCo resets itself and carries on."""
+
+# Left to itself, MuJoCo writes its warnings to MUJOCO_LOG.TXT in the working folder.
+mujoco.set_mju_user_warning(lambda message: _log.info("MuJoCo: %s", message))
+
+
+class MujocoPhysics:
+    """`models` has one model for each of the drivetrain's loads. `motors` are their driven joints.
+
+    `model` and `data` are replaced when the load changes, so keep no view of either.
+    """
+
+    def __init__(
+        self, models: Sequence[mujoco.MjModel], motors: Array, drivetrain: Drivetrain
+    ) -> None:
+        self._worlds = [(model, mujoco.MjData(model)) for model in models]
+        self._motors, self._drivetrain = motors, drivetrain
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to the first load, at rest in the zero pose."""
+        self._use(0)
+
+    def _use(self, load: int) -> None:
+        self._load = load
+        self.model, self.data = self._worlds[load]
+        mujoco.mj_resetData(self.model, self.data)
+        self._bad_states = self.data.warning.number[_BAD_STATE]
+
+    def advance(self, torques: Array) -> None:
+        """Simulate one tick under these torques of the motors."""
+        drivetrain, motors = self._drivetrain, self._motors
+        if drivetrain.load != self._load:
+            before = self.data
+            self._use(drivetrain.load)
+            self.data.qpos, self.data.qvel = before.qpos, before.qvel
+        model, data = self.model, self.data
+        if gears := drivetrain.gears:
+            friction = drivetrain.dry_friction(torques, gears.speed)
+            for _ in range(drivetrain.substeps):
+                passed = gears.step(torques, friction, data.qpos[motors], data.qvel[motors])
+                data.qfrc_applied[motors] = passed
+                self._step(1)
+            return
+        if drivetrain.friction_varies:
+            model.dof_frictionloss[motors] = drivetrain.dry_friction(torques, data.qvel[motors])
+        data.qfrc_applied[motors] = torques
+        self._step(drivetrain.substeps)
+
+    def _step(self, count: int) -> None:
+        mujoco.mj_step(self.model, self.data, count)
+        if any(self._bad_states.tolist()):
+            raise SimulationDiverged(self._drivetrain.time)
