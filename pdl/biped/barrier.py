@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.base import PositionBarrier
+from pdl.barriers.base import PositionBarrier, RowLabel
 from pdl.dynamics.model import Model
 from pdl.dynamics.symbolic import SymbolicModel, constant
 
@@ -31,6 +31,9 @@ class SteppingStone(PositionBarrier):
         self._foot = model.frame_id("swing_foot")
         self._gradient, self._offset = phase_gradient, phase_offset
         self._r, self._m, self._ar = r, m, a * r
+
+    def row_labels(self) -> list[RowLabel]:
+        return [RowLabel("stone near edge", "m"), RowLabel("stone far edge", "m")]
 
     def half_width(self, phase: float) -> tuple[float, float, float]:
         """R, R′ and R″."""
