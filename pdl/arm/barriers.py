@@ -14,7 +14,7 @@ from pdl.exceptions import InputError
 from pdl.plugins import build
 from pdl.settings.schema import nearest
 from pdl.systems.base import System
-from pdl.urdf.reading import UNBOUNDED
+from pdl.urdf.elements import UNBOUNDED
 
 # The runner stops at the URDF's limits, so a barrier's default lies inside them.
 _RANGE_KEPT_CLEAR = 0.03
@@ -49,7 +49,8 @@ def _joint_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barri
 
     if not limits:
         return JointSpeeds(model, joints, values("limit", _SPEED_SHARE * system.speed_limit))
-    clear = _RANGE_KEPT_CLEAR * (system.upper - system.lower)
+    span = system.upper - system.lower
+    clear = _RANGE_KEPT_CLEAR * np.where(span < UNBOUNDED / 2, span, 2 * np.pi)
     lower, upper = values("lower", system.lower + clear), values("upper", system.upper - clear)
     if (lower >= upper).any():
         raise InputError(f"params.yaml: {field}: the range is empty. Keep lower below upper.")

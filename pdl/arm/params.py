@@ -17,7 +17,9 @@ class RobotParams(Section):
     torque_limit: Positive | list[Positive] | None = Field(
         None, description="N m or N, one or one each; null reads the URDF's effort"
     )
-    rotor_inertia: NonNegative = Field(0.0, description="kg m², at each motor's joint")
+    rotor_inertia: NonNegative | list[NonNegative] = Field(
+        0.0, description="kg m², at each motor's joint: one, or one each"
+    )
 
 
 class NominalParams(Section):
@@ -89,7 +91,8 @@ BarrierParams = Annotated[
 
 
 class MotionParams(Section):
-    waypoints: list[list[float]] = Field(
+    waypoints: list[list[float]] | None = Field(
+        None,
         min_length=2,
         max_length=1000,
         description="rad or m, for each moving joint; starts at the first",
@@ -106,7 +109,14 @@ class ArmParams(Params):
     barriers: list[BarrierParams] = Field(
         min_length=1, description="joint_limits, joint_speeds, half_space, box, sphere or custom"
     )
-    motion: MotionParams = Field(description="what the nominal controller tries to do")
+    motion: MotionParams = Field(
+        MotionParams(), description="what the nominal controller tries to do"
+    )
+
+    @field_validator("motion", mode="before")
+    @classmethod
+    def _may_be_empty(cls, motion: Any) -> Any:
+        return {} if motion is None else motion
 
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]

@@ -9,6 +9,8 @@ import numpy as np
 from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.nominal import WaypointTracker, default_gains
 from pdl.arm.params import ArmParams
+from pdl.arrays import Array
+from pdl.barriers.base import extend
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.plugins import build
@@ -18,7 +20,11 @@ from pdl.systems.base import Columns, System
 from pdl.systems.nominal import NominalController
 from pdl.systems.task import Task
 from pdl.urdf.editing import lock_others, perturb
-from pdl.urdf.reading import UNBOUNDED, movable_joints, read_urdf
+from pdl.urdf.elements import UNBOUNDED
+from pdl.urdf.reading import check_ranges, movable_joints, read_urdf
+
+_ON_BOUNDARY = 1e-6
+"""A start this little past a barrier, in units of h, is on it but for round-off."""
 
 
 class ArmTask(Task):
@@ -48,13 +54,23 @@ def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
     return actuated
 
 
-def _check_inertia(model: Model, home: np.ndarray) -> None:
+def _check_inertia(model: Model, home: Array) -> None:
     values, vectors = np.linalg.eigh(model.mass_matrix(home))
     if not values[0] > 1e-10:
         raise InputError(
             f"robot.urdf: joint `{model.joints[np.abs(vectors[:, 0]).argmax()]}` moves no inertia. "
-            "Give the link below it an <inertial>, or leave it out of robot.actuated."
+            "Set robot.rotor_inertia (kg m², the motor's inertia × its gear ratio²), give the "
+            "link below it an <inertial>, or leave it out of robot.actuated."
         )
+
+
+def _build_model(description: Mapping[str, Any]) -> Model:
+    urdf, actuated, rotors = (description[key] for key in ("urdf", "actuated", "rotor_inertia"))
+    if not isinstance(rotors, list):
+        return Model(urdf, actuated, rotors)
+    model = Model(urdf, actuated)
+    rotor = model.input_matrix @ per_joint(rotors, model.nu, "robot.rotor_inertia")
+    return model.with_parameters(model.theta._replace(rotor=rotor).flat())
 
 
 class Arm(System):
@@ -66,7 +82,7 @@ class Arm(System):
 
     def __init__(self, description: Mapping[str, Any]) -> None:
         super().__init__(description)
-        self.model = model = Model(*(description[k] for k in ("urdf", "actuated", "rotor_inertia")))
+        self.model = model = _build_model(description)
         tree = model.pinocchio
         self.lower, self.upper = tree.lowerPositionLimit.copy(), tree.upperPositionLimit.copy()
         self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)
@@ -92,6 +108,7 @@ class Arm(System):
         urdf = read_urdf(path)
         actuated = _choose_joints(urdf, params, path)
         urdf = lock_others(urdf, actuated + params.robot.passive)
+        check_ranges(urdf, path)
         if (order := Model(urdf, actuated).actuated) != actuated and params.robot.actuated:
             raise InputError(
                 f"params.yaml: robot.actuated: list each joint once, in this order: {order}."
@@ -109,6 +126,11 @@ class Arm(System):
 
     def task(self, params: ArmParams) -> ArmTask:
         joints, motion = self.model.joints, params.motion
+        if motion.waypoints is None:
+            raise InputError(
+                "params.yaml: motion: this command runs an experiment, which needs a motion. "
+                "Give motion.waypoints."
+            )
         for index, waypoint in enumerate(motion.waypoints):
             where = f"params.yaml: motion.waypoints[{index}]"
             if len(waypoint) != len(joints):
@@ -123,6 +145,7 @@ class Arm(System):
                         f"{where}: joint `{name}` is at {value}. "
                         f"Keep it in [{low:g}, {high:g}], in radians or metres."
                     )
+        self._check_start(np.array(motion.waypoints[0]))
         return {
             "waypoints": motion.waypoints,
             "seconds": motion.seconds,
@@ -131,6 +154,16 @@ class Arm(System):
             "timed": True,
             "duration": motion.seconds * (len(motion.waypoints) - 1),
         }
+
+    def _check_start(self, q: Array) -> None:
+        h = extend(self.barriers, 1.0, q, np.zeros_like(q), np.zeros(0)).h
+        if h.min() < -_ON_BOUNDARY:
+            row = self.barrier_rows[int(h.argmin())]
+            depth = f"{-h.min():.3g} {row.unit or ''}".strip()
+            raise InputError(
+                f"params.yaml: motion.waypoints[0]: is {depth} past `{row.name}`. "
+                "Start the motion inside every barrier."
+            )
 
     def nominal(self, task: Mapping[str, Any]) -> NominalController:
         spec, model, waypoints = (

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
-from pdl.urdf.reading import INERTIA, UNBOUNDED, words
+from pdl.urdf.elements import INERTIA, UNBOUNDED, make_fixed, words
 
 
 def lock_others(urdf: str, moving: Sequence[str]) -> str:
@@ -14,8 +14,7 @@ def lock_others(urdf: str, moving: Sequence[str]) -> str:
     robot = ET.fromstring(urdf)
     for joint in robot.findall("joint"):
         if joint.get("name") not in moving:
-            joint.set("type", "fixed")
-            joint[:] = [child for child in joint if child.tag in ("origin", "parent", "child")]
+            make_fixed(joint)
     return ET.tostring(robot, encoding="unicode")
 
 
@@ -26,7 +25,7 @@ def perturb(urdf: str, plant: PlantParams) -> str:
     inertials = {n: i for n, link in links.items() if (i := link.find("inertial")) is not None}
     for field in ("link_mass_scale", "link_com_offset", "payload"):
         valid = list(links if field == "payload" else inertials)
-        for name in getattr(plant, field).keys() - valid:
+        for name in sorted(getattr(plant, field).keys() - valid):
             raise InputError(
                 f"params.yaml: plant.{field}: no link `{name}`. {nearest(name, valid)}"
             )

@@ -1,138 +1,149 @@
 """Read a URDF and reduce it to what dynamics needs: links, inertias and joints.
 
-Visual and collision elements are dropped, so mesh paths and missing meshes never matter.
+Visual and collision elements are dropped, so mesh paths and missing meshes never matter. A file is
+refused here, in the user's own names, or else Pinocchio and MuJoCo both load what is left of it.
 """
 
-import math
 import xml.etree.ElementTree as ET
-from collections.abc import Sequence
 from pathlib import Path
 
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.storage.text import read_text
+from pdl.urdf.elements import clean_joint, clean_link, make_fixed
 
 MAX_BYTES = 4 * 1024 * 1024
 MAX_LINKS = 200
 MAX_DEPTH = 20
-UNBOUNDED = 1e6
-"""Position limit, in radians, that stands for a continuous joint's lack of one."""
-INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
-_KEPT = {"link": {"inertial"}, "joint": {"origin", "parent", "child", "axis", "limit", "mimic"}}
+_OTHER_FORMATS = {
+    "mujoco": "a MuJoCo model (MJCF)",
+    "sdf": "a Gazebo model (SDF)",
+    "COLLADA": "a COLLADA mesh",
+    "launch": "a ROS launch file",
+    "html": "a web page",
+}
 
 
 def read_urdf(path: Path) -> str:
-    """The cleaned text of a URDF file. Continuous joints become unbounded revolute ones."""
-    robot = _parse(read_text(path, MAX_BYTES).strip(), path)
-    for element in list(robot):
-        if element.tag not in _KEPT:
-            robot.remove(element)
-            continue
-        element[:] = [child for child in element if child.tag in _KEPT[element.tag]]
-    links = [link.get("name", "") for link in robot.findall("link")]
-    if not 1 <= len(links) <= MAX_LINKS:
+    """The cleaned text of a URDF file."""
+    return clean_urdf(read_text(path, MAX_BYTES), path)
+
+
+def clean_urdf(text: str, source: object) -> str:
+    """The cleaned form of a URDF's text. `source` names it in messages."""
+    robot = _parse(text.strip(), source)
+    robot[:] = [element for element in robot if element.tag in ("link", "joint")]
+    links, joints = robot.findall("link"), robot.findall("joint")
+    if not 1 <= len(links) <= MAX_LINKS or len(joints) > MAX_LINKS:
         raise InputError(
-            f"{path}: has {len(links)} links; between 1 and {MAX_LINKS} are supported."
+            f"{source}: has {len(links)} links and {len(joints)} joints; "
+            f"between 1 and {MAX_LINKS} links are supported."
         )
-    for link in robot.findall("link"):
-        _check_link(link, f"{path}: link `{link.get('name')}`")
-    for joint in robot.findall("joint"):
-        _clean_joint(joint, links, f"{path}: joint `{joint.get('name')}`")
-    _check_tree(robot, path)
+    for link in links:
+        clean_link(link, f"{source}: link `{link.get('name')}`")
+    for joint in joints:
+        clean_joint(joint, f"{source}: joint `{joint.get('name')}`")
+    _declare_root(robot)
+    _check_names(robot, source)
+    _check_tree(robot, source)
     ET.indent(robot)
+    for joint in robot.findall("joint[@type='fixed']"):
+        make_fixed(joint)
     return ET.tostring(robot, encoding="unicode")
 
 
-def _parse(text: str, path: Path) -> ET.Element:
+def _parse(text: str, source: object) -> ET.Element:
     if "<!ENTITY" in text:
-        raise InputError(f"{path}: XML entities are not supported. Write their values out.")
+        raise InputError(f"{source}: XML entities are not supported. Write their values out.")
     try:
         robot = ET.fromstring(text)
-    except ET.ParseError as error:
-        raise InputError(f"{path}: not valid XML ({error}). Fix that line.") from None
+    except (ET.ParseError, ValueError) as error:
+        raise InputError(f"{source}: not valid XML ({error}). Fix that line.") from None
     level = [robot]
     for _ in range(MAX_DEPTH):
         level = [child for element in level for child in element]
     if level:
-        raise InputError(f"{path}: nested over {MAX_DEPTH} levels deep. Is it a URDF?")
-    if robot.tag != "robot" or any("xacro}" in element.tag for element in robot):
-        raise InputError(f"{path}: not a plain URDF. Expand a xacro file with `xacro` first.")
-    robot.attrib = {"name": robot.get("name", "robot")}
+        raise InputError(f"{source}: nested over {MAX_DEPTH} levels deep. Is it a URDF?")
+    namespace, brace, root = robot.tag.rpartition("}")
+    if root != "robot":
+        what = _OTHER_FORMATS.get(root, f"XML that starts with <{root}>")
+        raise InputError(f"{source}: is {what}, not a URDF. Give the robot's URDF file.")
+    for element in robot.iter():
+        element.tag = element.tag.removeprefix(namespace + brace)
+    if any("xacro}" in element.tag for element in robot):
+        raise InputError(f"{source}: not a plain URDF. Expand a xacro file with `xacro` first.")
+    name = robot.get("name", "")
+    robot.attrib = {"name": name if name.strip() and name.isprintable() else "robot"}
+    robot.text = None
     return robot
 
 
-def _numbers(element: ET.Element | None, name: str, count: int, where: str) -> list[float]:
-    text = "" if element is None else element.get(name, "")
-    try:
-        values = [float(word) for word in text.split()]
-    except ValueError:
-        values = []
-    if len(values) != count or not all(map(math.isfinite, values)):
-        raise InputError(f"{where}: `{name}` is {text!r}. Give {count} finite number(s).")
-    return values
-
-
-def _check_vectors(element: ET.Element, where: str) -> None:
-    for child in element.iter():
-        for name in {"xyz", "rpy"} & child.attrib.keys():
-            _numbers(child, name, 3, where)
-
-
-def _check_link(link: ET.Element, where: str) -> None:
-    _check_vectors(link, where)
-    if (inertial := link.find("inertial")) is not None:
-        tensor = {name: _numbers(inertial.find("inertia"), name, 1, where)[0] for name in INERTIA}
-        mass = _numbers(inertial.find("mass"), "value", 1, where + " mass")[0]
-        if min(mass, tensor["ixx"], tensor["iyy"], tensor["izz"]) < 0:
-            raise InputError(f"{where}: has a negative mass or inertia. Correct its <inertial>.")
-
-
-def _clean_joint(joint: ET.Element, links: list[str], where: str) -> None:
-    _check_vectors(joint, where)
-    for end in ("parent", "child"):
-        if (name := _end(joint, end)) not in links:
-            raise InputError(f"{where}: its {end} `{name}` is not a link. {nearest(name, links)}")
-    kind = joint.get("type")
-    if kind == "fixed":
-        return
-    if kind not in ("revolute", "continuous", "prismatic"):
-        raise InputError(f"{where}: type `{kind}` is not supported. Make it fixed or single-axis.")
-    if (axis := joint.find("axis")) is not None:
-        direction = _numbers(axis, "xyz", 3, where)
-        if not (length := math.hypot(*direction)):
-            raise InputError(f"{where}: its axis is zero. Give it a direction.")
-        axis.set("xyz", words([part / length for part in direction]))
-    limit = joint.find("limit")
-    if limit is None:
-        limit = ET.SubElement(joint, "limit")
-    if kind == "continuous":
-        joint.set("type", "revolute")
-        limit.attrib |= {"lower": str(-UNBOUNDED), "upper": str(UNBOUNDED)}
-    defaults = {"lower": -UNBOUNDED, "upper": UNBOUNDED, "effort": 0, "velocity": 0}
-    for name, default in defaults.items():
-        limit.attrib.setdefault(name, str(default))
-        _numbers(limit, name, 1, where)
-
-
-def _end(joint: ET.Element, end: str) -> str:
+def end_link(joint: ET.Element, end: str) -> str:
+    """The name of a joint's `parent` or `child`."""
     element = joint.find(end)
     return "" if element is None else element.get("link", "")
 
 
-def _check_tree(robot: ET.Element, path: Path) -> None:
-    links = [link.get("name") for link in robot.findall("link")]
-    joints = robot.findall("joint")
-    children = [_end(joint, "child") for joint in joints]
-    for what, names in (
-        ("link name", links),
-        ("joint name", [joint.get("name") for joint in joints]),
-        ("child link", children),
-    ):
+def _declare_root(robot: ET.Element) -> None:
+    """Add the root link, often `world`, if the whole tree hangs from one that is never declared."""
+    links = {link.get("name") for link in robot.findall("link")}
+    parents = {end_link(joint, "parent") for joint in robot.findall("joint")}
+    children = {end_link(joint, "child") for joint in robot.findall("joint")}
+    undeclared = parents - links - children
+    if len(undeclared) == 1 and "" not in undeclared and links <= children:
+        robot.insert(0, ET.Element("link", name=undeclared.pop()))
+
+
+def _check_names(robot: ET.Element, source: object) -> None:
+    for tag in ("link", "joint"):
+        names = [element.get("name", "") for element in robot.findall(tag)]
         for name in names:
-            if not name or names.count(name) > 1:
-                raise InputError(f"{path}: {what} `{name}` is empty or used twice. Change one.")
-    if len(roots := [name for name in links if name not in children]) != 1:
-        raise InputError(f"{path}: links {roots} have no parent. Join all links in one tree.")
+            if not name.strip() or names.count(name) > 1:
+                raise InputError(
+                    f"{source}: {tag} name `{name}` is empty or used twice. Change one."
+                )
+            if not name.isprintable():
+                raise InputError(f"{source}: {tag} {name!r} has an unprintable name. Rename it.")
+            if (tag, name) == ("joint", "universe"):
+                raise InputError(f"{source}: joint `universe`: that name is reserved. Rename it.")
+
+
+def _check_tree(robot: ET.Element, source: object) -> None:
+    links = [link.attrib["name"] for link in robot.findall("link")]
+    parents: dict[str, str] = {}
+    for joint in robot.findall("joint"):
+        where = f"{source}: joint `{joint.get('name')}`"
+        for end in ("parent", "child"):
+            if (name := end_link(joint, end)) not in links:
+                raise InputError(
+                    f"{where}: its {end} `{name}` is not a link. {nearest(name, links)}"
+                )
+        if (child := end_link(joint, "child")) in parents:
+            raise InputError(f"{where}: child link `{child}` is used twice. Give it one parent.")
+        if child == "world":
+            raise InputError(f"{where}: only the root link may be called `world`. Rename it.")
+        parents[child] = end_link(joint, "parent")
+    for link in parents:
+        above = link
+        for _ in links:
+            above = parents.get(above, above)
+        if above in parents:
+            raise InputError(f"{source}: link `{above}` is its own ancestor. Open that loop.")
+    if len(roots := [name for name in links if name not in parents]) != 1:
+        raise InputError(f"{source}: links {roots} have no parent. Join all links in one tree.")
+
+
+def check_ranges(urdf: str, source: object) -> None:
+    """Refuse a cleaned URDF in which a joint that should move has no room to."""
+    for joint in ET.fromstring(urdf).findall("joint"):
+        for limit in joint.findall("limit"):
+            lower, upper = (float(limit.attrib[end]) for end in ("lower", "upper"))
+            if lower >= upper:
+                raise InputError(
+                    f"{source}: joint `{joint.get('name')}`: its <limit> runs from {lower:g} to "
+                    f"{upper:g}, so it cannot move (a bound that is left out is 0). "
+                    "Give its `lower` and `upper`, or make it continuous or fixed."
+                )
 
 
 def movable_joints(urdf: str) -> dict[str, str | None]:
@@ -143,8 +154,3 @@ def movable_joints(urdf: str) -> dict[str, str | None]:
             mimic = joint.find("mimic")
             found[joint.attrib["name"]] = None if mimic is None else mimic.get("joint")
     return found
-
-
-def words(values: Sequence[float]) -> str:
-    """Numbers as an attribute's text."""
-    return " ".join(repr(float(value)) for value in values)

@@ -1,0 +1,147 @@
+"""Reduce one link or joint to the part of URDF that Pinocchio and MuJoCo read alike.
+
+`where` names the file and the user's element, and leads every message.
+"""
+
+import logging
+import math
+import re
+import xml.etree.ElementTree as ET
+from collections.abc import Sequence
+from functools import cache
+
+from pdl.exceptions import InputError
+
+UNBOUNDED = 1e6
+"""Position limit, in radians, that stands for a continuous joint's lack of one."""
+INERTIA = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
+
+_CHILDREN = {
+    "link": ("inertial",),
+    "inertial": ("origin", "mass", "inertia"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "mimic"),
+}
+_ATTRIBUTES = {
+    "link": ("name",),
+    "joint": ("name", "type"),
+    "origin": ("xyz", "rpy"),
+    "mass": ("value",),
+    "inertia": INERTIA,
+    "parent": ("link",),
+    "child": ("link",),
+    "axis": ("xyz",),
+    "limit": ("lower", "upper", "effort", "velocity"),
+    "mimic": ("joint",),
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_LARGEST = 1e9
+"""No robot has a length, mass or inertia this large, and beyond it round-off hides the others."""
+_SMALLEST = 1e-100
+"""Anything nearer zero is zero: its square would underflow."""
+
+
+def words(values: Sequence[float]) -> str:
+    """Numbers as an attribute's text."""
+    return " ".join(repr(float(value)) for value in values)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger("pdl").warning(message)
+
+
+def _prune(element: ET.Element, where: str) -> None:
+    """Drop what dynamics does not read. Of a repeated child the first counts, as it does in ROS."""
+    kept: dict[str, ET.Element] = {}
+    for child in element:
+        if child.tag in kept:
+            _warn_once(f"{where}: has more than one <{child.tag}>. Using the first, as ROS does.")
+        elif child.tag in _CHILDREN.get(element.tag, ()):
+            _prune(child, where)
+            kept[child.tag] = child
+    element[:] = kept.values()
+    known = _ATTRIBUTES.get(element.tag, ())
+    element.attrib = {name: value for name, value in element.attrib.items() if name in known}
+    element.tail = None
+    if (element.text or "").strip(" \t\n"):
+        element.text = None
+
+
+def _numbers(
+    element: ET.Element, name: str, count: int, where: str, largest: float = _LARGEST
+) -> list[float]:
+    """An attribute's numbers. Its text is rewritten only if the loaders would not read it alike."""
+    text = element.get(name, "")
+    values = [float(word) if _NUMBER.fullmatch(word) else math.nan for word in text.split()]
+    problem = f"{where}: `{name}` of <{element.tag}> is {text!r:.80}."
+    if "${" in text or "$(" in text:
+        raise InputError(f"{problem} Expand a xacro file with `xacro` first.")
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise InputError(f"{problem} Give {count} finite number(s).")
+    if max(map(abs, values)) > largest:
+        raise InputError(f"{problem} That is too large for a robot. Give it in SI units.")
+    cleared = [value if abs(value) > _SMALLEST else 0.0 for value in values]
+    odd_spacing = not (text.isascii() and text.isprintable()) or (count == 1 and " " in text)
+    if cleared != values or odd_spacing or re.search(r"[eE][+-]?\d{3}", text):
+        element.set(name, words(cleared))
+    return cleared
+
+
+def _check_origin(element: ET.Element, where: str) -> None:
+    for origin in element.iter("origin"):
+        for name in list(origin.attrib):
+            _numbers(origin, name, 3, where)
+
+
+def clean_link(link: ET.Element, where: str) -> None:
+    """Keep a link's name and inertia."""
+    _prune(link, where)
+    _check_origin(link, where)
+    if (inertial := link.find("inertial")) is None:
+        return
+    mass, inertia = inertial.find("mass"), inertial.find("inertia")
+    if mass is None or inertia is None:
+        raise InputError(f"{where}: its <inertial> needs a <mass> and an <inertia>. Give both.")
+    (kilograms,) = _numbers(mass, "value", 1, where)
+    tensor = {name: _numbers(inertia, name, 1, where)[0] for name in INERTIA}
+    if min(kilograms, tensor["ixx"], tensor["iyy"], tensor["izz"]) < 0:
+        raise InputError(f"{where}: has a negative mass or inertia. Correct its <inertial>.")
+
+
+def clean_joint(joint: ET.Element, where: str) -> None:
+    """Keep a joint's place, axis and limits. A continuous one becomes an unbounded revolute one."""
+    _prune(joint, where)
+    _check_origin(joint, where)
+    kind = joint.get("type")
+    if kind == "fixed":
+        return
+    if kind not in ("revolute", "continuous", "prismatic"):
+        raise InputError(f"{where}: type `{kind}` is not supported. Make it fixed or single-axis.")
+    if (axis := joint.find("axis")) is not None:
+        direction = _numbers(axis, "xyz", 3, where)
+        if not (length := math.hypot(*direction)):
+            raise InputError(f"{where}: its axis is zero. Give it a direction.")
+        axis.set("xyz", words([part / length for part in direction]))
+    if (mimic := joint.find("mimic")) is not None and not mimic.get("joint"):
+        raise InputError(f"{where}: its <mimic> names no joint. Name one, or remove it.")
+    _clean_limit(joint, where)
+
+
+def make_fixed(joint: ET.Element) -> None:
+    """Fix a joint at its zero position, and drop what only a moving joint has."""
+    joint.set("type", "fixed")
+    joint[:] = [child for child in joint if child.tag in ("origin", "parent", "child")]
+
+
+def _clean_limit(joint: ET.Element, where: str) -> None:
+    limit = joint.find("limit")
+    endless = limit is None or joint.get("type") == "continuous"
+    if limit is None:
+        limit = ET.SubElement(joint, "limit")
+    if joint.get("type") == "continuous":
+        joint.set("type", "revolute")
+    if endless:
+        limit.attrib |= {"lower": str(-UNBOUNDED), "upper": str(UNBOUNDED)}
+    for name in _ATTRIBUTES["limit"]:
+        limit.attrib.setdefault(name, "0")  # as the URDF specification reads a missing bound
+        _numbers(limit, name, 1, where, largest=math.inf)

@@ -1,0 +1,100 @@
+import logging
+from pathlib import Path
+
+import mujoco
+import numpy as np
+import pytest
+from helpers import ROOT, settings
+
+from pdl import InputError
+from pdl.systems.base import build_system, system_for
+from rt_runner.plants.base import PlantSetup
+from rt_runner.plants.fixed_mujoco import MujocoFixedBase
+
+ARM = (ROOT / "pdl" / "arm" / "arm.urdf").read_text()
+RECORDINGS = ROOT.parent / "shared" / "recordings"
+ELBOW = '<limit lower="-2.8" upper="2.8"'
+JOINT_LIMITS = {"barriers": [{"kind": "joint_limits"}]}
+
+
+def edited(old, new, changes=None):
+    assert old in ARM
+    Path("robot.urdf").write_text(ARM.replace(old, new, 1))
+    return system_for(settings("arm", {"robot.urdf": "robot.urdf"} | (changes or {})))
+
+
+def simulated_mass_matrix(system):
+    """D at the system's home, from the torque that MuJoCo's own reading of the URDF needs."""
+    start = [*system.home, *np.zeros(system.model.nq)]
+    params = settings("arm", {"plant.payload": {}}).plant
+    plant = MujocoFixedBase(PlantSetup(system, {"start": start}, params, 0, 0.001))
+    plant.reset()
+    mujoco.mj_forward(plant.model, plant.data)
+    columns = np.zeros((system.model.nq, system.model.nq))
+    for column, axis in zip(columns, np.eye(system.model.nq), strict=True):
+        mujoco.mj_mulM(plant.model, plant.data, column, axis)
+    return columns
+
+
+@pytest.mark.parametrize(
+    ("limit", "bounds"), [('<limit upper="2.8"', (0, 2.8)), ('<limit lower="-2.8"', (-2.8, 0))]
+)
+def test_a_bound_that_is_left_out_is_zero(limit, bounds):
+    system = edited(ELBOW, limit, JOINT_LIMITS)
+    assert (system.lower[2], system.upper[2]) == bounds
+    h = system.barriers[0].evaluate(np.array([0, 0, sum(bounds) / 2, 0]), np.zeros(4), ())[0]
+    np.testing.assert_allclose(h[[2, 6]], 0.47 * 2.8)
+
+
+def test_a_stored_joint_with_one_bound_keeps_its_barrier_by_that_bound():
+    description = system_for(settings("arm", JOINT_LIMITS)).description
+    urdf = description["urdf"].replace('lower="-2.8"', 'lower="-1000000.0"')
+    system = build_system(description | {"urdf": urdf})
+    h = system.barriers[0].evaluate(np.zeros(4), np.zeros(4), ())[0]
+    assert len(h) == 8 and h[6] == pytest.approx(2.8, abs=0.2)
+
+
+@pytest.mark.parametrize("limit", ['<limit lower="0" upper="0"', "<limit"])
+def test_an_empty_range_blames_the_urdf_unless_the_joint_is_locked(limit):
+    with pytest.raises(InputError, match=r"robot\.urdf: joint `elbow`: its <limit> runs from 0"):
+        edited(ELBOW, limit)
+    assert edited(ELBOW, limit, {"robot.actuated": ["waist", "shoulder"]}).model.nq == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "what"),
+    [("<mujoco><worldbody/></mujoco>", "MJCF"), ("<sdf/>", "SDF"), ("<scene/>", "<scene>")],
+)
+def test_another_format_is_named(text, what):
+    with pytest.raises(InputError, match=f"{what}.*not a URDF"):
+        edited(ARM, text)
+
+
+def test_of_two_origins_the_first_counts_everywhere_and_the_joint_is_named(caplog):
+    origin = '<origin xyz="0.4 0 0"/>'
+    with caplog.at_level(logging.WARNING):
+        system = edited(origin, origin + '<origin xyz="9 0 0"/>')
+    assert "joint `elbow`: has more than one <origin>" in caplog.text
+    plain = system_for(settings("arm"))
+    assert system.description == plain.description
+    expected = plain.model.mass_matrix(plain.home)
+    np.testing.assert_allclose(simulated_mass_matrix(system), expected, atol=1e-9)
+
+
+def test_a_root_that_is_never_declared_is_added_but_a_misspelt_one_is_not():
+    plain = system_for(settings("arm"))
+    assert edited('<link name="base"/>', "").description == plain.description
+    with pytest.raises(InputError, match=r"`bsae` is not a link. Did you mean `base`"):
+        edited('<parent link="base"/>', '<parent link="bsae"/>')
+
+
+@pytest.mark.skipif(not RECORDINGS.exists(), reason="../shared/recordings is absent")
+@pytest.mark.parametrize("robot", ["ur10e", "kuka", "pendulum", "tx40"])
+def test_the_recorded_robots_load_and_simulate_unedited(robot):
+    changes = JOINT_LIMITS | {"robot.urdf": str(next((RECORDINGS / robot).glob("*.urdf")))}
+    if robot == "tx40":
+        with pytest.raises(InputError, match=r"`joint_6` moves no inertia.*robot\.rotor_inertia"):
+            system_for(settings("arm", changes))
+    system = system_for(settings("arm", changes | {"robot.rotor_inertia": 0.01}))
+    links = system.model.mass_matrix(system.home) - 0.01 * np.eye(system.model.nq)
+    np.testing.assert_allclose(simulated_mass_matrix(system), links, atol=1e-3)
