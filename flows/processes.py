@@ -1,6 +1,8 @@
 """Helper processes that cannot outlive the command that started them."""
 
+import atexit
 import contextlib
+import gc
 import os
 import select
 import signal
@@ -8,13 +10,23 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pdl.exceptions import InputError, PdlError
 
 _GRACE_SECONDS = 8
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+
+
+def spare_the_collector() -> None:
+    """Collect garbage less often, and not at exit.
+
+    Torch, Prefect and MLflow make millions of objects that live for good. Searching them again and
+    again takes a fifth of the time of importing them, and a second more when the process ends.
+    """
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def claim_port(port: int = 0) -> int:
@@ -30,6 +42,8 @@ def claim_port(port: int = 0) -> int:
 
 def answers(url: str) -> bool:
     """Whether a health check succeeds."""
+    import urllib.request
+
     try:
         with urllib.request.urlopen(url, timeout=3):
             return True
@@ -58,7 +72,8 @@ def tethered(
     """Run a command under a keeper that ends its process group when our end of a pipe closes.
 
     The pipe closes however this process ends, SIGKILL included. Output goes to `diary`, or
-    else to ours.
+    else to ours. No Python below the keeper finds modules in its working folder, where a user's
+    own `flows` or `mlflow` may be.
     """
     with (
         diary.open("ab") if diary else contextlib.nullcontext() as output,
@@ -67,7 +82,7 @@ def tethered(
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            env={**os.environ, **(environment or {})},
+            env={**os.environ, "PYTHONSAFEPATH": "1", **(environment or {})},
             cwd=cwd,
             start_new_session=True,
         ) as keeper,

@@ -3,13 +3,42 @@
 import os
 import signal
 import sys
+import warnings
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from flows.cli import bench, biped, campaign, data, loop, runner, studies
+from flows.processes import spare_the_collector
 from pdl.exceptions import InputError, PdlError
 
+_PANELS = {
+    "Start here": ("init", "run"),
+    "Look at results": ("ui", "evaluate", "score", "stress", "lineage"),
+    "Your own robot": ("import", "export", "runner", "keys"),
+    "Many runs": ("sweep", "compare", "schedule", "campaign"),
+    "The biped": ("gait", "course"),
+    "Upkeep": ("pipeline", "track", "bench"),
+}
+"""The commands, as `--help` groups and orders them."""
+
+
+class _Commands(TyperGroup):
+    """Typer itself would list commands as they were added, and those with subcommands last."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        listed = []
+        for panel, names in _PANELS.items():
+            for name in filter(self.commands.__contains__, names):
+                command: Any = self.commands[name]
+                command.rich_help_panel = panel
+                listed.append(name)
+        return listed + [name for name in self.commands if name not in listed]
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Learn a safety filter that is right on the robot, not only on paper.",
     no_args_is_help=True,
     add_completion=False,
@@ -26,9 +55,41 @@ app.add_typer(biped.course_app, name="course")
 app.add_typer(bench.app, name="bench")
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pdl {version('pdl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_print_version),
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warnings_plainly() -> None:
+    """Each distinct warning is one line, shown once."""
+    shown = set[str]()
+
+    def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+
+
 def main() -> None:
     """Exit with 0 when the job ran, 2 for bad input and 1 for any other failure."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    spare_the_collector()
+    _show_warnings_plainly()
     try:
         app(prog_name="pdl")
     except SystemExit as ending:
