@@ -26,3 +26,16 @@ _DEFAULTS = {
 }
 for _name, _value in _DEFAULTS.items():
     os.environ.setdefault(_name, _value)
+
+
+def _keep_loopback_off_the_proxy() -> None:
+    """Our servers are on this machine, where a proxy would look for them on its own."""
+    if not any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
+        return
+    named = f"{os.environ.get('no_proxy', '')},{os.environ.get('NO_PROXY', '')}"
+    hosts = [host.strip() for host in named.split(",") if host.strip()]
+    exempt = "*" if "*" in hosts else ",".join(dict.fromkeys([*hosts, "127.0.0.1", "localhost"]))
+    os.environ["no_proxy"] = os.environ["NO_PROXY"] = exempt
+
+
+_keep_loopback_off_the_proxy()
