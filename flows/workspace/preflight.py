@@ -14,17 +14,29 @@ from pdl.learning.base import Learner
 from pdl.plugins import load_class
 from pdl.settings.params import Params
 from pdl.settings.schema import parse_assignments, validate
+from pdl.systems.base import System
 from pdl.systems.loading import load_params
 from rt_runner.plants.bridge import BridgeOptions
 from rt_runner.plants.registry import plant_class
 from rt_runner.security import require_keys
 
 
-def check(params: Params) -> Params:
-    """Build everything that the settings name, short of starting it."""
+def check(params: Params, experiment: bool = True) -> Params:
+    """Build everything that the settings name, short of starting it.
+
+    A job that runs no `experiment` needs no task, plant or runner.
+    """
     controller = Controller.from_params(params)
-    system = controller.system
     ReferenceFilter(controller)
+    if ":" in params.learner.kind:
+        load_class(params.learner.kind, Learner, "params.yaml: learner.kind")
+    if experiment:
+        _check_task(params, controller.system)
+        _check_plant(params, controller.system)
+    return params
+
+
+def _check_task(params: Params, system: System) -> None:
     task = system.task(params)
     nominal, start = system.nominal(task), np.reshape(task["start"], (2, -1))
     try:
@@ -37,9 +49,10 @@ def check(params: Params) -> Params:
         raise InputError(
             f"params.yaml: nominal: gives shape {u.shape}. Return {system.model.nu} inputs."
         )
+
+
+def _check_plant(params: Params, system: System) -> None:
     system.true_model(params.plant)
-    if ":" in params.learner.kind:
-        load_class(params.learner.kind, Learner, "params.yaml: learner.kind")
     if params.runner.address:
         require_keys(
             params.runner.address, Path(params.runner.keys) if params.runner.keys else None
@@ -54,12 +67,13 @@ def check(params: Params) -> Params:
             "params.yaml: dataset.max_gap: is under one tick of filter.rate. "
             "Raise it, or set it to null."
         )
-    return params
 
 
-def checked_params(changes: Mapping[str, Any] | Sequence[str] | None = None) -> Params:
+def checked_params(
+    changes: Mapping[str, Any] | Sequence[str] | None = None, experiment: bool = True
+) -> Params:
     """Enter the workspace, and read its settings with `--set` applied."""
     workspace.enter()
     if not isinstance(changes, Mapping):
         changes = parse_assignments(changes or ())
-    return check(load_params(workspace.PARAMS, changes))
+    return check(load_params(workspace.PARAMS, changes), experiment)
