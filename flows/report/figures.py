@@ -9,20 +9,39 @@ from matplotlib.figure import Figure
 
 from flows.report.views import BLUE, GREY, INK, ORANGE, RED, View
 from flows.workspace.runs import written
+from pdl.data.headers import NO_UNIT
 from pdl.data.tables import read_table
+from pdl.evaluation.metrics import conclusive
+from pdl.evaluation.wording import display_unit, never_active
 from pdl.storage.files import atomic
 
+_NAMED_ROWS = 5
+"""Of each unit, this many rows of h get a colour and a name: those nearest to their boundary."""
+_FITTED_ROWS = 2
+_FITTED_SECONDS = 3.0
 
-def panels(count: int, height: float = 3.0, columns: int = 0) -> tuple[Figure, list[Any]]:
-    """A figure of panels that share a y axis."""
-    columns = columns or count
-    figure = Figure((10, height * -(-count // columns)), layout="constrained")
-    axes = figure.subplots(-(-count // columns), columns, sharey=True, squeeze=False).ravel()
+
+def _plain(name: str) -> str:
+    """Matplotlib reads what stands between dollar signs as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def _grid(figure: Any, count: int, columns: int, sharey: bool) -> list[Any]:
+    axes = figure.subplots(-(-count // columns), columns, sharey=sharey, squeeze=False).ravel()
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     for unused in axes[count:]:
         unused.set_visible(False)
-    return figure, list(axes[:count])
+    return list(axes[:count])
+
+
+def panels(
+    count: int, height: float = 3.0, columns: int = 0, sharey: bool = True
+) -> tuple[Figure, list[Any]]:
+    """A figure of panels, which by default share a y axis."""
+    columns = columns or count
+    figure = Figure((10, height * -(-count // columns)), layout="constrained")
+    return figure, _grid(figure, count, columns, sharey)
 
 
 def save(figure: Figure, path: Path) -> Path:
@@ -32,48 +51,83 @@ def save(figure: Figure, path: Path) -> Path:
     return path
 
 
-def plot_violation(episodes: Sequence[Mapping[str, Any]], path: Path) -> Path:
-    """Violation by episode."""
-    figure, (axes,) = panels(1, 2.6)
-    numbers = [episode["episode"] for episode in episodes]
-    for key, style, label in (
-        ("max_violation_m", {"color": BLUE}, "violation"),
-        (
-            "max_path_violation_m",
-            {"color": GREY, "linestyle": "--", "zorder": 1},
-            "worst −h at any tick",
-        ),
-    ):
-        axes.plot(
-            numbers, [100 * episode[key] for episode in episodes], marker="o", label=label, **style
-        )
-    if failed := [episode for episode in episodes if episode["outcome"] != "completed"]:
-        heights = [100 * episode["max_violation_m"] for episode in failed]
-        axes.plot(
-            [e["episode"] for e in failed], heights, "x", color=RED, ms=12, label="did not complete"
-        )
+def _plot_unit(axes: Any, episodes: Sequence[Mapping[str, Any]], unit: str) -> None:
+    """An episode with nothing measured in this unit leaves a gap."""
+    factor, shown = display_unit(unit)
+    numbers = np.array([episode["episode"] for episode in episodes])
+    heights = factor * np.array([episode["violations"].get(unit, np.nan) for episode in episodes])
+    axes.plot(numbers, heights, "o-", color=BLUE, label="violation")
+    if any("landing_errors_m" in episode for episode in episodes):
+        path = [np.nan if e["min_barrier"] is None else e["max_path_violation_m"] for e in episodes]
+        style = {"color": GREY, "zorder": 1, "label": "worst −h at any tick"}
+        axes.plot(numbers, factor * np.array(path), "o--", **style)
+    completed = np.array([episode["outcome"] == "completed" for episode in episodes])
+    marks = {
+        "did not complete": ("x", RED, ~completed),
+        "data missing": ("s", ORANGE, completed & [not conclusive(e) for e in episodes]),
+        "filter never active": ("D", INK, np.array([never_active(e) for e in episodes])),
+    }
+    for label, (marker, color, chosen) in marks.items():
+        if (chosen := chosen & np.isfinite(heights)).any():
+            style = {"color": color, "ms": 12, "fillstyle": "none", "label": label}
+            axes.plot(numbers[chosen], heights[chosen], marker, **style)
+    axes.axhline(0, color=INK, linewidth=0.8, zorder=0)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    axes.set(xlabel="episode", ylabel="cm", title="Violation by episode")
-    axes.legend(frameon=False)
+    axes.set(xlabel="episode", ylabel=shown, title="Violation by episode")
+
+
+def plot_violation(episodes: Sequence[Mapping[str, Any]], path: Path) -> Path | None:
+    """Violation by episode, a panel for each unit. None if no violation was measured."""
+    if not (units := dict.fromkeys(unit for e in episodes for unit in e["violations"])):
+        return None
+    figure, axes = panels(len(units), 2.6, sharey=False)
+    for panel, unit in zip(axes, units, strict=True):
+        _plot_unit(panel, episodes, unit)
+    axes[0].legend(frameon=False)
     return save(figure, path)
 
 
+def _least_by_row(views: Sequence[View]) -> dict[str, dict[str, float]]:
+    """For each unit, each row's name and its least h in any of the experiments."""
+    least: dict[str, dict[str, float]] = {}
+    for view in views:
+        for row, column in zip(view.system.barrier_rows, view.system.columns("h"), strict=True):
+            rows = least.setdefault(row.unit or NO_UNIT, {})
+            rows[row.name] = min(rows.get(row.name, np.inf), view.log[column].min())
+    return least
+
+
+def _plot_rows(panel: Any, view: View, unit: str, named: list[str]) -> None:
+    factor, _ = display_unit(unit)
+    for row, column in zip(view.system.barrier_rows, view.system.columns("h"), strict=True):
+        if (row.unit or NO_UNIT) != unit:
+            continue
+        style = {"color": GREY, "linewidth": 0.5, "zorder": 1, "label": "the other rows"}
+        if row.name in named:
+            style = {"color": f"C{named.index(row.name)}", "linewidth": 1, "label": row.name}
+        panel.plot(view.log["t"], factor * view.log[column], **style)
+    panel.axhline(0, color=INK, linewidth=0.8)
+    panel.set(xlabel="time (s)", title=view.title, ylim=view.barrier_range if unit == "m" else None)
+
+
 def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
-    """Each h against time, a panel for each experiment."""
-    figure, axes = panels(len(views), columns=columns)
-    for view, panel in zip(views, axes, strict=True):
-        names = view.system.columns("h")
-        for name in names:
-            panel.plot(
-                view.log["t"], 100 * view.log[name], linewidth=1, label=name.replace("_", "")
-            )
-        panel.axhline(0, color=INK, linewidth=0.8)
-        panel.set(xlabel="time (s)", title=view.title, ylim=view.barrier_range)
-    axes[0].set_ylabel("h (cm); below 0 is unsafe")
-    if len(names) <= 8:
-        figure.legend(
-            *axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
-        )
+    """Each h against time, as the sensors gave it: for each unit, a panel for each experiment."""
+    least, columns = _least_by_row(views), columns or len(views)
+    height = 3.2 * -(-len(views) // columns)
+    figure = Figure((10, height * len(least)), layout="constrained")
+    parts = figure.subfigures(len(least), squeeze=False).ravel()
+    for part, (unit, rows) in zip(parts, least.items(), strict=True):
+        named = sorted(rows, key=rows.__getitem__)[:_NAMED_ROWS]
+        axes = _grid(part, len(views), columns, sharey=True)
+        lines: dict[str, Any] = {}
+        for view, panel in zip(views, axes, strict=True):
+            _plot_rows(panel, view, unit, named)
+            lines |= {line.get_label(): line for line in panel.lines}
+        axes[0].set_ylabel(f"h ({display_unit(unit)[1]}); below 0 is unsafe")
+        labels = [label for label in (*named, "the other rows") if label in lines]
+        handles = [lines[label] for label in labels]
+        style = {"loc": "outside lower center", "ncols": 3, "fontsize": 9, "frameon": False}
+        part.legend(handles, [_plain(label) for label in labels], **style)
     return save(figure, path)
 
 
@@ -91,14 +145,18 @@ def plot_fit(view: View, path: Path) -> Path | None:
     """The measured δ beside the δ̂ that was predicted before this data existed."""
     if not written(view.episode.dataset) or (data := read_table(view.episode.dataset)).empty:
         return None
-    data = data[data["t"] < data["t"].iloc[0] + 3]
-    rows = list(zip(view.system.columns("residual"), view.system.columns("error"), strict=True))[:2]
-    figure, axes = panels(len(rows))
-    for index, (panel, (residual, error)) in enumerate(zip(axes, rows, strict=True), start=1):
-        measured = data[residual].where(data["interior"], np.nan)
+    data, system = data[data["t"] < data["t"].iloc[0] + _FITTED_SECONDS], view.system
+    # Rows that were crossed, or nearly so, are those whose prediction mattered.
+    nearest = np.argsort(view.log[system.columns("h")].min().to_numpy())[:_FITTED_ROWS]
+    figure, axes = panels(len(nearest), sharey=False)
+    for panel, index in zip(axes, sorted(nearest), strict=True):
+        row = system.barrier_rows[index]
+        measured = data[system.columns("residual")[index]].where(data["interior"], np.nan)
+        predicted = measured - data[system.columns("error")[index]]
         panel.plot(data["t"], measured, color=GREY, linewidth=2.5, label="measured")
-        panel.plot(data["t"], measured - data[error], color=BLUE, linewidth=1, label="predicted")
-        panel.set(xlabel="time (s)", title=f"Residual of h{index}, {view.title}")
-    axes[0].set_ylabel("δ")
+        panel.plot(data["t"], predicted, color=BLUE, linewidth=1, label="predicted")
+        per_time = "s²" if row.degree == 2 else "s"
+        label = f"δ ({row.unit} per {per_time})" if row.unit else "δ"
+        panel.set(xlabel="time (s)", ylabel=label, title=f"{_plain(row.name)}\n{view.title}")
     axes[0].legend(frameon=False)
     return save(figure, path)

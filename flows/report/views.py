@@ -12,6 +12,7 @@ from pdl.arrays import Array
 from pdl.controller import load_controller
 from pdl.data.tables import read_header, read_table
 from pdl.plugins import load_class
+from pdl.systems.base import System
 
 INK, GREY, BLUE, ORANGE, RED, GREEN = (
     "#20262e",
@@ -32,11 +33,18 @@ class Stroke:
     width: float = 0.025
 
 
+def _drawable(log: pd.DataFrame, system: System) -> pd.DataFrame:
+    """The ticks that the sensors reported, without the columns of truth that have gaps."""
+    log = log.replace([np.inf, -np.inf], np.nan)
+    sensed = ["t", "step", *system.state_columns, *system.context_names, *system.columns("h")]
+    return log.dropna(subset=sensed).dropna(axis="columns")
+
+
 class View(ABC):
     """One episode, ready to draw."""
 
     barrier_range: tuple[float, float] | None = None
-    """The part of h worth plotting, in cm."""
+    """The part of h worth plotting, in cm. It applies to rows in metres."""
 
     tile_aspect = 1.0
     """Width over height of a tile."""
@@ -44,7 +52,7 @@ class View(ABC):
     def __init__(self, episode: Episode) -> None:
         self.episode, self.header = episode, read_header(episode.log)
         self.system = load_controller(episode.controller).system
-        self.log: pd.DataFrame = read_table(episode.log).replace([np.inf, -np.inf], np.nan).dropna()
+        self.log: pd.DataFrame = _drawable(read_table(episode.log), self.system)
         self.title = f"episode {episode.number}"
 
     def configuration(self, row: int) -> Array:

@@ -19,11 +19,13 @@ def publish_study(
     summary: Mapping[str, Any],
     metrics: Mapping[str, Any],
     tables: Sequence[Any],
+    cautions: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Write and log the tables and any figure in the report's folder. Returns the full summary."""
     run = Run.create(
         folder, kind, params, label="summary", tables=tables, metrics=metrics, finished=True
     )
+    run.update(cautions=cautions)
     write_report(run)
     result = {"format_version": FORMAT_VERSION, **summary, "report": str(run.report)}
     write_json(folder / "summary.json", result)

@@ -6,11 +6,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from flows.console import caution_lines, difference_lines, outcome_text, say
 from flows.studies.cluster import Cluster, run_trials
 from flows.studies.trial import Trial
+from flows.workspace.differences import differences
 from flows.workspace.preflight import check
 from flows.workspace.runs import FORMAT_VERSION, new_name
 from pdl.controller import Controller
+from pdl.evaluation.metrics import conclusive
+from pdl.evaluation.wording import slip_text, violation_text
 from pdl.exceptions import InputError
 from pdl.settings.params import Params
 from pdl.storage.files import write_json
@@ -19,6 +23,7 @@ from pdl.systems.loading import make_params
 SWEEPS = Path("sweeps")
 MAX_TRIALS = 10_000
 _EXPERIMENTS_PER_TRIAL = 10
+_MILLIMETRE = 0.001
 
 
 def sweep(params: Params, grid: Mapping[str, Any], cluster: Cluster) -> dict[str, Any]:
@@ -55,6 +60,26 @@ def sweep(params: Params, grid: Mapping[str, Any], cluster: Cluster) -> dict[str
     return summary
 
 
+def _totals(episodes: Sequence[Mapping[str, Any]], courses: int) -> dict[str, float | None]:
+    """A figure that no experiment measured is None."""
+    violations = [e["max_violation_m"] for e in episodes if e["violations"]]
+    slips = [e["max_slip_m"] for e in episodes if e["slip_measured"]]
+    within = [e for e in episodes if conclusive(e) and e["max_violation_m"] <= _MILLIMETRE]
+    calibrated = [e for e in episodes if "coverage_steps" in e]
+    steps = sum(e["coverage_steps"] for e in calibrated)
+    covered = sum(e["measured_coverage"] * e["coverage_steps"] for e in calibrated)
+    return {
+        "courses": courses,
+        "completed": sum(e["outcome"] == "completed" for e in episodes),
+        "completed_within_1mm": len(within),
+        "worst_violation_m": max(violations, default=None),
+        "worst_slip_m": max(slips, default=None),
+        "stated_coverage": calibrated[0]["stated_coverage"] if steps else None,
+        "measured_coverage": covered / steps if steps else None,
+        "coverage_steps": steps,
+    }
+
+
 def evaluate_many(
     params: Params,
     controller: Controller,
@@ -89,41 +114,26 @@ def evaluate_many(
             for e in outcome.run.episodes()
         ]
         errors += [outcome.error] if outcome.error else []
-    completed = [episode for episode in episodes if episode["outcome"] == "completed"]
-    calibrated = [episode for episode in episodes if "coverage_steps" in episode]
-    steps = sum(episode["coverage_steps"] for episode in calibrated)
-    totals = {
-        "courses": len(names),
-        "completed": len(completed),
-        "completed_within_1mm": sum(episode["max_violation_m"] <= 0.001 for episode in completed),
-        "worst_violation_m": max(
-            (episode["max_violation_m"] for episode in episodes), default=None
-        ),
-        "worst_slip_m": max((episode["max_slip_m"] for episode in episodes), default=None),
-        "stated_coverage": calibrated[0]["stated_coverage"] if steps else None,
-        "measured_coverage": sum(e["measured_coverage"] * e["coverage_steps"] for e in calibrated)
-        / steps
-        if steps
-        else None,
-        "coverage_steps": steps,
-    }
+    totals, differing = _totals(episodes, len(names)), differences(controller, params)
+    notes = difference_lines(differing) + caution_lines(episodes)
+    for note in notes:
+        say(f"note: {note}")
+    figures = [(key, "not measured" if value is None else value) for key, value in totals.items()]
     rows = [
-        [
-            e["course"],
-            f"{100 * e['max_violation_m']:.2f}",
-            f"{1000 * e['max_slip_m']:.1f}",
-            e["outcome"],
-        ]
+        [e["episode"], e["course"], violation_text(e), slip_text(e), outcome_text(e)]
         for e in episodes
     ]
     tables = [
-        ("Totals", ("figure", "value"), list(totals.items())),
-        ("Courses", ("course", "violation cm", "slip mm", "outcome"), rows),
+        ("Totals", ("figure", "value"), figures),
+        ("Courses", ("episode", "course", "violation", "slip", "outcome"), rows),
     ]
+    best = episodes[0]["controller"] if totals["completed"] == len(names) else None
     summary = {
         "episodes": episodes,
-        "best_controller": episodes[0]["controller"] if len(completed) == len(names) else None,
+        "best_controller": best,
+        "best_controller_cautions": caution_lines(episodes) if best else [],
+        "differences": differing,
         "totals": totals,
         "errors": errors,
     }
-    return publish_study(folder, "evaluate", params, summary, totals, tables)
+    return publish_study(folder, "evaluate", params, summary, totals, tables, notes)

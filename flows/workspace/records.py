@@ -23,6 +23,8 @@ class RunRecord(TypedDict):
     label: NotRequired[str]
     tags: NotRequired[dict[str, Any]]
     tables: NotRequired[list[Table]]
+    cautions: NotRequired[list[str]]
+    """For the top of the report, besides those of the episodes."""
     metrics: NotRequired[dict[str, float | None]]
     abandoned: NotRequired[bool]
     error: NotRequired[str | None]
@@ -35,6 +37,8 @@ class RunRecord(TypedDict):
     variations: NotRequired[list[dict[str, Any]]]
     """A trial's changes to the settings, one for each experiment."""
     with_report: NotRequired[bool]
+    differences: NotRequired[list[str]]
+    """The settings in which an evaluated controller differs from the workspace."""
 
 
 class EpisodeSummary(Metrics, Bound):
@@ -43,6 +47,9 @@ class EpisodeSummary(Metrics, Bound):
     episode: int
     stop_reason: str | None
     simulated: bool
+    screening: list[str]
+    """Why the controller may not move a real robot."""
+    cautions: list[str]
     log: str
     controller: str
 
@@ -53,5 +60,7 @@ class RunSummary(TypedDict):
     format_version: int
     episodes: list[EpisodeSummary]
     best_controller: str | None
+    best_controller_cautions: list[str]
+    differences: list[str]
     mlflow_run_id: str | None
     report: str

@@ -3,14 +3,17 @@
 import secrets
 import subprocess
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
 
+from flows.workspace.first_release import qualified
 from flows.workspace.records import EpisodeSummary, RunRecord, RunSummary
 from pdl.data.tables import read_header, read_log_header
 from pdl.evaluation.metrics import rank
+from pdl.evaluation.wording import cautions
 from pdl.settings.params import Params
 from pdl.storage.files import check_version, read_json, write_json
 from pdl.systems.loading import make_params
@@ -58,20 +61,30 @@ class Episode:
         plan = self.folder / "plan.json"
         return read_json(plan)["params"] if plan.exists() else run_record["params"]
 
+    def screening(self) -> list[str]:
+        """Why its controller may not move a real robot. Empty unless it failed screening."""
+        path = self.controller / "controller.json"
+        return read_json(path)["estimator"].get("screening", []) if path.exists() else []
+
     def summary(self) -> Any:
         """The episode's figures, which a seed reproduces, and its paths."""
         header = read_log_header(self.log)
         bound = read_header(self.dataset)["bound"] if written(self.dataset) else {}
+        metrics: Mapping[str, Any] = header["metrics"]
+        if "violations" not in metrics:
+            document = read_json(self.controller / "controller.json")
+            metrics = qualified(header["metrics"], self.log, document)
         summary = {
             "episode": self.number,
-            **header["metrics"],
+            **metrics,
             "stop_reason": header["stop_reason"],
             "simulated": header["simulated"],
             **bound,
+            "screening": self.screening(),
             "log": str(self.log),
             "controller": str(self.controller),
         }
-        return cast(EpisodeSummary, summary)
+        return cast(EpisodeSummary, summary | {"cautions": cautions(summary)})
 
 
 def code_version() -> dict[str, str]:
@@ -150,6 +163,8 @@ class Run:
             "format_version": FORMAT_VERSION,
             "episodes": episodes,
             "best_controller": best["controller"] if best else None,
+            "best_controller_cautions": best["cautions"] if best else [],
+            "differences": self.record.get("differences", []),
             "mlflow_run_id": self.record.get("mlflow_run_id"),
             "report": str(self.report),
         }

@@ -4,12 +4,33 @@ from typing import Any, NotRequired, TypedDict
 
 from pdl.systems.task import Task
 
+NO_UNIT = "no unit"
+"""Stands for the unit of a barrier that does not give one."""
+MIXED_UNITS = "mixed units"
+"""Stands for the unit of a figure that was taken over rows of several units."""
+
+
+class RowFigures(TypedDict):
+    """One row of h in one experiment."""
+
+    name: str
+    unit: str
+    min: float | None
+
 
 class Metrics(TypedDict):
     """The figures of one experiment. A system may add its own."""
 
     outcome: str
+    violations: dict[str, float]
+    """The worst in each unit. Empty if none was measured."""
+    barriers: list[RowFigures]
+    missing_ticks: int
+    missing_columns: list[str]
+    slip_measured: bool
+    filter_enabled: bool
     max_violation_m: float
+    """The largest of `violations`, whatever its unit; 0 if there is none."""
     max_path_violation_m: float
     min_barrier: float | None
     max_slip_m: float

@@ -1,31 +1,53 @@
 """The figures of one experiment."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdl.arrays import Array
 from pdl.controller import Controller
+from pdl.data.headers import NO_UNIT, Metrics, RowFigures
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
-from pdl.systems.base import Columns, stack
+from pdl.systems.base import Columns, System, stack
 
 _LAST_MOMENTS = 0.1  # seconds
+_TRUTH = "true_"
+_COUNTED = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL)
+
+
+class Gaps(NamedTuple):
+    """Where a log holds a NaN or an infinity."""
+
+    ticks: NDArray[np.bool_]
+    columns: list[str]
+
+
+def find_gaps(log: Columns, names: list[str]) -> Gaps:
+    """The gaps in some columns of a log."""
+    missing = ~np.isfinite(stack(log, names))
+    holed = [name for name, column in zip(names, missing.T, strict=True) if column.any()]
+    return Gaps(np.asarray(missing.any(axis=1)), holed)
 
 
 def true_barriers(log: Columns, controller: Controller) -> Array:
-    """h at each tick: from the plant's true state where it reports one, else as logged."""
+    """h at each tick: from the plant's true state where it reports one, else as logged.
+
+    It is NaN at a tick that has neither.
+    """
     system = controller.system
-    measured = system.state_columns
-    true = [f"true_{name}" if f"true_{name}" in log else name for name in measured]
-    x, h = stack(log, true), stack(log, system.columns("h"))
-    if not np.array_equal(x, stack(log, measured)):
+    names = system.state_columns
+    sensed, context = stack(log, names), stack(log, system.context_names)
+    true = stack(log, [_TRUTH + name if _TRUTH + name in log else name for name in names])
+    x = np.where(np.isfinite(true), true, sensed)
+    known = np.isfinite(np.hstack([x, context])).all(axis=1, keepdims=True)
+    h = stack(log, system.columns("h"))
+    if len(differs := np.flatnonzero((known & (x != sensed)).any(axis=1))):
         tick = build_filter(controller.unlearned)
-        for row, context in enumerate(stack(log, system.context_names)):
-            tick.predict(x[row], context)
-            h[row] = tick.h
-    return h
+        h[differs] = tick.predict_many(x[differs], context[differs]).h
+    return np.where(known & np.isfinite(h), h, np.nan)
 
 
 def good_rows(log: Columns, task: Mapping[str, Any], outcome: str) -> int:
@@ -37,28 +59,77 @@ def good_rows(log: Columns, task: Mapping[str, Any], outcome: str) -> int:
     return int(np.count_nonzero(log["t"] < np.nanmax(log["t"], initial=0) - _LAST_MOMENTS))
 
 
-def measure(
-    log: Columns, controller: Controller, task: Mapping[str, Any], outcome: str
+def _task_figures(
+    system: System, log: Columns, task: Mapping[str, Any], outcome: str
 ) -> dict[str, Any]:
+    """The system's own figures. It sees only finite values.
+
+    A truth column with gaps is withheld, so that the sensors stand in for it. Each unbroken
+    stretch of it is then measured too, and the worse figure counts.
+    """
+    sensors = ["t", "step", *system.state_columns, *system.context_names]
+    sensed = ~find_gaps(log, sensors).ticks
+    log = {name: np.asarray(log[name])[sensed] for name in log}
+    gaps = find_gaps(log, [name for name in log if name.startswith(_TRUTH)])
+    figures = system.measure({n: log[n] for n in log if n not in gaps.columns}, task, outcome)
+    if gaps.columns:
+        whole = np.flatnonzero(~gaps.ticks)
+        for rows in np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1):
+            part = system.measure({name: log[name][rows] for name in log}, task, outcome)
+            for key in {"max_violation_m", "max_slip_m"} & part.keys():
+                figures[key] = max(figures[key], part[key])
+    return figures
+
+
+def _row_figures(system: System, h: Array) -> list[RowFigures]:
+    least = np.fmin.reduce(h, axis=0, initial=np.nan)
+    return [
+        RowFigures(name=row.name, unit=row.unit or NO_UNIT, min=None if np.isnan(low) else low)
+        for row, low in zip(system.barrier_rows, least.tolist(), strict=True)
+    ]
+
+
+def _worst_by_unit(rows: list[RowFigures]) -> dict[str, float]:
+    worst: dict[str, float] = {}
+    for row in rows:
+        if row["min"] is not None:
+            worst[row["unit"]] = max(worst.get(row["unit"], 0.0), -row["min"])
+    return worst
+
+
+def measure(log: Columns, controller: Controller, task: Mapping[str, Any], outcome: str) -> Metrics:
     """Violations, effort and flag counts. In a lockstep simulation these repeat exactly."""
-    system = controller.system
-    finite = np.isfinite(stack(log, list(log))).all(axis=1)
-    flags = np.asarray(log["flags"], dtype=int)
-    log = {name: np.asarray(log[name])[finite] for name in log}
-    h, u = true_barriers(log, controller), stack(log, system.columns("u"))
-    worst = max(0.0, -float(h.min(initial=0.0)))
-    counted = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL)
-    return {
-        "max_violation_m": worst,
-        "max_path_violation_m": worst,
-        **system.measure(log, task, outcome),
+    system, flags = controller.system, np.asarray(log["flags"], dtype=int)
+    truth = [name for name in log if name.startswith(_TRUTH)]
+    needed = [*system.state_columns, *system.context_names, *system.columns("h"), *truth]
+    gaps = find_gaps(log, needed)
+    rows = _row_figures(system, true_barriers(log, controller))
+    violations = on_path = _worst_by_unit(rows)
+    own = _task_figures(system, log, task, outcome)
+    if "max_violation_m" in own:  # it is taken as a step ends, and perhaps none did
+        taken = own["steps_completed"] or own["max_violation_m"]
+        violations = {"m": own["max_violation_m"]} if taken else {}
+    u = stack(log, system.columns("u"))
+    u = u[np.isfinite(u)]
+    figures = {
+        "max_violation_m": max(violations.values(), default=0.0),
+        "max_path_violation_m": max(on_path.values(), default=0.0),
+        "slip_measured": own["max_slip_m"] > 0,  # a foot that can slip never does so by exactly 0
+        **own,
         "steps_planned": task["steps"],
         "outcome": outcome,
-        "min_barrier": float(h.min()) if h.size else None,
+        "violations": violations,
+        "barriers": rows,
+        "min_barrier": min((row["min"] for row in rows if row["min"] is not None), default=None),
         "rms_torque_nm": float(np.sqrt(np.mean(u**2))) if u.size else 0.0,
+        "filter_enabled": controller.document["filter"]["enabled"],
         "ticks": len(flags),
-        **{f"{str(f.name).lower()}_ticks": int(np.count_nonzero(flags & int(f))) for f in counted},
+        "missing_ticks": int(gaps.ticks.sum()),
+        "missing_columns": gaps.columns,
     }
+    for flag in _COUNTED:
+        figures[f"{str(flag.name).lower()}_ticks"] = int(np.count_nonzero(flags & int(flag)))
+    return cast(Metrics, figures)
 
 
 def timing(log: Columns) -> dict[str, float]:
@@ -73,6 +144,11 @@ def timing(log: Columns) -> dict[str, float]:
     }
 
 
-def rank(episode: Mapping[str, Any]) -> tuple[bool, float]:
-    """Sorts episodes from best to worst. One that did not complete is never the best."""
-    return episode["outcome"] != "completed", episode["max_violation_m"]
+def conclusive(episode: Mapping[str, Any]) -> bool:
+    """Whether an experiment completed with no data missing, so that its violation is the whole."""
+    return episode["outcome"] == "completed" and not episode.get("missing_ticks")
+
+
+def rank(episode: Mapping[str, Any]) -> tuple[bool, bool, float]:
+    """Sorts episodes from best to worst: conclusive ones, other completed ones, then the rest."""
+    return episode["outcome"] != "completed", not conclusive(episode), episode["max_violation_m"]

@@ -1,0 +1,98 @@
+"""The report's tables. A figure that was not measured is a dash."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from flows.console import episode_table
+from flows.workspace.records import EpisodeSummary, Table
+from flows.workspace.runs import Episode
+from pdl.data.tables import read_log_header
+from pdl.evaluation.wording import ABSENT, amount_text, path_unit
+
+
+def _cells(values: Mapping[str, Any], *keys: str) -> list[str]:
+    return [ABSENT if values.get(key) is None else f"{values[key]:.3g}" for key in keys]
+
+
+def _amount(value: float | None, unit: str | None) -> str:
+    return ABSENT if value is None or unit is None else amount_text(value, unit)
+
+
+def _bounds(results: Sequence[EpisodeSummary]) -> Table:
+    headings = ("episode", "|δ|∞", "|δ − δ̂|∞", "bound", "measured", "assumptions that fail")
+    rows = [
+        [
+            result["episode"],
+            *_cells(result, "delta_max", "delta_error_max"),
+            _amount(result.get("pssf_bound_m"), path_unit(result)),
+            _amount(result["max_path_violation_m"], path_unit(result)),
+            "; ".join(result.get("pssf_caveats", ["not validated"])) or "none",
+        ]
+        for result in results
+    ]
+    return "PSSf bound", headings, rows
+
+
+def _estimators(episodes: Sequence[Episode], results: Sequence[EpisodeSummary]) -> Table:
+    errors = ("mean |δ|", "held-out error", "margin")
+    headings = ("episode", *errors, "stated coverage", "measured", "ticks far from data")
+    rows = []
+    for episode, result in zip(episodes, results, strict=True):
+        fit = episode.fit_record().get("report", {})
+        rows.append(
+            [
+                episode.number,
+                *_cells(fit, "nominal_mae", "held_out_mae", "margin"),
+                *_cells(result, "stated_coverage", "measured_coverage"),
+                result["novel_ticks"] if _maps_its_data(episode) else ABSENT,
+            ]
+        )
+    return "Estimator", headings, rows
+
+
+def _maps_its_data(episode: Episode) -> bool:
+    with np.load(episode.controller / "arrays.npz", allow_pickle=False) as arrays:
+        return "novelty_centers" in arrays
+
+
+def _timing(episodes: Sequence[Episode]) -> Table:
+    times = ("median µs", "p99 µs", "jitter p99 µs", "missed deadlines")
+    rows = []
+    for episode in episodes:
+        header = read_log_header(episode.log)
+        cost = _cells(header["timing"], "tick_median_us", "tick_p99_us")
+        if header["lockstep"]:  # it has no deadlines to meet
+            clock, punctuality = "lockstep", [ABSENT, ABSENT]
+        else:
+            missed = str(header["timing"]["missed_deadlines"]) if header["rows"] else ABSENT
+            clock, punctuality = "wall", [*_cells(header["timing"], "jitter_p99_us"), missed]
+        rows.append([episode.number, header["tick"], clock, *cost, *punctuality])
+    return "Timing", ("episode", "tick", "clock", *times), rows
+
+
+def barrier_table(results: Sequence[EpisodeSummary]) -> list[Table]:
+    """The least h of each row in these episodes, by unit and the nearest first. None or one."""
+    results = [result for result in results if result["barriers"]]
+    least: dict[tuple[str, str], dict[int, float]] = {}
+    for result in results:
+        for row in result["barriers"]:
+            if row["min"] is not None:
+                least.setdefault((row["unit"], row["name"]), {})[result["episode"]] = row["min"]
+    rows = [
+        [name, *(_amount(least[unit, name].get(result["episode"]), unit) for result in results)]
+        for unit, name in sorted(least, key=lambda key: (key[0], min(least[key].values())))
+    ]
+    headings = ["barrier", *(f"episode {result['episode']}" for result in results)]
+    return [("Least h of each barrier; below 0 is unsafe", headings, rows)] if rows else []
+
+
+def episode_tables(episodes: Sequence[Episode], results: Sequence[EpisodeSummary]) -> list[Table]:
+    """The tables with a row for each episode."""
+    return [
+        ("Episodes", *episode_table(results)),
+        _bounds(results),
+        _estimators(episodes, results),
+        _timing(episodes),
+    ]
