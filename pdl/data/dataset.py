@@ -10,13 +10,18 @@ import pandas as pd
 from pdl.controller import Controller
 from pdl.data.residuals import Smoother, replay
 from pdl.data.schema import describe_rows, log_schema, validate_log
+from pdl.data.timing import is_gap, max_gap, sample_period
 from pdl.exceptions import LogRejected
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
 from pdl.settings.sections.dataset import DatasetParams
-from pdl.systems.base import System
+from pdl.systems.base import System, stack
 
 _UNUSABLE = int(Flag.STALE | Flag.STOP | Flag.NON_FINITE)
+_LEAST_SEGMENT_ROWS = 40
+"""However slow the log, a piece is long enough to smooth."""
+_STRETCH_SECONDS, _LEAST_STRETCHES = 5.0, 5
+"""A long log is thinned to stretches that outlast a low-pass filter's edges, and to several."""
 
 
 def _usable(batch: pd.DataFrame, header: Mapping[str, Any]) -> pd.DataFrame:
@@ -33,58 +38,91 @@ def _validated(
     system: System,
     params: DatasetParams,
     source: object,
-) -> Iterator[pd.DataFrame]:
+) -> Iterator[tuple[pd.DataFrame, float]]:
+    """Each batch's usable rows, with the log's sample period."""
     schema, previous = log_schema(system), pd.DataFrame()
     gaps: list[int] = []
-    missing = span = 0.0
+    missing = span = period = 0.0
     for batch in batches:
         if (batch := _usable(batch, header)).empty:
             continue
         joined = pd.concat([previous, batch]) if len(previous) else batch
         validate_log(joined, schema, source)
-        intervals = joined["t"].diff()
-        long = intervals[intervals > params.max_gap * 1.001]
-        gaps, missing, span = gaps + list(long.index), missing + long.sum(), span + intervals.sum()
+        intervals = np.diff(t := joined["t"].to_numpy())
+        period = period or sample_period(t)
+        long = is_gap(intervals, max_gap(params, period))
+        gaps += list(joined.index[1:][long])
+        missing, span = missing + intervals[long].sum(), span + intervals.sum()
         previous = batch.iloc[-1:]
-        yield batch[list(schema.columns)]
+        yield batch[list(schema.columns)], period
+    missing -= header.get("excused_s", 0)  # left by rows that an import dropped, and reported
     # A simulation in step with the runner cannot skip a tick, so there any gap is damage.
-    if missing > (0 if header.get("lockstep") else params.max_missing) * span:
+    if missing > (0 if header.get("lockstep") else params.max_missing) * span + 1e-9:
+        if max_gap(params, period) < max_gap(DatasetParams(), period):
+            advice = (
+                f"Its samples are {period:.3g} s apart: set dataset.max_gap to null, "
+                "which follows the log's rate."
+            )
+        else:
+            advice = "Check the unit of time, or raise dataset.max_gap or dataset.max_missing."
         raise LogRejected(
             f"{source}: log rejected, and kept as it is: column `t`, {describe_rows(gaps)}: gaps "
-            f"over dataset.max_gap ({params.max_gap} s) make up {missing / span:.1%} of the log. "
-            "Check the unit of time, or raise dataset.max_gap or dataset.max_missing."
+            f"over dataset.max_gap ({max_gap(params, period):.3g} s) make up "
+            f"{missing / span:.1%} of the log. {advice}"
         )
 
 
-def _groups(batch: pd.DataFrame, params: DatasetParams) -> Iterator[tuple[int, int]]:
+def _groups(batch: pd.DataFrame, period: float, params: DatasetParams) -> Iterator[tuple[int, int]]:
     """Row ranges of whole steps, less their first moments, cut to at most `params.segment`."""
-    t = batch["t"].to_numpy()
+    t, longest = batch["t"].to_numpy(), max(params.segment, _LEAST_SEGMENT_ROWS * period)
     edges = [0, *np.flatnonzero(np.diff(batch["step"])) + 1, len(t)]
     for first, last in pairwise(edges):
         first += int(np.searchsorted(t[first:last], t[first] + params.settle))
         if first < last:
-            pieces = min(int((t[last - 1] - t[first]) / params.segment) + 1, last - first)
+            pieces = min(int((t[last - 1] - t[first]) / longest) + 1, last - first)
             cuts = np.linspace(first, last, pieces + 1).astype(int)
             yield from pairwise(cuts)
 
 
-def _segments(group: pd.DataFrame, system: System, params: DatasetParams) -> Iterator[pd.DataFrame]:
+def _segments(
+    group: pd.DataFrame, system: System, period: float, params: DatasetParams
+) -> Iterator[pd.DataFrame]:
     """Gap-free stretches of a group, evenly resampled, with smoothed q̈ and u."""
-    gaps = np.flatnonzero(np.diff(group["t"]) > params.max_gap * 1.001) + 1
+    gaps = np.flatnonzero(is_gap(np.diff(group["t"]), max_gap(params, period))) + 1
     for values in np.split(group.to_numpy(dtype=float), gaps):
         if len(t := values[:, 0]) < 10:
             continue
-        even = np.linspace(t[0], t[-1], round((t[-1] - t[0]) / np.median(np.diff(t))) + 1)
+        even = np.linspace(t[0], t[-1], max(round((t[-1] - t[0]) / period), 1) + 1)
         smoother = Smoother(even[1] - even[0], params.smoothing)
         if len(even) < 2 * smoother.window:
             continue
         columns = {name: np.interp(even, t, v) for name, v in zip(group, values.T, strict=True)}
-        for name in system.model.joints:
-            columns[f"ddq_{name}"] = smoother.rate(columns[f"dq_{name}"])
-        for name in system.model.actuated:
-            columns[f"smooth_u_{name}"] = smoother.held(columns[f"u_{name}"])
+        dq, u = (stack(columns, system.columns(name)) for name in ("dq", "u"))
+        columns |= zip(system.columns("ddq"), smoother.rate(dq).T, strict=True)
+        columns |= zip(system.columns("smooth_u"), smoother.held(u).T, strict=True)
         from_edge = np.minimum(np.arange(len(even)), np.arange(len(even))[::-1])
         yield pd.DataFrame({**columns, "interior": from_edge >= smoother.window // 2})
+
+
+class _Thinning:
+    """Chooses about `max_rows` of a log's rows, as stretches spread evenly over it."""
+
+    def __init__(self, rows: int, max_rows: int) -> None:
+        self._share, self._most = max_rows / max(rows, 1), max_rows
+        self._seen = self._kept = self._stretch = 0
+
+    def keeps(self, rows: int, period: float) -> bool:
+        """Whether to keep the next group."""
+        unfinished = (
+            0 < self._stretch * period < _STRETCH_SECONDS
+            and self._stretch < self._most / _LEAST_STRETCHES
+            and self._kept < self._most
+        )
+        keep = unfinished or self._kept <= self._share * self._seen
+        self._seen += rows
+        self._kept += rows if keep else 0
+        self._stretch = self._stretch + rows if keep else 0
+        return keep
 
 
 def build_dataset(
@@ -100,21 +138,19 @@ def build_dataset(
     Rows with one `group` are one step, and are held out together.
     """
     system, parts = controller.system, list[pd.DataFrame]()
-    share, seen, kept, groups = params.max_rows / max(header["rows"], 1), 0, 0, 0
-    for batch in _validated(batches, header, system, params, source):
-        for first, last in _groups(batch, params):
-            if kept <= share * seen:
-                kept, groups = kept + last - first, groups + 1
-                for segment in _segments(batch.iloc[first:last], system, params):
+    thinning, groups = _Thinning(header["rows"], params.max_rows), 0
+    for batch, period in _validated(batches, header, system, params, source):
+        for first, last in _groups(batch, period, params):
+            if thinning.keeps(last - first, period):
+                groups += 1
+                for segment in _segments(batch.iloc[first:last], system, period, params):
                     parts.append(segment.assign(group=groups, segment=len(parts)))
-            seen += last - first
     if not parts:
         return pd.DataFrame({"t": np.zeros(0), "group": np.zeros(0, dtype=int)})
     dataset = pd.concat(parts, ignore_index=True).astype({"step": int})
-    nominal = build_filter(controller.unlearned)
-    h, residual = replay(nominal, dataset, params.smoothing)
-    dataset[system.columns("h")], dataset[system.columns("residual")] = h, residual
+    h, residual = replay(build_filter(controller.unlearned), dataset, params.smoothing)
+    error = residual
     if controller.document["estimator"]["kind"] != "none":
-        residual = replay(build_filter(controller), dataset, params.smoothing).residual
-    dataset[system.columns("error")] = residual
-    return dataset
+        error = replay(build_filter(controller), dataset, params.smoothing).residual
+    names = [name for prefix in ("h", "residual", "error") for name in system.columns(prefix)]
+    return dataset.join(pd.DataFrame(np.hstack([h, residual, error]), columns=names))

@@ -38,19 +38,10 @@ def replay(tick: SafetyFilter, dataset: pd.DataFrame, smoothing: float) -> Repla
 
     Both sides are smoothed alike, and never across the end of a segment.
     """
-    system, rows = tick.system, len(dataset)
-    x = stack(dataset, system.state_columns)
-    u, context = stack(dataset, system.columns("u")), stack(dataset, system.context_names)
-    h, extended, offset, residual = np.zeros((4, rows, tick.count))
-    gain, t = np.zeros((rows, tick.count, system.model.nu)), dataset["t"].to_numpy()
-    for row in range(rows):
-        tick.predict(x[row], context[row])
-        h[row], extended[row], offset[row], gain[row] = (
-            tick.h,
-            tick.extended,
-            tick.offset,
-            tick.gain,
-        )
+    system, t = tick.system, dataset["t"].to_numpy()
+    x, u = stack(dataset, system.state_columns), stack(dataset, system.columns("u"))
+    ticks = tick.predict_many(x, stack(dataset, system.context_names))
+    offset, gain, residual = ticks.offset, ticks.gain, np.zeros_like(ticks.h)
     for part in dataset.groupby("segment").indices.values():
         smoother = Smoother(t[part[1]] - t[part[0]], smoothing)
         # The input is held for a tick while the state moves, so average the tick's two ends.
@@ -60,5 +51,5 @@ def replay(tick: SafetyFilter, dataset: pd.DataFrame, smoothing: float) -> Repla
             + offset[after]
             + np.einsum("nbu,nu->nb", gain[part] + gain[after], u[part])
         )
-        residual[part] = smoother.rate(extended[part]) - smoother.held(predicted / 2)
-    return Replay(h, residual)
+        residual[part] = smoother.rate(ticks.extended[part]) - smoother.held(predicted / 2)
+    return Replay(ticks.h, residual)

@@ -1,6 +1,7 @@
 """What a log must satisfy before anything is learned from it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,29 +13,46 @@ from pdl.systems.base import System
 _POSITION_ALLOWANCE = 0.1  # rad or m that a joint may overshoot its limit
 
 
+class Range(NamedTuple):
+    """The values that a column may hold, and what to do if it holds others."""
+
+    low: float
+    high: float
+    advice: str
+
+    @property
+    def interval(self) -> str:
+        return f"[{self.low:.4g}, {self.high:.4g}]"
+
+
+def allowed_ranges(system: System) -> dict[str, Range]:
+    """The range of each position, velocity, torque and context."""
+    ranges = {}
+    for name, low, high in zip(system.columns("q"), system.lower, system.upper, strict=True):
+        advice = "if it is in degrees or has another zero, say so in the mapping"
+        ranges[name] = Range(low - _POSITION_ALLOWANCE, high + _POSITION_ALLOWANCE, advice)
+    for name, limit in zip(system.columns("dq"), system.speed_limit, strict=True):
+        ranges[name] = Range(-2 * limit, 2 * limit, "check its unit")
+    for name, limit in zip(system.columns("u"), system.torque_limit, strict=True):
+        ranges[name] = Range(-1.05 * limit, 1.05 * limit, "check its scale and the torque limit")
+    for name in system.context_names:
+        ranges[name] = Range(-system.context_limit, system.context_limit, "check its unit")
+    return ranges
+
+
 def log_schema(system: System) -> pa.DataFrameSchema:
     """Columns, types, finite values, increasing time, and joint, speed and torque ranges."""
     finite = pa.Check(np.isfinite, error="is not finite", ignore_na=False)
-
-    def within(low: float, high: float, advice: str) -> pa.Column:
-        error = f"is outside [{low:.4g}, {high:.4g}]; {advice}"
-        return pa.Column(float, [finite, pa.Check.in_range(low, high, error=error)], nullable=True)
-
     rising = pa.Check(lambda t: ~(t.diff() <= 0), error="does not increase; is it two recordings?")
     counting = pa.Check(lambda step: ~(step.diff() < 0), error="decreases")
     columns = {
         "t": pa.Column(float, [finite, rising], nullable=True),
         "step": pa.Column(int, counting),
     }
-    for name, low, high in zip(system.columns("q"), system.lower, system.upper, strict=True):
-        advice = "if it is in degrees, say so in the mapping"
-        columns[name] = within(low - _POSITION_ALLOWANCE, high + _POSITION_ALLOWANCE, advice)
-    for name, limit in zip(system.columns("dq"), system.speed_limit, strict=True):
-        columns[name] = within(-2 * limit, 2 * limit, "check its unit")
-    for name, limit in zip(system.columns("u"), system.torque_limit, strict=True):
-        columns[name] = within(-1.05 * limit, 1.05 * limit, "check its scale and the torque limit")
-    for name in system.context_names:
-        columns[name] = within(-system.context_limit, system.context_limit, "check its unit")
+    for name, allowed in allowed_ranges(system).items():
+        error = f"is outside {allowed.interval}; {allowed.advice}"
+        within = pa.Check.in_range(allowed.low, allowed.high, error=error)
+        columns[name] = pa.Column(float, [finite, within], nullable=True)
     return pa.DataFrameSchema(columns)
 
 

@@ -1,0 +1,40 @@
+"""A log's sample period, and the gaps and stretches that follow from it."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdl.arrays import Array
+from pdl.settings.sections.dataset import DatasetParams
+
+Mask = NDArray[np.bool_]
+
+GAP_PERIODS = 3.5
+"""Jitter and two lost samples are bridged; anything longer is a gap."""
+_SHORTEST_GAP = 0.01  # s; a robot's motion is as good as straight over less
+_ROUNDING = 1.001
+_BURST = 8
+"""Samples over which the period is averaged, since some loggers stamp them in bursts."""
+
+
+def sample_period(t: Array) -> float:
+    """The usual time from one sample to the next, whatever the jitter and the gaps."""
+    span = min(_BURST, len(t) - 1)
+    return float(np.median(t[span:] - t[:-span])) / span if span > 0 else 0.0
+
+
+def max_gap(params: DatasetParams, period: float) -> float:
+    """`dataset.max_gap`, or its default for a log with this period."""
+    return params.max_gap or max(_SHORTEST_GAP, GAP_PERIODS * period)
+
+
+def is_gap(intervals: Array, longest: float) -> Mask:
+    """Which intervals are over `longest` by more than rounding."""
+    return intervals > longest * _ROUNDING
+
+
+def stretches(t: Array, step: Array, longest: float) -> list[slice]:
+    """The runs of rows with no gap and no impact inside."""
+    breaks = np.flatnonzero(is_gap(np.diff(t), longest) | (np.diff(step) != 0)) + 1
+    return [slice(first, last) for first, last in pairwise([0, *breaks, len(t)]) if first < last]
