@@ -1,1 +1,1 @@
-"""Logs from elsewhere: CSV and Parquet, read in bounded memory through a column mapping."""
+"""Logs from elsewhere: tables, NumPy archives and ROS bags, read in bounded memory."""

@@ -1,6 +1,7 @@
-"""Turn a foreign file into a log."""
+"""Turn the files of one recording into a log."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -8,54 +9,114 @@ import pandas as pd
 
 from pdl.data.tables import write_table
 from pdl.exceptions import InputError
-from pdl.importing.mapping import Mapping
-from pdl.importing.readers import read_blocks
-from pdl.importing.units import check_units
+from pdl.importing.cleaning import Cleaner
+from pdl.importing.columns import Part
+from pdl.importing.faults import stray_times
+from pdl.importing.joining import join_by_row, join_by_time
+from pdl.importing.mapping import Plan
+from pdl.importing.readers import read_frames
+from pdl.importing.spool import Frames, Reading
+from pdl.importing.unstack import unstack
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.storage.files import md5
 from pdl.systems.base import System
 
 
-def _frames(path: Path, mapping: Mapping, system: System) -> Iterator[pd.DataFrame]:
-    """SI columns, with time from zero, steps counted and repeated samples dropped."""
-    positions, velocities = system.columns("q"), system.columns("dq")
-    names = ["t", "step", *positions, *velocities, *system.columns("u"), *system.context_names]
-    origin, rows, steps, previous = None, 0, 0, pd.DataFrame()
-    for block in read_blocks(path, mapping):
-        if not len(block):
-            continue
-        raw = dict(zip(mapping.columns, block.T, strict=True))
-        if not np.isfinite(raw["t"]).all():
-            row = rows + int(np.isfinite(raw["t"]).argmin()) + 1
-            raise InputError(f"{path}: column `t`, data row {row}: is not finite. Delete that row.")
-        rows += len(block)
-        origin = raw["t"][0] if origin is None else origin
-        raw["t"] = raw["t"] - origin
-        columns = {n: v * mapping.factor(n) + mapping.columns[n].offset for n, v in raw.items()}
-        if mapping.layout:
-            try:
-                columns = system.log_layouts[mapping.layout].convert(columns)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-        frame = pd.DataFrame({"step": 0.0, **columns})[names]
-        change = (
-            (pd.concat([previous, frame]) if len(previous) else frame).diff().iloc[len(previous) :]
-        )
-        previous = frame.iloc[-1:].copy()
-        # A moving robot never reports the very same state twice, whatever the clock says.
-        frozen = (change[positions + velocities] == 0).all(axis=1) & (frame[velocities] != 0).any(
-            axis=1
-        )
-        frame["step"] = steps + (change["step"].abs() > 0).cumsum()
-        steps = int(frame["step"].iloc[-1])
-        frame = frame[~(frozen | (change["t"] == 0))]
-        check_units(frame, system, path)
-        yield frame
-    if origin is None:
-        raise InputError(f"{path}: has no rows of data. Check the file.")
+def _start(frame: pd.DataFrame) -> float:
+    """The first time that can be believed."""
+    t = frame["t"].to_numpy()
+    return float(t[stray_times(t).argmin()])
 
 
-def import_log(path: Path, mapping: Mapping, system: System, target: Path) -> None:
-    """Write `target` from the CSV or Parquet file at `path`, which is only read."""
-    next(read_blocks(path, mapping), None)  # a refusal comes before the slow hash of a huge file
-    header = {"table": "log", "imported": path.name, "source_md5": md5(path)}
-    write_table(target, _frames(path, mapping, system), header | {"mapping": mapping.model_dump()})
+def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
+    """One file's columns in SI units, before the gear and the offsets."""
+    origin, rows = 0.0 if reading.joined else None, 0
+    for frame in (unstack if part.stacked else read_frames)(path, part, reading):
+        if "t" in frame:
+            if not (finite := np.isfinite(frame["t"].to_numpy())).all():
+                raise InputError(
+                    f"{path}: column `t`, data row {rows + finite.argmin() + 1}: is not finite. "
+                    "Delete that row."
+                )
+            # Before scaling, which would round away the last digits of a long count.
+            origin = _start(frame) if origin is None else origin
+            frame = frame.assign(t=frame["t"] - origin)
+        rows += len(frame)
+        frame = frame * [part.columns[name].factor for name in frame.columns]
+        yield frame.assign(t=frame["t"] + part.columns["t"].offset) if "t" in frame else frame
+
+
+def _joined(paths: Sequence[Path], plan: Plan, reading: Reading) -> Frames:
+    """All the files' columns within `trim`, with time from the first sample."""
+    frames = _scaled(paths[0], plan.parts[0], reading)
+    for path, part in zip(paths[1:], plan.parts[1:], strict=True):
+        join = join_by_time if "t" in part.columns else join_by_row
+        frames = join(frames, _scaled(path, part, reading), path, reading.warnings)
+    origin, rows = None, 0
+    start, stop = plan.mapping.trim or (None, None)
+    for frame in frames:
+        if plan.mapping.rate:
+            frame = frame.assign(t=(rows + np.arange(len(frame))) / plan.mapping.rate)
+        origin = _start(frame) if origin is None else origin
+        rows, t = rows + len(frame), frame["t"] - origin
+        if len(frame := frame.assign(t=t)[t.between(start or -np.inf, stop or np.inf, "left")]):
+            yield frame
+
+
+def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) -> pd.DataFrame:
+    """A log's columns from the motors': q = R⁻¹ θ and u = Rᵀ τ, then offsets, then the layout."""
+    columns = {name: frame[name].to_numpy() for name in frame.columns}
+    if plan.gear is not None:
+        inverse = np.linalg.inv(plan.gear)
+        for group, matrix in (("q", inverse), ("dq", inverse), ("u", plan.gear.T)):
+            names = [f"{group}_{joint}" for joint in system.model.actuated]
+            motors = [columns.pop(name, None) for name in names]
+            for name, row in zip(names, matrix, strict=True):
+                terms = [(ratio, motor) for ratio, motor in zip(row, motors, strict=True) if ratio]
+                if all(motor is not None for _, motor in terms):  # else it is left to be derived
+                    columns[name] = sum(ratio * motor for ratio, motor in terms)
+    columns = {name: values + plan.offsets.get(name, 0) for name, values in columns.items()}
+    if plan.mapping.layout:
+        try:
+            columns = system.log_layouts[plan.mapping.layout].convert(columns)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    return pd.DataFrame({"step": 0.0, **columns})
+
+
+def _hashes(paths: Sequence[Path]) -> str:
+    """The MD5 of each file, and of each file in a bag's folder."""
+    files = (
+        file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+    )
+    return " ".join(md5(file) for file in files if file.is_file())
+
+
+def import_log(
+    files: Path | Sequence[Path],
+    plan: Plan,
+    system: System,
+    target: Path,
+    params: DatasetParams | None = None,
+) -> None:
+    """Write the log `target` from a recording's files, which are only read."""
+    paths = [files] if isinstance(files, Path) else files
+    source = " + ".join(map(str, dict.fromkeys(paths)))
+    cleaner = Cleaner(system, params or DatasetParams(), source)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
+        reading = Reading(target.parent, resources, joined=len(paths) > 1)
+        frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
+        # The header comes first in the log, and what it has to say is known only at the end.
+        rows = reading.spool(cleaner.columns)
+        for frame in cleaner.clean(frames):
+            rows.append(frame)
+        header = {
+            "table": "log",
+            "imported": " + ".join(path.name for path in dict.fromkeys(paths)),
+            "source_md5": _hashes(paths),
+            "mapping": plan.mapping.model_dump(exclude_defaults=True),
+            "warnings": reading.warnings + cleaner.warnings(),
+            "excused_s": cleaner.excused,
+        }
+        write_table(target, (frame.astype({"step": int}) for frame in rows.frames()), header)

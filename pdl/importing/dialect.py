@@ -7,9 +7,11 @@ from pathlib import Path
 from statistics import mode
 
 from pdl.exceptions import InputError
-from pdl.importing.mapping import Mapping, locate, plain
+from pdl.importing.columns import Part, locate, plain
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_SURELY_DATA = 4
+"""Numbers in a line. Fewer count only in a file that is wanted for fewer columns."""
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+−]?\d+)?")
 
 
@@ -45,35 +47,47 @@ def count_numbers(fields: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(field)) for field in fields)
 
 
-def detect(lines: list[str], mapping: Mapping, path: Path) -> Dialect:
+def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[list[str]], list[int]]:
+    """The separator, each line's fields, and the indices of the lines that hold numbers."""
+    wanted = sum(not column.labels for column in part.columns.values())
+    fields = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
+    counts = {separator: list(map(count_numbers, rows)) for separator, rows in fields.items()}
+    for least in range(_SURELY_DATA, min(wanted, _SURELY_DATA) - 1, -1):
+        for separator, rows in fields.items():
+            if separator == part.decimal and least < _SURELY_DATA:
+                continue
+            numeric = [index for index, count in enumerate(counts[separator]) if count >= least]
+            if numeric and len(numeric) >= sum(map(bool, rows[numeric[0] :])) / 2:
+                return separator, rows, numeric
+    raise InputError(
+        f"{path}: found no rows of numbers in its first lines. "
+        "Give CSV, Parquet, .npz or a ROS bag."
+    )
+
+
+def detect(lines: list[str], part: Part, path: Path) -> Dialect:
     """Find the separator, the header below any title rows, and the decimal mark."""
-    for separator in _SEPARATORS:
-        rows = [split(line, separator) for line in lines]
-        numeric = [index for index, row in enumerate(rows) if count_numbers(row) >= 4]
-        if numeric and len(numeric) >= sum(map(bool, rows[numeric[0] :])) / 2:
-            break
-    else:
-        raise InputError(
-            f"{path}: found no rows of numbers in its first lines. Give CSV or Parquet."
-        )
+    separator, rows, numeric = _find_table(lines, part, path)
+    names = {plain(s.place) for s in part.columns.values() if isinstance(s.place, str)}
     width = mode(len(rows[index]) for index in numeric)
     first = next(
-        (i for i in numeric if 2 * count_numbers(rows[i]) >= min(width, len(mapping.columns) * 2)),
+        (i for i in numeric if 2 * count_numbers(rows[i]) >= min(width, len(part.columns) * 2)),
         numeric[0],
     )
-    if rows[first] in ([str(n + base) for n in range(width)] for base in (0, 1)):
+    counting = rows[first] in ([str(n + base) for n in range(width)] for base in (0, 1))
+    if counting and (width > 2 or names):  # so short a row could as well be data
         first += 1  # a header that only numbers the columns
-    names = {plain(s.column) for s in mapping.columns.values() if isinstance(s.column, str)}
     header = max(
         rows[:first], key=lambda row: (len(names & set(map(plain, row))), len(row)), default=[]
     )
-    if names and header and width > len(header):
+    if header and width > len(header) and (names or (width, len(header)) == (2, 1)):
         raise InputError(
             f"{path}: line {first + 1} has {width} fields and the header {len(header)}. If commas "
-            "are both separator and decimal mark, export it again with semicolons."
+            "are both separator and decimal mark, export it again with semicolons. For a "
+            'single column, put decimal: "," in the mapping.'
         )
     width = max(width, len(header)) if names else width
-    indices = locate(mapping, header, width, path)
+    indices = locate(part, header, width, path)
     values = [
         row[i]
         for row in rows[first:]
@@ -83,11 +97,11 @@ def detect(lines: list[str], mapping: Mapping, path: Path) -> Dialect:
     marked = {mark: value for value in reversed(values) for mark in ".," if mark in value}
     if both := [value for value in values if "." in value and "," in value]:
         marked = {max(".,", key=both[0].rfind): both[0]}  # the other one groups thousands
-    if len(marked) == 2 and mapping.decimal is None:
+    if len(marked) == 2 and part.decimal is None:
         raise InputError(
             f"{path}: has both `{marked['.']}` and `{marked[',']}`, so its decimal mark is "
             'ambiguous. Put decimal: "." or decimal: "," in the mapping.'
         )
     return Dialect(
-        separator, mapping.decimal or next(iter(marked), "."), header, first, width, indices
+        separator, part.decimal or next(iter(marked), "."), header, first, width, indices
     )

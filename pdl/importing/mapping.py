@@ -1,20 +1,21 @@
-"""Which of a file's columns holds what, and in which unit."""
+"""A mapping checked against a robot, with its shorthands spelled out column by column."""
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
 
-from pydantic import Field, field_validator
+import numpy as np
 
+from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.settings.schema import Section, nearest, validate
+from pdl.importing.columns import Column, Part
+from pdl.importing.language import Mapping, Source, Table
+from pdl.settings.schema import nearest, validate
 from pdl.storage.text import read_yaml
 from pdl.systems.base import System
 
-MAX_COLUMNS = 1000
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _POSITIONS = {"rad": 1.0, "deg": math.pi / 180, "rev": math.tau, **_LENGTHS}
 _UNITS = {
@@ -23,113 +24,203 @@ _UNITS = {
     "dq": {f"{unit}/s": factor for unit, factor in _POSITIONS.items()} | {"rpm": math.tau / 60},
     "u": {"N m": 1.0, "Nm": 1.0, "mN m": 1e-3, "N": 1.0},
 }
+_GROUPS = ("q", "dq", "u")
+_RANGE = re.compile(r"(.*?)(\d{1,6}) ?\.\. ?(\d{1,6})(.*)")
+_ORDERS = ("blocks", "interleaved")
 
 
-class Source(Section):
-    column: str | int
-    unit: str | None = None
-    scale: float = 1.0
-    offset: float = 0.0
+@dataclass(frozen=True)
+class Plan:
+    """The files of one recording, and what is done once they are joined."""
 
-    @field_validator("column", "scale")
-    @classmethod
-    def _not_zero(cls, value: Any) -> Any:
-        if value == 0:
-            raise ValueError("is 0. Columns count from 1, and a scale of 0 would erase the data.")
-        return value
+    mapping: Mapping
+    parts: list[Part]
+    gear: Array | None = None
+    """R, where motor angles = R q."""
+    offsets: dict[str, float] = field(default_factory=dict)
+    """Added on the joints' side of the gear."""
 
-
-class Mapping(Section):
-    """SI value = (file's value × unit × scale) + offset."""
-
-    format_version: Literal[1] = 1
-    layout: str | None = None
-    decimal: Literal[".", ","] | None = None
-    columns: dict[str, Source] = Field({})
-
-    @field_validator("columns", mode="before")
-    @classmethod
-    def _shorthand(cls, columns: Any) -> Any:
-        if not isinstance(columns, dict):
-            return columns
-        return {k: v if isinstance(v, dict) else {"column": v} for k, v in columns.items()}
-
-    def factor(self, target: str) -> float:
-        """What the file's values are multiplied by."""
-        source = self.columns[target]
-        return source.scale * (_units(target)[source.unit] if source.unit else 1.0)
+    def recordings(self, files: Sequence[Path]) -> list[tuple[Path, ...]]:
+        """For each recording, one file for each part. Matches are paired in the order given."""
+        matches = [[f for f in files if f.absolute().match(p.pattern)] for p in self.parts]
+        for file in files:
+            if not any(file in matched for matched in matches):
+                raise InputError(
+                    f"{file}: matches none of the mapping's files, {list(self.mapping.files)}. "
+                    "Leave it out, or correct the patterns."
+                )
+        if len(set(map(len, matches))) > 1:
+            counts = (
+                f"{len(m)} like `{p.pattern}`" for p, m in zip(self.parts, matches, strict=True)
+            )
+            raise InputError(
+                f"the mapping joins files, but got {' and '.join(counts)}. "
+                "Give one of each for every recording."
+            )
+        return list(zip(*matches, strict=True))
 
 
-def _units(target: str) -> dict[str, float]:
-    return _UNITS.get(target.partition("_")[0], _LENGTHS)
-
-
-def read_mapping(name: str | None, system: System) -> Mapping:
+def read_mapping(name: str | None, system: System) -> Plan:
     """A mapping file, or a shipped one by name. A column it leaves out has its own name, in SI."""
     shipped = Path(__file__).parent / "mappings" / f"{name}.yaml"
     path = shipped if name and name.isidentifier() and shipped.exists() else Path(name or "")
     mapping = validate(Mapping, read_yaml(path), path) if name else Mapping()
-    needed = ["t", *(n for p in ("q", "dq", "u") for n in system.columns(p)), *system.context_names]
-    # A context changes from step to step, so such a system cannot do without a step column.
-    needed += ["step"] if system.context_names or "step" in mapping.columns else []
+    try:
+        return _resolve(mapping, system)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _resolve(mapping: Mapping, system: System) -> Plan:
+    needed = _needed(mapping, system)
+    tables = {f"files.{name}.": (name, table) for name, table in mapping.files.items()}
+    tables = tables or {"": ("*", mapping)}
+    given = {key: _spell_out(table, key, needed, system) for key, (_, table) in tables.items()}
+    shared = _spell_out(mapping, "", needed, system) if mapping.files else {}
+    named = [*shared, *(target for sources in given.values() for target in sources)]
+    for target in needed:
+        if target != "t" and named.count(target) > 1:
+            raise InputError(f"files: `{target}` is given twice. Keep it under one file.")
+
+    first = next(iter(given.values()))
+    if mapping.rate and "t" in named:
+        raise InputError("rate: stands in for column `t`. Give one or the other.")
+    for target in needed:
+        if target not in named or (target == "t" and target not in first):
+            first[target] = Column(target)
+    if mapping.rate:
+        del first["t"]
+
+    parts, offsets = list[Part](), dict[str, float]()
+    derivable = frozenset(() if mapping.layout else system.columns("dq"))
+    for key, (pattern, table) in tables.items():
+        columns = {name: column for name in needed if (column := given[key].get(name))}
+        if not columns.keys() - {"t"} and parts:
+            raise InputError(f"{key}columns: reads nothing. Name a column, or remove the file.")
+        offsets |= {name: column.offset for name, column in columns.items() if name != "t"}
+        part = Part(pattern, columns, table.decimal or mapping.decimal, table.topic, derivable)
+        parts.append(_stacked(part, table.unstack, key, system) if table.unstack else part)
+    return Plan(mapping, parts, _gear(mapping, system), offsets)
+
+
+def _needed(mapping: Mapping, system: System) -> list[str]:
     if mapping.layout is not None:
         if mapping.layout not in system.log_layouts:
-            raise InputError(
-                f"{path}: layout: use one of {list(system.log_layouts)}, or remove it."
-            )
-        needed = list(system.log_layouts[mapping.layout].columns)
-    for target, source in mapping.columns.items():
-        if owners := [
-            n
-            for n, layout in system.log_layouts.items()
-            if target not in needed and target in layout.columns
-        ]:
-            raise InputError(
-                f"{path}: columns.{target}: belongs to a layout. Add layout: {owners[0]}."
-            )
-        if target not in needed:
-            raise InputError(f"{path}: columns.{target}: unknown key. {nearest(target, needed)}")
-        if source.unit is not None and source.unit not in _units(target):
-            raise InputError(
-                f"{path}: columns.{target}.unit: is `{source.unit}`. "
-                f"Use one of {list(_units(target))}."
-            )
-    columns = {target: mapping.columns.get(target, Source(column=target)) for target in needed}
-    return mapping.model_copy(update={"columns": columns})
+            raise InputError(f"layout: use one of {list(system.log_layouts)}, or remove it.")
+        return list(system.log_layouts[mapping.layout].columns)
+    needed = ["t", *system.state_columns, *system.columns("u"), *system.context_names]
+    stepped = any("step" in table.columns for table in (mapping, *mapping.files.values()))
+    # A context changes from step to step, so such a system cannot do without a step column.
+    return [*needed, "step"] if system.context_names or stepped else needed
 
 
-def plain(name: str) -> str:
-    """A header without its case, spacing or invisible marks."""
-    return re.sub(r"[\s_#\"'\u200b\ufeff-]+", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
-def locate(mapping: Mapping, header: Sequence[str], width: int, path: Path) -> list[int]:
-    """The index of each mapped column."""
-    if width > MAX_COLUMNS:
-        raise InputError(f"{path}: has {width} columns, and the limit is {MAX_COLUMNS}. Drop some.")
-    found: dict[int, str] = {}
-    wanted = {plain(str(source.column)) for source in mapping.columns.values()}
-    unused = [name for name in header if plain(name) not in wanted]
-    for target, source in mapping.columns.items():
-        if isinstance(column := source.column, int):
-            matches = [column - 1 if column > 0 else width + column] if abs(column) <= width else []
-            hint = f"It has {width} columns."
+def _spell_out(
+    table: Table, key: str, needed: list[str], system: System
+) -> dict[str, Column | None]:
+    """A column for each target that `table` names, or None where it is to be derived."""
+    columns: dict[str, Column | None] = {}
+    # A line for one joint overrules its group's, wherever it stands.
+    for name in sorted(table.columns, key=lambda name: name not in _GROUPS):
+        source, where = table.columns[name], f"{key}columns.{name}"
+        targets = [n for n in needed if n.startswith(f"{name}_")] if name in _GROUPS else [name]
+        if name not in needed and name not in _GROUPS:
+            for title, layout in system.log_layouts.items():
+                if name in layout.columns:
+                    raise InputError(f"{where}: belongs to a layout. Add layout: {title}.")
+            raise InputError(f"{where}: unknown key. {nearest(name, [*needed, *_GROUPS])}")
+        if not source.derive:
+            columns |= _columns(name, targets, source, where, stacked=bool(table.unstack))
+        elif set(targets) <= set(system.columns("dq")) and source == Source(derive=True):
+            columns |= dict.fromkeys(targets)
         else:
-            matches = [index for index, name in enumerate(header) if plain(name) == plain(column)]
-            hint = nearest(column, unused) if header else "It has no header row."
-        if not matches:
             raise InputError(
-                f"{path}: no column `{column}` for {target}. {hint} ".rstrip()
-                + " Add it, or name it in --mapping."
+                f"{where}: only a velocity can be derived, and with no layout, column or unit."
             )
-        if len(matches) > 1:
+    return columns
+
+
+def _columns(
+    name: str, targets: list[str], source: Source, where: str, stacked: bool
+) -> dict[str, Column]:
+    def each(key: str, value: object) -> list:
+        values = value if isinstance(value, list) else [value] * len(targets)
+        if len(values) != len(targets):
             raise InputError(
-                f"{path}: {len(matches)} columns are named `{column}`. Map it by number."
+                f"{where}.{key}: has {len(values)} entries. Give one for each of {targets}."
             )
-        if matches[0] in found:
+        return values
+
+    units = _UNITS.get(name.partition("_")[0], _LENGTHS)
+    if source.unit is not None and source.unit not in units:
+        raise InputError(f"{where}.unit: is `{source.unit}`. Use one of {list(units)}.")
+    unit, column, array = units[source.unit] if source.unit else 1.0, source.column, None
+    if column is None:
+        column = name if stacked else list(targets)
+    elif name in _GROUPS and not stacked and not isinstance(column, list):
+        if isinstance(column, int) and len(targets) > 1:
             raise InputError(
-                f"{path}: column {matches[0] + 1} would be both {found[matches[0]]} and {target}. "
-                "Check --mapping, and that the file has all its columns."
+                f"{where}: is one column for {len(targets)} joints. Write a range, such as "
+                f"{abs(column)}..{abs(column) + len(targets) - 1}, or set `unstack`."
             )
-        found[matches[0]] = target
-    return list(found)
+        if isinstance(column, str):
+            column, array = _expand(column, targets)
+    entries = each("column", column), each("scale", source.scale), each("offset", source.offset)
+    if 0 in entries[0]:
+        raise InputError(f"{where}.column: starts at 0. Columns count from 1.")
+    return {
+        target: Column(place, unit * scale, offset, array)
+        for target, place, scale, offset in zip(targets, *entries, strict=True)
+    }
+
+
+def _expand(text: str, targets: list[str]) -> tuple[list[str | int], tuple[str, int] | None]:
+    """The columns that `2..7`, `pos1..6` or `JOINT_pos` stand for, or those of a whole array."""
+    if found := _RANGE.fullmatch(text):
+        before, first, last, after = found.groups()
+        step = 1 if int(last) >= int(first) else -1
+        numbers = range(int(first), int(last) + step, step)
+        if not before and not after:
+            return list(numbers), None
+        digits = min(len(first), len(last))
+        return [f"{before}{number:0{digits}}{after}" for number in numbers], None
+    if "JOINT" in text:
+        return [text.replace("JOINT", target.partition("_")[2]) for target in targets], None
+    if len(targets) == 1:
+        return [text], None
+    return [f"{text}[{index + 1}]" for index in range(len(targets))], (text, len(targets))
+
+
+def _stacked(part: Part, unstack: str, key: str, system: System) -> Part:
+    """A part whose joints share one column for each quantity."""
+    places: dict[str, set[str | int]] = {}
+    joints: dict[str, None] = {}
+    for target, column in part.columns.items():
+        group, _, joint = target.partition("_")
+        if group in _GROUPS and target not in system.context_names:
+            places.setdefault(group, set()).add(column.place)
+            joints[joint] = None
+    if not places or any(len(found) > 1 for found in places.values()):
+        raise InputError(
+            f"{key}unstack: needs one column for each of q, dq and u that the file holds. "
+            "Name each, as in `u: torque`, or write `dq: derive`."
+        )
+    if unstack in _ORDERS:
+        return replace(part, stacked=tuple(joints), interleaved=unstack == "interleaved")
+    return replace(part, stacked=tuple(joints), label=Column(unstack, labels=tuple(joints)))
+
+
+def _gear(mapping: Mapping, system: System) -> Array | None:
+    if (rows := mapping.gear) is None:
+        return None
+    if mapping.layout:
+        raise InputError("gear: cannot be used with a layout. Set each column's `scale`.")
+    count = system.model.nu
+    shapes = {np.shape(row) for row in rows}
+    if len(rows) != count or shapes not in ({()}, {(count,)}):
+        raise InputError(
+            f"gear: give {count} ratios, or {count} rows of {count}, for {system.model.actuated}."
+        )
+    gear = np.diag(np.array(rows)) if shapes == {()} else np.array(rows)
+    if np.linalg.matrix_rank(gear) < count:
+        raise InputError("gear: has no inverse. Check it for a zero ratio or a repeated row.")
+    return gear

@@ -8,7 +8,7 @@ from helpers import pdl, pdl_json, settings, tracked_runs, trial
 
 from pdl import Controller, InputError, load_controller
 from pdl.data.tables import read_table
-from pdl.importing import readers
+from pdl.importing import delimited, readers
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
 from pdl.systems.base import system_for
@@ -62,7 +62,7 @@ SAVED = {
 @pytest.mark.parametrize("block", [2**23, 3000])
 @pytest.mark.parametrize("form", SAVED)
 def test_a_file_as_people_save_it_reads_like_a_clean_one(form, block, monkeypatch):
-    monkeypatch.setattr(readers, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", block)
     pd.testing.assert_frame_equal(imported(SAVED[form]), TABLE, rtol=0, atol=1e-12)
 
 

@@ -1,0 +1,290 @@
+"""Drop the rows of a recording that cannot be learned from, and account for each.
+
+A few bad rows cost only themselves. Many mean a wrong unit or column, and are refused.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pandas as pd
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from pdl.data.dataset import build_dataset
+from pdl.data.schema import allowed_ranges
+from pdl.data.tables import BATCH_ROWS
+from pdl.data.timing import Mask, is_gap, max_gap, sample_period, stretches
+from pdl.exceptions import InputError, LogRejected
+from pdl.importing import faults
+from pdl.importing.signals import Signals
+from pdl.importing.spool import Frames
+from pdl.importing.units import check_period, check_units
+from pdl.importing.velocity import derive
+from pdl.settings.sections.dataset import DatasetParams
+from pdl.systems.base import System
+
+_FEW_ROWS, _FEW = 5, 0.02
+"""So many rows, or this share of them, can be wild by accident."""
+_LEAST_KEPT = 0.1
+_FAR = 4 * np.pi  # two turns past its limit, a joint is more likely to be in degrees
+_MOVING = 0.05  # rad/s or m/s; a joint at rest may report less for ever
+_SPEED_SPIKE = 0.5  # rad/s or m/s
+_TORQUE_SPIKE = 0.05  # of the limit
+_WRAP_TOLERANCE = 0.05  # of a turn
+
+
+class _Cause(Enum):
+    """Why rows were dropped, and the share of a recording that may go for it in one column."""
+
+    REPEATED = "repeats the sample before", 1.0
+    NOT_FINITE = "has no finite value", 0.2
+    UNORDERED = "does not increase", _FEW
+    WILD = "is far from the samples around it", _FEW
+    OUT_OF_RANGE = "is outside", _FEW
+    PAST_LIMIT = "passes the URDF's limit, to outside", 1.0
+    ALONE = "cannot be derived from so few samples between gaps", 1.0
+
+    def __init__(self, text: str, tolerated: float) -> None:
+        self.text, self.tolerated = text, tolerated
+
+
+@dataclass
+class _Loss:
+    rows: int
+    first: float
+    """The time of the first."""
+
+
+class _Gaps:
+    """Tells the gaps that dropping rows has left from those that the recording had."""
+
+    def __init__(self) -> None:
+        self.excused = 0.0
+        self._sampled: Array = np.zeros(0)  # the latest, once there is one
+        self._kept: Array = np.zeros(0)
+        self._covered = 0.0
+        """Seconds since the latest kept row in which samples did come."""
+
+    def add(self, sampled: Array, kept: Array, longest: float) -> None:
+        """Take in a batch's times, before and after dropping."""
+        intervals = np.diff(sampled, prepend=np.append(self._sampled, sampled)[0])
+        covered = self._covered + np.cumsum(intervals * ~is_gap(intervals, longest))
+        self._sampled, self._covered = sampled[-1:], covered[-1]
+        if len(kept):
+            at_kept = covered[np.searchsorted(sampled, kept)]
+            spans = np.diff(kept, prepend=np.append(self._kept, kept)[0])
+            self.excused += float(np.diff(at_kept, prepend=0)[is_gap(spans, longest)].sum())
+            self._kept, self._covered = kept[-1:], covered[-1] - at_kept[-1]
+
+
+def _batches(frames: Iterable[pd.DataFrame]) -> Frames:
+    """Batches that are long enough to judge, however the rows came."""
+    waiting = list[pd.DataFrame]()
+    for frame in frames:
+        waiting.append(frame)
+        while sum(map(len, waiting)) >= 2 * BATCH_ROWS:
+            rows = pd.concat(waiting)
+            waiting = [rows[BATCH_ROWS:]]
+            yield rows[:BATCH_ROWS]
+    if sum(map(len, waiting)):
+        yield pd.concat(waiting)
+
+
+class Cleaner:
+    """Cleans one recording in SI units, and derives the velocities that it has no column for."""
+
+    def __init__(self, system: System, params: DatasetParams, source: object) -> None:
+        self.system, self.params, self.source = system, params, source
+        self._period = 0.0
+        self._ranges, self._signals = allowed_ranges(system), Signals(system)
+        self.columns = ["t", "step", *self._ranges]
+        self._losses: dict[tuple[str, _Cause], _Loss] = {}
+        self._wrapped: set[str] = set()
+        self._arrived = self._kept = self._steps = 0
+        self._last_seen, self._last_sound = pd.DataFrame(), pd.DataFrame()
+        self._latest, self._gaps = -np.inf, _Gaps()
+
+    def clean(self, frames: Iterable[pd.DataFrame]) -> Frames:
+        """The sound rows. After the last of them, it refuses a recording that had too few."""
+        for batch in _batches(frames):
+            batch = batch.reset_index(drop=True)
+            self._arrived += len(batch)
+            with np.errstate(over="ignore", invalid="ignore"):  # wild values can be any size
+                if (batch := self._in_order(batch)).empty:
+                    continue
+                sampled = batch["t"].to_numpy()
+                batch = self._sound(batch)
+            self._gaps.add(sampled, batch["t"].to_numpy(), self._longest)
+            if len(batch):
+                self._kept += len(batch)
+                self._signals.observe(batch, self._period, self._longest)
+                yield batch[self.columns].astype({"step": int})
+        self._refuse_if_unfit()
+
+    def warnings(self) -> list[str]:
+        """The rows that were lost and why, then the signals that look wrong."""
+        lost = [
+            f"{loss.rows} row{'s' * (loss.rows > 1)} dropped, the first at {loss.first:.6g} s: "
+            f"{self._describe(name, cause)}"
+            for (name, cause), loss in self._losses.items()
+        ]
+        wrapped = [f"`{n}` wraps around, and was unwrapped" for n in sorted(self._wrapped)]
+        return lost + wrapped + self._signals.warnings()
+
+    @property
+    def excused(self) -> float:
+        """Seconds of gaps that only the dropped rows left, which are not missing time."""
+        return self._gaps.excused
+
+    @property
+    def _longest(self) -> float:
+        return max_gap(self.params, self._period)
+
+    def _describe(self, name: str, cause: _Cause) -> str:
+        if cause is _Cause.REPEATED:
+            return f"each {cause.text}"
+        if cause in (_Cause.OUT_OF_RANGE, _Cause.PAST_LIMIT):
+            return f"`{name}` {cause.text} {self._ranges[name].interval}"
+        return f"`{name}` {cause.text}"
+
+    def _drop(self, batch: pd.DataFrame, masks: dict[tuple[str, _Cause], Mask]) -> pd.DataFrame:
+        """Leave out the rows of all masks. A row counts against each column that is at fault."""
+        bad = np.zeros(len(batch), dtype=bool)
+        for key, mask in masks.items():
+            if mask.any():
+                first = float(batch["t"].iloc[mask.argmax()])
+                self._losses.setdefault(key, _Loss(0, first)).rows += int(mask.sum())
+                bad |= mask
+        return batch[~bad] if bad.any() else batch
+
+    def _in_order(self, batch: pd.DataFrame) -> pd.DataFrame:
+        """Rows with a time that increases and a state that is new, and with steps counted."""
+        stray = faults.stray_times(batch["t"].to_numpy())
+        if (batch := self._drop(batch, {("t", _Cause.WILD): stray})).empty:
+            return batch
+        change = pd.concat([self._last_seen, batch]).diff()[-len(batch) :]
+        self._last_seen = batch[-1:]
+        repeated = (change["t"] == 0).to_numpy()
+        if speeds := [name for name in self.system.columns("dq") if name in batch]:
+            # A moving robot never reports the very same state twice, whatever the clock says.
+            same = (change[self.system.columns("q") + speeds] == 0).all(axis=1)
+            repeated = repeated | (same & (batch[speeds].abs() > _MOVING).any(axis=1)).to_numpy()
+        steps = self._steps + (change["step"].abs() > 0).cumsum()
+        self._steps = int(steps.iloc[-1])
+        batch = self._drop(batch.assign(step=steps), {("t", _Cause.REPEATED): repeated})
+        t = batch["t"].to_numpy()
+        check_period(t, self.source)
+        self._period = self._period or sample_period(t)
+        late = faults.out_of_turn(t, self._latest)
+        self._latest = t.max(initial=self._latest)
+        return self._drop(batch, {("t", _Cause.UNORDERED): late})
+
+    def _sound(self, batch: pd.DataFrame) -> pd.DataFrame:
+        """Rows with values that the robot can have had."""
+        given = [name for name in self._ranges if name in batch]
+        batch = self._drop(
+            batch, {(n, _Cause.NOT_FINITE): ~np.isfinite(batch[n].to_numpy()) for n in given}
+        )
+        # What is rare goes first, so as not to sway the check of units. What is common goes last,
+        # so that the check can name its cause.
+        few = max(_FEW_ROWS, _FEW * len(batch))
+        outside = self._outside(batch, given)
+        batch = self._drop(
+            batch,
+            {k: m for k, m in outside.items() if k[1] is _Cause.OUT_OF_RANGE and m.sum() <= few},
+        )
+        batch = self._drop(batch, self._wild(batch, given))
+        if batch.empty or self._period <= 0:
+            return batch.reindex(columns=self.columns, fill_value=0.0)
+        batch = self._with_velocities(self._unwrapped(batch))
+        check_units(batch, self.system, self.source)
+        return self._drop(batch, self._outside(batch, list(self._ranges)))
+
+    def _outside(self, batch: pd.DataFrame, names: list[str]) -> dict[tuple[str, _Cause], Mask]:
+        masks, positions = {}, self.system.columns("q")
+        for name in names:
+            allowed, values = self._ranges[name], batch[name].to_numpy()
+            excess = np.maximum(allowed.low - values, values - allowed.high)
+            far = _FAR if name in positions else 0
+            masks[name, _Cause.OUT_OF_RANGE] = excess > far
+            masks[name, _Cause.PAST_LIMIT] = (excess > 0) & (excess <= far)
+        return masks
+
+    def _wild(self, batch: pd.DataFrame, given: list[str]) -> dict[tuple[str, _Cause], Mask]:
+        system = self.system
+        least = dict.fromkeys(system.columns("dq"), _SPEED_SPIKE)
+        least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
+        found = {n: faults.jumps(batch[n].to_numpy()) for n in system.columns("q")}
+        found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}
+        return {(name, _Cause.WILD): mask for name, mask in found.items()}
+
+    def _unwrapped(self, batch: pd.DataFrame) -> pd.DataFrame:
+        """Positions that go on turning where the encoder's count starts again."""
+        for name in self.system.columns("q"):
+            values = batch[name].to_numpy()
+            before = self._last_sound[name].iloc[0] if len(self._last_sound) else values[0]
+            turns = np.diff(values, prepend=before) / (2 * np.pi)
+            wraps = np.where(np.abs(turns - turns.round()) < _WRAP_TOLERANCE, turns.round(), 0)
+            # Positions that often move by as much are in some other unit.
+            if wraps.any() and np.median(np.abs(turns)) < _WRAP_TOLERANCE:
+                self._wrapped.add(name)
+                batch = batch.assign(**{name: values - 2 * np.pi * np.cumsum(wraps)})
+        self._last_sound = batch[-1:]
+        return batch
+
+    def _with_velocities(self, batch: pd.DataFrame) -> pd.DataFrame:
+        pairs = zip(self.system.columns("q"), self.system.columns("dq"), strict=True)
+        if not (lacking := {velocity: q for q, velocity in pairs if velocity not in batch}):
+            return batch
+        t, derived = batch["t"].to_numpy(), {}
+        parts = stretches(t, batch["step"].to_numpy(), max_gap(DatasetParams(), self._period))
+        for velocity, position in lacking.items():
+            q = batch[position].to_numpy()
+            rates = [derive(t[p], q[p], self._period, self.params.smoothing) for p in parts]
+            derived[velocity] = np.concatenate(rates)
+        name = next(iter(derived))
+        return self._drop(batch.assign(**derived), {(name, _Cause.ALONE): np.isnan(derived[name])})
+
+    def _refuse_if_unfit(self) -> None:
+        if not self._arrived:
+            raise InputError(f"{self.source}: has no rows of data. Check the file, and any `trim`.")
+        many = {k: v for k, v in self._losses.items() if v.rows > _FEW * self._arrived}
+        unfit = [
+            key
+            for key, loss in many.items()
+            if loss.rows > max(_FEW_ROWS, key[1].tolerated * self._arrived)
+        ]
+        # One joint may well pass its limit. When most do, the unit or the zero is wrong.
+        past = [key for key in many if key[1] is _Cause.PAST_LIMIT]
+        if len(past) > max(2, self.system.model.nq / 2):
+            unfit += past
+        if self._kept < _LEAST_KEPT * self._arrived:
+            unfit = unfit or list(many)
+        if unfit or not self._kept:
+            listed = "".join(
+                f"\n  {self._problem(*key)}" for key in (unfit or [*self._losses])[:12]
+            )
+            raise LogRejected(f"{self.source}: log rejected, and kept as it is:{listed}")
+
+    def _problem(self, name: str, cause: _Cause) -> str:
+        loss = self._losses[name, cause]
+        if cause in (_Cause.OUT_OF_RANGE, _Cause.PAST_LIMIT):
+            advice = self._ranges[name].advice
+        else:
+            advice = "is it two recordings?" if name == "t" else "check the column, or `trim` them"
+        return (
+            f"{self._describe(name, cause)} in {loss.rows / self._arrived:.0%} of the rows, "
+            f"the first at {loss.first:.6g} s; {advice}"
+        )
+
+
+def dataset_from_rows(
+    log: pd.DataFrame, controller: Controller, params: DatasetParams, source: object
+) -> tuple[pd.DataFrame, list[str]]:
+    """The dataset and the warnings that importing a log's rows from a file would give."""
+    cleaner = Cleaner(controller.system, params, source)
+    batches = list(cleaner.clean([log.astype(float)]))
+    header = {"rows": sum(map(len, batches)), "excused_s": cleaner.excused}
+    return build_dataset(batches, header, controller, params, source), cleaner.warnings()

@@ -1,0 +1,121 @@
+"""Stream the mapped columns of a CSV file, however it was saved."""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.importing.columns import Part
+from pdl.importing.dialect import Dialect, count_numbers, detect, split
+
+MAX_LINE_CHARACTERS = 64 * 1024
+_BLOCK_CHARACTERS = 8 * 1024**2
+_SNIFFED_LINES = 200
+
+
+def _whole_lines(stream: TextIO, path: Path) -> Iterator[str]:
+    while block := stream.read(_BLOCK_CHARACTERS):
+        block += (rest := stream.readline(MAX_LINE_CHARACTERS))
+        if len(rest) == MAX_LINE_CHARACTERS or len(block.partition("\n")[0]) > MAX_LINE_CHARACTERS:
+            raise InputError(f"{path}: has a line over the limit of 64 KiB. Is it a CSV log?")
+        yield block
+
+
+def csv_blocks(stream: TextIO, part: Part, path: Path) -> Iterator[Array]:
+    """Rows × mapped columns."""
+    dialect, line = None, 1
+    for block in _whole_lines(stream, path):
+        if dialect is None:
+            dialect = detect(block.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES], part, path)
+            block = "".join(block.split("\n", dialect.first_line)[dialect.first_line :])
+            line += dialect.first_line
+        body, _, tail = block.rpartition("\n")
+        fast = _parse_fast(body, dialect, part)
+        yield fast if fast is not None else _parse_slowly(body, line, dialect, part, path)
+        line += block.count("\n")
+        if _is_whole(tail := tail.rstrip("\x1a\0"), body, dialect):
+            yield _parse_slowly(tail, line, dialect, part, path)
+
+
+def _is_whole(tail: str, body: str, dialect: Dialect) -> bool:
+    """A last line with no line end may have been cut off, even inside its last number."""
+    if len(fields := split(tail, dialect.separator)) < dialect.width:
+        return False
+    if dialect.width - 1 not in dialect.indices:
+        return True
+    above = [split(line, dialect.separator) for line in body.rsplit("\n", 20)[-20:]]
+    shortest = min((len(row[-1]) for row in above if len(row) == dialect.width), default=0)
+    return len(fields[-1]) >= shortest and fields[-1][-1].isdigit()
+
+
+def _parse_fast(text: str, dialect: Dialect, part: Part) -> Array | None:
+    """A block with nothing unusual in it, or None."""
+    if len(split(text.lstrip("\n").partition("\n")[0], dialect.separator)) > dialect.width:
+        return None
+    columns = dict(zip((f"f{n}" for n in dialect.indices), part.columns.values(), strict=True))
+    types = {name: pa.string() if c.labels else pa.float64() for name, c in columns.items()}
+    try:
+        table = arrow_csv.read_csv(
+            io.BytesIO(text.encode()),
+            arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=dialect.separator),
+            arrow_csv.ConvertOptions(
+                include_columns=list(columns),
+                column_types=types,
+                decimal_point=dialect.decimal,
+                null_values=[],
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    return np.column_stack([c.numbers(table[name].to_numpy()) for name, c in columns.items()])
+
+
+def _number(field: str, decimal: str) -> float:
+    field = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", field)
+    other = "," if decimal == "." else "."
+    if other in field:  # only as a thousands separator
+        if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{decimal}\d*)?", field):
+            raise ValueError(field)
+        field = field.replace(other, "")
+    return float(field.replace(decimal, ".").replace("−", "-"))
+
+
+def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Path) -> Array:
+    rows = []
+    for number, line in enumerate(text.split("\n"), start=first):
+        fields = split(line, dialect.separator)
+        # A spreadsheet's error cell, such as #N/A, starts like a comment.
+        comment = line.lstrip().startswith("#") and count_numbers(fields) < dialect.width / 2
+        if not fields or fields == dialect.header or comment:
+            continue
+        counted_back = any(isinstance(s.place, int) and s.place < 0 for s in part.columns.values())
+        if (
+            not (dialect.width if counted_back else max(dialect.indices) + 1)
+            <= len(fields)
+            <= dialect.width
+        ):
+            raise InputError(
+                f"{path}: line {number} has {len(fields)} fields, not {dialect.width}. "
+                "Mend or delete it."
+            )
+        try:
+            row = []
+            for index, column in zip(dialect.indices, part.columns.values(), strict=True):
+                cell = fields[index]
+                row.append(column.index(cell) if column.labels else _number(cell, dialect.decimal))
+        except ValueError:
+            raise InputError(
+                f"{path}: line {number}, column {index + 1} ({list(part.columns)[len(row)]}): "
+                f"`{fields[index]:.40}` is not a number with `{dialect.decimal}` as its decimal "
+                "mark. Mend or delete the line, or set `decimal` in the mapping."
+            ) from None
+        rows.append(row)
+    return np.array(rows, dtype=float).reshape(-1, len(dialect.indices))

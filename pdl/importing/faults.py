@@ -1,0 +1,55 @@
+"""Find the samples that no robot produced. Each function gives a mask over the rows."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from pdl.arrays import Array
+from pdl.data.timing import Mask
+
+_NEIGHBOURS = 7
+"""A median over this many samples sees past three wild ones in a row."""
+_STRAY_PERIODS = 50
+_LEAST_JUMP = 0.01  # rad or m; far above any encoder's noise
+_JUMP_STEPS = 5
+_SPIKE_SPANS = 3
+
+
+def _median(values: Array, size: int = _NEIGHBOURS) -> Array:
+    return median_filter(values, size, mode="mirror") if len(values) > size else values
+
+
+def stray_times(t: Array) -> Mask:
+    """Stamps that are not finite, or are far from their neighbours'."""
+    stray = ~np.isfinite(t)
+    intervals = np.diff(finite := t[~stray])
+    if (intervals < 0).any() or (len(intervals) and intervals.max() > 1):
+        usual = np.quantile(np.abs(intervals), 0.9, method="lower")
+        stray[~stray] = np.abs(finite - _median(finite)) > _STRAY_PERIODS * usual
+    return stray
+
+
+def out_of_turn(t: Array, latest: float) -> Mask:
+    """Stamps that are no later than `latest`, or than one before them."""
+    return t <= np.maximum.accumulate(np.append(latest, t))[:-1]
+
+
+def jumps(positions: Array) -> Mask:
+    """Positions that leave the path, by much more than it moves in a sample, and come back."""
+    steps = np.abs(np.diff(positions, prepend=positions[:1]))
+    if not (steps > _LEAST_JUMP).any():
+        return np.zeros(len(positions), dtype=bool)
+    usual = _median(steps, 2 * _NEIGHBOURS + 1)
+    return np.abs(positions - _median(positions)) > _LEAST_JUMP + _JUMP_STEPS * usual
+
+
+def spikes(values: Array, least: float) -> Mask:
+    """Brief values far beyond all else that a signal does, and by more than `least`.
+
+    Torques and velocities do jump, under a filter or at an impact, so nothing less is wild. The
+    last row is let be: a runner's log ends with a torque of zero.
+    """
+    found = np.zeros(len(values), dtype=bool)
+    if (np.abs(np.diff(values)) > least).any():
+        steady = _median(values)
+        found[:-1] = (np.abs(values - steady) > least + _SPIKE_SPANS * np.ptp(steady))[:-1]
+    return found

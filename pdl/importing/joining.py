@@ -1,0 +1,81 @@
+"""Put the columns of two streams of rows side by side."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pdl.data.timing import GAP_PERIODS, sample_period
+from pdl.exceptions import InputError
+from pdl.importing.faults import out_of_turn, stray_times
+from pdl.importing.spool import Frames
+
+
+def join_by_row(first: Frames, second: Frames, source: str | Path, warnings: list[str]) -> Frames:
+    """Row n of one with row n of the other. Only a cut-off last line may set them apart."""
+    waiting, rows, unmatched = pd.DataFrame(), 0, 0
+    for frame in first:
+        while len(waiting) < len(frame) and (more := next(second, None)) is not None:
+            waiting = pd.concat([waiting, more]) if len(waiting) else more
+        count = min(len(frame), len(waiting))
+        rows, unmatched = rows + count, unmatched + len(frame) - count
+        if count:
+            yield frame[:count].assign(**{n: waiting[n].to_numpy()[:count] for n in waiting})
+            waiting = waiting[count:]
+    spare = len(waiting) + sum(map(len, second))
+    if max(unmatched, spare) > 1:
+        raise InputError(
+            f"{source}: has {rows + spare} rows to join to {rows + unmatched}. "
+            "Check that they are of one recording, or give each a `t` to join them by time."
+        )
+    if unmatched or spare:
+        warnings.append(f"1 row dropped: {Path(source).name} and what it joins differ by a row")
+
+
+def _ordered(frames: Frames) -> Frames:
+    latest = -np.inf
+    for frame in frames:
+        frame = frame[~stray_times(frame["t"].to_numpy())]
+        frame = frame[~out_of_turn(frame["t"].to_numpy(), latest)]
+        if len(frame):
+            latest = frame["t"].iloc[-1]
+            yield frame
+
+
+def join_by_time(first: Frames, second: Frames, source: str | Path, warnings: list[str]) -> Frames:
+    """The second's columns at the first's times: interpolated, and NaN inside its gaps.
+
+    Rows of the first from before or after the second are dropped.
+    """
+    second = _ordered(second)
+    window, period, rows, outside = next(second, pd.DataFrame({"t": []})), 0.0, 0, 0
+    start = window["t"].min()
+    for frame in first:
+        t = frame["t"].to_numpy()
+        if window.empty or not len(steady := t[~stray_times(t)]):
+            continue
+        while window["t"].iloc[-1] < steady.max() and (more := next(second, None)) is not None:
+            passed = max(int(window["t"].searchsorted(steady.min())) - 1, 0)
+            window = pd.concat([window[passed:], more])
+        known = window["t"].to_numpy()
+        period = period or sample_period(known)
+        inside = (t >= start) & (t <= known[-1])
+        rows, outside, t = rows + inside.sum(), outside + (~inside).sum(), t[inside]
+        before = np.maximum(np.searchsorted(known, t, side="right") - 1, 0)
+        interval = np.diff(known, append=known[-1])[before]
+        unknown = (interval > GAP_PERIODS * period) & (t != known[before])
+        columns = {}
+        for name in window.columns.drop("t"):
+            values = window[name].to_numpy()
+            smooth = name.startswith(("q_", "dq_", "u_"))  # a step or a context jumps
+            between = np.interp(t, known, values) if smooth else values[before]
+            columns[name] = np.where(unknown, np.nan, between)
+        if len(t):
+            yield frame[inside].assign(**columns)
+    if not rows:
+        raise InputError(
+            f"{source}: shares no time with what it is joined to. "
+            "Check the unit of each `t`, or give one an `offset` in seconds."
+        )
+    if outside > GAP_PERIODS:  # two clocks never start and stop on the very same tick
+        warnings.append(f"{outside} rows dropped: they are outside the time of {Path(source).name}")

@@ -1,0 +1,75 @@
+"""From one long column for all the joints to a column for each."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from pdl.exceptions import InputError
+from pdl.importing.columns import Part
+from pdl.importing.joining import join_by_row, join_by_time
+from pdl.importing.readers import read_frames
+from pdl.importing.spool import Frames, Reading, Spool
+
+_LABEL = "unstack"
+
+
+def _stacked_name(target: str, part: Part) -> str:
+    """`q` for `q_elbow`; a column that belongs to no joint keeps its name."""
+    group, _, joint = target.partition("_")
+    return group if joint in part.stacked else target
+
+
+def _by_joint(path: Path, part: Part, reading: Reading) -> list[Frames]:
+    """Each joint's rows, under the stacked names."""
+    columns = {_stacked_name(target, part): column for target, column in part.columns.items()}
+    wanted = columns | ({_LABEL: part.label} if part.label else {})
+    count, rows = len(part.stacked), 0
+    mixed = part.label or part.interleaved
+    spools: list[Spool] = [reading.spool(list(columns)) for _ in range(count if mixed else 1)]
+    for frame in read_frames(path, replace(part, columns=wanted), reading):
+        values = frame[list(columns)].to_numpy()
+        for index, spool in enumerate(spools):
+            if part.label:
+                spool.append(values[frame[_LABEL] == index])
+            else:
+                spool.append(values[(index - rows) % len(spools) :: len(spools)])
+        rows += len(frame)
+    if part.label:
+        for joint, spool in zip(part.stacked, spools, strict=True):
+            if not spool.rows:
+                raise InputError(
+                    f"{path}: column `{part.label.place}` never names joint `{joint}`. Use the "
+                    "URDF's names there, or `unstack: interleaved` if the joints take turns."
+                )
+    elif rows % count:
+        raise InputError(
+            f"{path}: its {rows} rows do not unstack into {count} joints. "
+            "Check that it is whole, and holds just the robot's joints."
+        )
+    if mixed:
+        return [spool.frames() for spool in spools]
+    return [spools[0].frames(n * rows // count, (n + 1) * rows // count) for n in range(count)]
+
+
+def _renamed(frames: Frames, names: dict[str, str]) -> Frames:
+    for frame in frames:
+        yield pd.DataFrame({target: frame[name] for target, name in names.items()})
+
+
+def unstack(path: Path, part: Part, reading: Reading) -> Frames:
+    """The rows of a stacked file. Columns that belong to no joint are read with the first."""
+    timed = part.label is not None and "t" in part.columns
+    streams = list[Frames]()
+    for joint, frames in zip(part.stacked, _by_joint(path, part, reading), strict=True):
+        names = {}
+        for target in part.columns:
+            name = _stacked_name(target, part)
+            shared = name == target and (not streams or (timed and name == "t"))
+            if shared or target == f"{name}_{joint}":
+                names[target] = name
+        streams.append(_renamed(frames, names))
+    joined, join = streams[0], join_by_time if timed else join_by_row
+    for joint, stream in zip(part.stacked[1:], streams[1:], strict=True):
+        joined = join(joined, stream, f"{path}, joint `{joint}`", reading.warnings)
+    return joined
