@@ -1,6 +1,7 @@
 """What the runner checks before it will arm."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,12 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError
 from pdl.systems.base import System
-from rt_runner.plants.base import Plant
-from rt_runner.protocol import Experiment
+from rt_runner.likeness import changed_settings, difference
+from rt_runner.plants.base import Plant, keeps_own_time
+from rt_runner.protocol import MAX_HEADER_BYTES, Experiment
+
+_START_DEPTH = 1e-3
+"""How far, in a barrier's own unit, a start on its boundary may round to the wrong side."""
 
 
 def _named_code(value: Any) -> Iterator[str]:
@@ -63,15 +68,57 @@ def check_robot(controller: Controller, robot: System) -> None:
     _check_joints(system, robot.model.joints, robot.torque_limit)
     if (system.model.actuated, system.context_names) != (robot.model.actuated, robot.context_names):
         raise _misfit("its motors or its context differ from the plant's")
-    if not np.allclose(system.model.geometry(), robot.model.geometry(), atol=1e-3):
-        raise _misfit("its links have other lengths than the plant's")
+    if problem := difference(system, robot):
+        raise _misfit(problem)
 
 
-def check_fit(controller: Controller, robot: System, plant: Plant) -> None:
-    """Refuse a controller that is unsound, or that does not match what the plant says of itself."""
+def check_task(task: Mapping[str, Any], robot: System) -> None:
+    """Refuse a task that has no start, or would never end."""
+    start, duration = task.get("start"), task.get("duration")
+    whole = isinstance(start, list) and len(start) == 2 * robot.model.nq
+    if not whole or not all(isinstance(value, int | float) for value in task["start"]):
+        raise InputError(f"experiment: task.start: give {robot.state_columns} as numbers.")
+    if not isinstance(duration, int | float) or not duration > 0:
+        raise InputError("experiment: task.duration: give a positive number of seconds.")
+
+
+def check_columns(columns: Sequence[str]) -> None:
+    """Refuse a plant whose truth would take the place of another column of the log."""
+    for name, count in Counter(columns).items():
+        if count > 1:
+            raise InputError(f"the log would have two columns `{name}`. Rename the plant's truth.")
+    if len(str(columns)) > MAX_HEADER_BYTES // 2:
+        raise InputError("the log's column names would not fit a reply. Report less truth.")
+
+
+def _check_start(system: System, task: Mapping[str, Any]) -> None:
+    if system.context_names:
+        return  # only the plant knows the context
+    q, dq = np.reshape(task["start"], (2, -1))
+    for index, barrier in enumerate(system.barriers):
+        if not (worst := np.min(barrier.evaluate(q, dq, np.zeros(0))[0])) >= -_START_DEPTH:
+            raise InputError(
+                f"the task starts beyond the controller's barriers[{index}], at h = {worst:.3g}. "
+                "Start on its safe side."
+            )
+
+
+def check_fit(controller: Controller, robot: System, plant: Plant) -> list[str]:
+    """Refuse a controller that is unsound, or does not match the plant. Returns notices."""
     if not all(np.isfinite(array).all() for array in controller.arrays.values()):
         raise InputError("the controller holds non-finite numbers. Use another.")
     check_robot(controller, robot)
     _check_joints(controller.system, plant.joints, plant.torque_limit)
-    if not plant.simulated and (failed := controller.document["estimator"].get("screening")):
+    if not plant.simulated and (failed := controller.screening):
         raise InputError(f"the controller failed screening, and may not move a robot: {failed}.")
+    if keeps_own_time(plant):
+        _check_start(controller.system, plant.setup.task)
+    if not (changed := changed_settings(controller.system, robot)):
+        return []
+    problem = f"the controller was made with other settings for {', '.join(changed)}"
+    if not plant.simulated:
+        raise InputError(
+            f"{problem} than params.yaml has now, and may not move a robot. "
+            "Restore them, or make a new controller."
+        )
+    return [f"{problem}; it keeps its own"]

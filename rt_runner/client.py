@@ -15,6 +15,7 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
 from rt_runner.protocol import Experiment, Refused, decode, encode, parse_object
+from rt_runner.record import Record
 from rt_runner.security import connected
 
 _POLL_SECONDS = 0.03
@@ -30,7 +31,7 @@ class LinkLost(PdlError):
 class Telemetry:
     """An experiment's record and the rows received so far."""
 
-    record: dict[str, Any]
+    record: Record
     data: bytearray = field(default_factory=bytearray)
 
     @property
@@ -45,7 +46,7 @@ class Telemetry:
         return dict(zip(names, table.T, strict=True))
 
 
-Progress = Callable[[dict[str, Any]], None]
+Progress = Callable[[Record], None]
 
 
 class Client:
@@ -74,14 +75,15 @@ class Client:
                 if reply.get("serial") not in (self._serial, None):
                     continue
                 if not reply.get("ok"):
-                    raise Refused(reply["code"], f"runner at {self.address}: {reply['error']}")
+                    message = f"runner at {self.address}: {reply.get('error')}"
+                    raise Refused(str(reply.get("code")), message)
                 return reply, data
         raise LinkLost(
             f"no answer from the runner at {self.address} in {self._timeout:g} s. "
             "Check that it is running and, if it uses keys, that it allows yours."
         )
 
-    def status(self, identifier: str | None = None) -> dict[str, Any] | None:
+    def status(self, identifier: str | None = None) -> Record | None:
         """An experiment's record, by default the latest one's. None if the runner has none."""
         return self.request("status", id=identifier)[0]["experiment"]
 
@@ -94,11 +96,13 @@ class Client:
         progress: Progress = lambda record: None,
     ) -> Telemetry:
         """Prepare an experiment, wait until it is armed, and start it. A spent id moves nothing."""
-        payloads = [experiment.model_dump_json().encode(), *controller.to_bytes()]
+        # Defaults stay home, so that a runner which predates a setting still takes the request.
+        settings = experiment.model_dump_json(exclude_defaults=True)
+        payloads = [settings.encode(), *controller.to_bytes()]
         record = self.request("prepare", payloads, id=identifier)[0]["experiment"]
         for phase, patience in (("preparing", _PREPARE_SECONDS), ("waiting", arm_timeout)):
             deadline = time.monotonic() + patience
-            while _checked(record, identifier)["phase"] == phase:
+            while (record := _checked(record, identifier))["phase"] == phase:
                 if time.monotonic() > deadline:
                     self.request("stop", id=identifier)
                     raise PdlError(
@@ -125,7 +129,7 @@ class Client:
                 time.sleep(_POLL_SECONDS)
 
 
-def _checked(record: dict[str, Any] | None, identifier: str) -> dict[str, Any]:
+def _checked(record: Record | None, identifier: str) -> Record:
     if record is None:
         raise LinkLost(f"the runner no longer knows experiment {identifier}. Was it restarted?")
     if record["phase"] == "refused":

@@ -2,7 +2,8 @@
 
     python -m rt_runner.example_driver [--bind ADDRESS] [--params params.yaml] [--keys DIR]
 
-A lab's driver has the same shape, with its motor bus in place of `self.robot`.
+A lab's driver has the same shape, with its motor bus in place of `self.robot`. This one speaks
+version 2, and version 1 to a runner that does.
 """
 
 import argparse
@@ -10,27 +11,65 @@ import contextlib
 import signal
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zmq
 
-from pdl.exceptions import InputError
+from pdl.arm.nominal import default_gains
+from pdl.exceptions import InputError, PdlError
 from pdl.settings.params import Params
 from pdl.systems.base import system_for
 from pdl.systems.loading import load_params
 from rt_runner.clock import Clock, real_time
 from rt_runner.plants.base import Plant, PlantSetup
-from rt_runner.plants.bridge_protocol import OUTCOMES, Kind, pack_json, pack_numbers, unpack
+from rt_runner.plants.bridge_protocol import (
+    OUTCOMES,
+    Frame,
+    Kind,
+    Reset,
+    pack_json,
+    pack_numbers,
+    pack_text,
+    parse_json,
+    parse_torque,
+    unpack,
+)
 from rt_runner.plants.registry import build_plant
-from rt_runner.protocol import Refused, parse_object
+from rt_runner.protocol import Refused
+from rt_runner.record import explain
 from rt_runner.security import listening
+
+_STILL_SPEED = 0.02
+"""rad/s, below which the brakes may close."""
+_BRAKING_SECONDS = 1.0
+
+
+def hold_still(robot: Plant) -> str:
+    """The safe stop: the motors bring the arm to rest against gravity, and then the brakes close.
+
+    Zero torque would drop it. Closed brakes are simulated by no longer stepping MuJoCo, and so is
+    the gantry that catches a robot whose motors cannot hold it, such as a biped.
+    """
+    system, period = robot.setup.system, robot.setup.period
+    model, limit, reading = system.model, robot.torque_limit, robot.read()
+    here = reading.q.copy()
+    if model.nu == model.nq:
+        kp, kd = default_gains(model, here, limit, period)
+        for _ in range(round(_BRAKING_SECONDS / period)):
+            if np.abs(reading.dq).max() < _STILL_SPEED:
+                break
+            u = model.gravity(reading.q) + kp * (here - reading.q) - kd * reading.dq
+            robot.apply(np.clip(u, -limit, limit))
+            reading = robot.read()
+    robot.stop()
+    return f"{np.abs(reading.q - here).max():.3f} rad from where it was"
 
 
 class Driver:
-    """Idle until RESET; then streams states until STOP, or until torques stop coming."""
+    """Still until RESET; then streams states until STOP, or until torques stop coming."""
 
     def __init__(self, socket: Any, params: Params, simulated: bool, watchdog: float) -> None:
         self.socket, self.params, self.simulated = socket, params, simulated
@@ -41,62 +80,89 @@ class Driver:
     def _build(self, task: Mapping[str, Any], seed: int, period: float) -> Plant:
         return build_plant(PlantSetup(self.system, task, self.params.plant, seed, period))
 
-    def _receive(self) -> tuple[bytes, int, bytes]:
-        peer, frame, *_ = self.socket.recv_multipart()
-        try:
-            return peer, *unpack(frame)
-        except Refused:
-            return peer, 0, b""
+    def _waiting(self) -> Iterator[tuple[bytes, Frame]]:
+        """The frames that have come, and their senders."""
+        while self.socket.poll(0):
+            peer, frame, *_ = self.socket.recv_multipart()
+            with contextlib.suppress(Refused):
+                yield peer, unpack(frame)
+
+    def _send(self, peer: bytes, frame: bytes) -> None:
+        self.socket.send_multipart([peer, frame], zmq.NOBLOCK)
 
     def serve(self) -> None:
         """Answer runners, one at a time, for ever."""
         while True:
-            if not self.socket.poll(100):  # a wait without end could miss a signal
-                continue
-            peer, kind, body = self._receive()
-            if kind == Kind.HELLO:
-                description = {
-                    "joints": self.robot.joints,
-                    "torque_limit": self.robot.torque_limit.tolist(),
-                    "simulated": self.simulated,
-                    "truth": self.robot.truth_names,
-                }
-                self.socket.send_multipart([peer, pack_json(Kind.DESCRIPTION, description)])
-            elif kind == Kind.RESET:
-                try:
-                    request = parse_object(body)
-                    self.robot = self._build(request["task"], request["seed"], request["period"])
-                    self.robot.reset()
-                except (Refused, InputError, KeyError, ValueError) as error:
-                    print(f"refused RESET: {error}", flush=True)
-                    continue
-                with real_time(cpu=0):
-                    reason = self._stream(peer)
-                self.robot.stop()
-                print(f"motors off: {reason}", flush=True)
+            self.socket.poll(100)  # a wait without end could miss a signal
+            reset = None
+            for peer, frame in self._waiting():  # all of them first: a STOP may follow a RESET
+                if frame.kind == Kind.HELLO:
+                    self._describe(peer)
+                elif frame.kind == Kind.RESET:
+                    reset = peer, frame
+                elif frame.kind == Kind.STOP and reset:
+                    self._refuse(reset[0], "a STOP came after it")
+                    reset = None
+            if reset:
+                self._run(*reset)
 
-    def _stream(self, runner: bytes) -> str:
+    def _describe(self, peer: bytes) -> None:
+        description = {
+            "joints": self.robot.joints,
+            "torque_limit": self.robot.torque_limit.tolist(),
+            "simulated": self.simulated,
+            "truth": self.robot.truth_names,
+        }
+        self._send(peer, pack_numbers(Kind.CLOCK, [time.monotonic()]))
+        self._send(peer, pack_json(Kind.DESCRIPTION, description))
+
+    def _refuse(self, peer: bytes, reason: str) -> None:
+        self._send(peer, pack_text(Kind.REFUSAL, reason))
+        print(f"refused RESET: {reason}", flush=True)
+
+    def _run(self, runner: bytes, frame: Frame) -> None:
+        try:
+            request = parse_json(frame, Reset, "RESET")
+            if request.expires is not None and (late := time.monotonic() - request.expires) > 0:
+                raise PdlError(f"it expired {late:.2f} s ago")
+            self.robot = self._build(request.task, request.seed, request.period)
+            self.robot.reset()
+        except Exception as error:  # the task is the runner's, and may hold anything
+            return self._refuse(runner, explain(error))
+        reason = "interrupted"
+        try:
+            with real_time(cpu=0):
+                reason = self._stream(runner, frame.version)
+        except PdlError as error:  # the simulator diverged
+            reason = str(error)
+        finally:
+            with contextlib.suppress(PdlError):
+                reason += f", {hold_still(self.robot)}"
+            print(f"holding still: {reason}", flush=True)
+
+    def _stream(self, runner: bytes, version: int) -> str:
         torque, heard = None, time.monotonic()
         clock, reading = Clock(self.robot.setup.period), self.robot.read()
         limit = self.robot.torque_limit
         while True:
             clock.wait()
-            while self.socket.poll(0):
-                peer, kind, body = self._receive()
-                if peer == runner and kind == Kind.STOP:
+            for peer, frame in self._waiting():
+                if frame.kind == Kind.STOP:  # from anyone
                     return "stop"
-                if peer == runner and kind == Kind.TORQUE and len(body) == 8 * len(limit):
-                    command = np.frombuffer(body, "<f8")
-                    if np.isfinite(command).all():
-                        torque, heard = np.clip(command, -limit, limit), time.monotonic()
+                if peer == runner and frame.kind == Kind.TORQUE:
+                    with contextlib.suppress(Refused):
+                        expires, command = parse_torque(frame, len(limit))
+                        if expires is None or time.monotonic() <= expires:
+                            torque, heard = np.clip(command, -limit, limit), time.monotonic()
             if time.monotonic() - heard > self.watchdog:
                 return "watchdog"
-            if torque is not None and reading.outcome is None:  # the robot is held until then
+            if torque is not None and reading.outcome is None:  # the brakes are on until then
                 self.robot.apply(torque)
                 reading = self.robot.read()
-            head = (reading.t, reading.step, OUTCOMES.index(reading.outcome))
+            sensed = [time.monotonic()] if version == 2 else []
+            head = (*sensed, reading.t, reading.step, OUTCOMES.index(reading.outcome))
             state = np.concatenate([head, reading.q, reading.dq, reading.context, reading.truth])
-            self.socket.send_multipart([runner, pack_numbers(Kind.STATE, state)], zmq.NOBLOCK)
+            self._send(runner, pack_numbers(Kind.STATE, state, version))
             clock.finish()
 
 

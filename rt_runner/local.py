@@ -1,6 +1,5 @@
 """Start and stop a runner process on this machine."""
 
-import fcntl
 import os
 import select
 import subprocess
@@ -10,22 +9,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdl.exceptions import PdlError
+from rt_runner.directory import live_runners
 
-ADDRESS_FILE = "address"
-"""Kept in a spool, so that `pdl runner stop` can find it."""
 _START_SECONDS = 120
 
 
 def live_address(spool: Path) -> str | None:
-    """The address of the runner that is using this spool, if one is."""
-    try:
-        with (spool / "lock").open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return (spool / ADDRESS_FILE).read_text()
-    except OSError:
-        pass
-    return None
+    """The address of a runner that is using this spool, if one is."""
+    return next((entry.address for entry in live_runners(spool)), None)
 
 
 @contextmanager

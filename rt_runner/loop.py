@@ -1,5 +1,6 @@
 """The control loop: read, filter, apply, record."""
 
+import math
 import time
 
 import numpy as np
@@ -9,20 +10,23 @@ from pdl.filtering.flags import Flag
 from pdl.systems.nominal import NominalController
 from rt_runner.clock import Clock
 from rt_runner.monitor import Monitor
-from rt_runner.plants.base import Plant
+from rt_runner.plants.base import Plant, Reading, keeps_own_time
 from rt_runner.spool import Recorder
+from rt_runner.watchdog import Watchdog
 
 _HEAD = ("t", "step", "flags", "novelty", "tick_us", "late_us")
 _STALE, _LATE, _STOP = map(int, (Flag.STALE, Flag.LATE, Flag.STOP))
+_DISK_WAIT_SECONDS = 0.005
 
 
 class Loop:
     """Runs one experiment. A tick touches no disk and waits for no socket."""
 
     def __init__(
-        self, plant: Plant, nominal: NominalController, tick: SafetyFilter, monitor: Monitor
+        self, plant: Plant, nominal: NominalController, tick: SafetyFilter, watchdog: Watchdog
     ) -> None:
-        self.plant, self.nominal, self.tick, self.monitor = plant, nominal, tick, monitor
+        self.plant, self.nominal, self.tick, self.watchdog = plant, nominal, tick, watchdog
+        self.monitor = Monitor(plant.setup, watchdog.safety)
         system = tick.system
         self.columns = [
             *_HEAD,
@@ -30,54 +34,101 @@ class Loop:
             *(*system.context_names, *system.columns("h"), *plant.truth_names),
         ]
         self.step = self.missed_deadlines = 0
+        self._x, self._u, self._context = (np.zeros(shape) for shape in tick.shapes)
+        self._q, self._dq = np.split(self._x, 2)
+        self._states_age = keeps_own_time(plant)
+        self._origin: float | None = None
+        self._t, self._latest = 0.0, -math.inf
+        # When, on the wall clock, the newest state and the one behind `_u` were sensed.
+        self._sensed = self._basis = -math.inf
+        self._moved = False
 
     def run(self, recorder: Recorder, clock: Clock | None) -> tuple[str, str | None]:
         """Tick until the end. Returns the outcome and, if that is `stopped`, the reason.
 
         The last row carries `Flag.STOP`: in that tick the plant got its safe stop, not an input.
         """
-        plant, tick, monitor = self.plant, self.tick, self.monitor
-        task = plant.setup.task
-        x, u, context = (np.zeros(shape) for shape in tick.shapes)
-        count, latest, origin = len(x) // 2, -np.inf, None
+        plant, tick, watchdog = self.plant, self.tick, self.watchdog
+        x, u, context = self._x, self._u, self._context
         while True:
-            while clock is None and recorder.full and not recorder.failure:
-                time.sleep(0.005)  # a simulation can wait for the disk; a robot cannot
+            if clock is None:
+                self._wait_for_disk(recorder)
             late = clock.wait() if clock else 0.0
+            watchdog.tick_begins()
             began = time.perf_counter()
             reading = plant.read()
-            origin = reading.t if origin is None else origin
-            t, self.step = reading.t - origin, reading.step
-            x[:count], x[count:], context[:] = reading.q, reading.dq, reading.context
-            fresh, latest = t > latest, max(t, latest)
-            outcome = reading.outcome
-            if outcome is None and t >= task["duration"]:
-                outcome = "completed" if task.get("timed") else "stalled"
-            reason = monitor.sensors(t, x, context, fresh) or monitor.link()
+            fresh, reason = self._sense(reading)
+            outcome = reading.outcome or (None if reason else self._time_up())
             if recorder.full or recorder.failure:
                 reason = reason or "spool_failed"
-            flags = _STALE
-            if outcome or reason:
-                tick.predict(x, context)
-                flags = 0
-            elif fresh:
-                u[:] = tick(x, self.nominal(t, x[:count], x[count:]), context)
-                flags = tick.flags
-                reason = monitor.command(flags)
+            reason, flags = reason or watchdog.reason, 0
+            if not (outcome or reason):
+                flags, reason = self._decide(fresh)
             elapsed = time.perf_counter() - began
+            if not (outcome or reason) and self._young(self._basis):
+                if watchdog.apply(plant, u):
+                    self._moved = True
+                else:
+                    reason = watchdog.reason
             if outcome or reason:
-                plant.stop()
+                watchdog.stop_plant()
                 u[:], flags = 0, flags | _STOP
-            else:
-                plant.apply(u)
+                tick.predict(x, context)
             if clock:
-                monitor.deadlines(missed := clock.finish())
-                self.missed_deadlines += missed
+                self.missed_deadlines += (missed := clock.finish())
                 flags |= _LATE if missed else 0
-            head = (t, reading.step, flags, tick.novelty, 1e6 * elapsed, 1e6 * late)
+                if overdue := self.monitor.deadlines(missed):
+                    watchdog.request_stop(overdue)
+            head = (self._t, reading.step, flags, tick.novelty, 1e6 * elapsed, 1e6 * late)
             np.concatenate([head, x, u, context, tick.h, reading.truth], out=recorder.row())
             recorder.written += 1
             if outcome:
                 return outcome, None
             if reason:
                 return "stopped", reason
+
+    def _wait_for_disk(self, recorder: Recorder) -> None:
+        """A simulation can wait for the disk; a robot cannot."""
+        while recorder.full and not recorder.failure:
+            self.watchdog.tick_begins()
+            if self.watchdog.stopping.wait(_DISK_WAIT_SECONDS):
+                return
+
+    def _sense(self, reading: Reading) -> tuple[bool, str | None]:
+        """Take in a reading. Returns whether it is new, and any reason to stop."""
+        if self._origin is None:
+            self._origin = reading.t
+        self._t, self.step = reading.t - self._origin, reading.step
+        self._q[:], self._dq[:], self._context[:] = reading.q, reading.dq, reading.context
+        reason = self.monitor.sensors(self._t, self._x, self._context)
+        if not self._moved:
+            reason = reason or self.monitor.start(self._x)
+        if fresh := self._t > self._latest:
+            sensed = time.monotonic() - reading.age
+            if not self.plant.simulated:
+                reason = reason or self.monitor.leap(self._t - self._latest, sensed - self._sensed)
+            self._latest, self._sensed = self._t, sensed
+        return fresh, reason
+
+    def _time_up(self) -> str | None:
+        task = self.plant.setup.task
+        if not self._t >= task["duration"]:
+            return None
+        return "completed" if task.get("timed") else "stalled"
+
+    def _young(self, sensed: float) -> bool:
+        """Whether a torque may still rest on a state that was sensed then."""
+        return not self._states_age or time.monotonic() - sensed <= self.monitor.max_age
+
+    def _decide(self, fresh: bool) -> tuple[int, str | None]:
+        """Work out a new input if the state allows. Returns the flags, and any reason to stop."""
+        if fresh and self._young(self._sensed):
+            u = self.tick(self._x, self.nominal(self._t, self._q, self._dq), self._context)
+            flags = self.tick.flags
+            if reason := self.monitor.command(flags):
+                return flags, reason
+            if self._young(self._sensed):  # a slow controller ages it too
+                self._u[:], self._basis = u, self._sensed
+                return flags, self.monitor.staleness(True, 0.0)
+        age = time.monotonic() - self._sensed if self._states_age else 0.0
+        return _STALE, self.monitor.staleness(False, age)

@@ -4,6 +4,7 @@ Nothing on the wire is pickled. docs/runner.md lists the messages.
 """
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -62,10 +63,16 @@ def encode(header: Mapping[str, Any], payloads: Sequence[bytes] = ()) -> list[by
     return [json.dumps({"protocol": VERSION, **header}).encode(), *payloads]
 
 
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
 def parse_object(frame: bytes) -> dict[str, Any]:
-    """A frame that holds one JSON object."""
+    """A frame that holds one JSON object. NaN and the infinities are not JSON."""
     try:
-        value = json.loads(frame.decode())
+        value = json.loads(frame.decode(), parse_float=_finite, parse_constant=_finite)
     except (ValueError, RecursionError):
         raise Refused("malformed", "a frame is not valid JSON") from None
     if not isinstance(value, dict):

@@ -89,10 +89,15 @@ def listening(address: str, keys: Path | None) -> Iterator[Any]:
 
 
 @contextmanager
-def connected(address: str, keys: Path | None) -> Iterator[Any]:
-    """A DEALER socket. It never queues for an absent peer, so no stale command is delivered."""
+def connected(address: str, keys: Path | None, **options: Any) -> Iterator[Any]:
+    """A DEALER socket. It never queues for an absent peer, so no stale command is delivered.
+
+    `options` are ZeroMQ's, and are set before it connects.
+    """
     with _socket(zmq.DEALER, address, keys) as socket:
         socket.immediate = True
+        for name, value in options.items():
+            setattr(socket, name, value)
         if keys is not None:
             socket.curve_serverkey = _certificate(keys / "server.key")[0]
         try:

@@ -2,20 +2,21 @@
 
 import contextlib
 import fcntl
+import os
 import signal
-import sys
 import threading
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
 
 import zmq
 
 from pdl.exceptions import InputError
-from pdl.storage.files import write_text
-from rt_runner.local import ADDRESS_FILE
+from rt_runner.deputy import Deputy
+from rt_runner.directory import Entry, announced
+from rt_runner.output import relayed_output
 from rt_runner.protocol import Refused, Request, decode_request, encode
+from rt_runner.record import Record
 from rt_runner.security import listening, require_keys
 from rt_runner.session import Session, State
 from rt_runner.spool import Spool
@@ -23,6 +24,7 @@ from rt_runner.spool import Spool
 FETCH_ROWS = 2048
 _FAREWELL_SECONDS = 2.0
 """How long a runner that is shutting down stays to hand over the log."""
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 
 
 class Runner:
@@ -31,6 +33,7 @@ class Runner:
     def __init__(self, spool: Spool, allowed: Collection[str]) -> None:
         self.spool, self.allowed = spool, allowed
         self.session: Session | None = None
+        self.deputy = Deputy()
         self.closing = False
         self.orphaned = False
 
@@ -38,7 +41,7 @@ class Runner:
         """Stop the robot and take no more experiments."""
         self.closing = True
         if self.session:
-            self.session.request_stop(reason)
+            self.session.watchdog.request_stop(reason)
 
     @property
     def busy(self) -> bool:
@@ -51,29 +54,29 @@ class Runner:
         try:
             request, payloads = decode_request(frames)
             serial = request.serial
-            fields, rows = self._act(request, payloads)
+            record, rows = self._act(request, payloads)
         except Refused as error:
             return encode({"serial": serial, "ok": False, "code": error.code, "error": str(error)})
         except (InputError, OSError) as error:
             return encode({"serial": serial, "ok": False, "code": "failed", "error": str(error)})
         state = self.session.state if self.session else State.IDLE
-        return encode({"serial": serial, "ok": True, "state": state, **fields}, rows)
+        return encode({"serial": serial, "ok": True, "state": state, "experiment": record}, rows)
 
-    def _record(self, identifier: str | None) -> dict[str, Any] | None:
+    def _record(self, identifier: str | None) -> Record | None:
         if (session := self.session) and identifier in (None, session.identifier):
             return {**session.record, "step": int(session.loop.step) if session.loop else 0}
         return self.spool.load(identifier) if identifier else None
 
-    def _act(self, request: Request, payloads: list[bytes]) -> tuple[dict[str, Any], list[bytes]]:
+    def _act(self, request: Request, payloads: list[bytes]) -> tuple[Record | None, list[bytes]]:
         session = self.session
         current = session is not None and request.id in (None, session.identifier)
         owned = session is not None and current and request.client == session.owner
-        if session and owned and session.loop:
-            session.loop.monitor.last_heard = time.monotonic()
+        if session and owned:
+            session.watchdog.heard()
         if request.type == "prepare":
             self._prepare(request, payloads, owned)
         elif request.type == "stop" and session and current:
-            session.request_stop("operator_stop")
+            session.watchdog.request_stop("operator_stop")
         elif request.type == "arm":
             if not (session and current and session.record["phase"] == "waiting"):
                 raise Refused("not_waiting", "no experiment is waiting to be armed")
@@ -93,14 +96,16 @@ class Runner:
             rows = [self.spool.read(record["id"], width, request.offset, FETCH_ROWS)]
         # A real robot's log is never deleted.
         disposable = record and record["phase"] == "finished" and record["simulated"]
-        if record and disposable and request.type == "release":
-            self.spool.save(record["id"], {**record, "released": True})
+        # Nor does this thread, which takes the stops, wait for the disk while a plant moves.
+        moving = self.session is not None and self.session.state is State.RUNNING
+        if record and disposable and request.type == "release" and not moving:
+            self.spool.save({**record, "released": True})
             self.spool.rows_path(record["id"]).unlink(missing_ok=True)
         if record:  # a long course would not fit a header, so the task comes only with the end
             task = record.pop("task", None)
             if request.type == "fetch" and record["phase"] == "finished" and not rows[0]:
                 rows += encode({"task": task})
-        return {"experiment": record}, rows
+        return record, rows
 
     def _prepare(self, request: Request, payloads: list[bytes], owned: bool) -> None:
         assert request.id is not None
@@ -109,11 +114,69 @@ class Runner:
             raise Refused("busy", f"the runner is busy ({holder}). Try again when it is idle.")
         if self.busy or self.spool.load(request.id):
             return
-        state = self.session.state if self.session else State.IDLE
+        last = self.session
+        if last and last.worker.is_alive():
+            raise Refused(
+                "busy",
+                f"experiment {last.identifier} is stopped, but a call in it has not returned. "
+                "Restart the runner.",
+            )
+        state = last.state if last else State.IDLE
         self.session = Session(
-            request.id, request.client, payloads, self.spool, self.allowed, state
+            request.id, request.client, payloads, self.spool, self.allowed, state, self.deputy
         )
         self.session.start()
+        if self.closing:  # a signal came meanwhile
+            self.shut_down("signal")
+
+
+def _in_background(work: Callable[[], None]) -> None:
+    threading.Thread(target=work, daemon=True).start()
+
+
+def _stop_on_signals(runner: Runner) -> None:
+    """A handler would wait for the main thread, so a thread of its own takes the signals."""
+    incoming, outgoing = os.pipe()
+    os.set_blocking(outgoing, False)
+    signal.set_wakeup_fd(outgoing)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *_: None)
+
+    def listen() -> None:
+        while True:
+            if os.read(incoming, 1)[0] in _STOP_SIGNALS:
+                runner.shut_down("signal")
+
+    _in_background(listen)
+
+
+def _stop_when_orphaned(runner: Runner) -> None:
+    def listen() -> None:
+        while os.read(0, 1):
+            pass
+        runner.shut_down("heartbeat_lost")
+        runner.orphaned = True
+
+    _in_background(listen)
+
+
+def _answer_requests(runner: Runner, socket: zmq.Socket[bytes]) -> None:
+    leave_at = 0.0
+    try:
+        while True:
+            if runner.busy:
+                leave_at = time.monotonic() + _FAREWELL_SECONDS
+            elif runner.closing and (runner.orphaned or time.monotonic() > leave_at):
+                break
+            if socket.poll(20):
+                peer, *frames = socket.recv_multipart()
+                with contextlib.suppress(zmq.Again):
+                    socket.send_multipart([peer, *runner.handle(frames)], zmq.NOBLOCK)
+    finally:
+        runner.shut_down("error")
+        if runner.session:
+            runner.session.join(2 * runner.session.watchdog.safety.hang_timeout)
+        runner.deputy.close()
 
 
 def serve(
@@ -122,43 +185,29 @@ def serve(
     keys: Path | None = None,
     allowed: Collection[str] = (),
     tethered: bool = False,
+    listed_in: Path | None = None,
 ) -> None:
     """Serve until SIGINT or SIGTERM; if `tethered`, also until standard input closes.
 
-    The bound address is printed first, which matters when the port is `*`.
+    The bound address is printed first, which matters when the port is `*`. The runner is listed
+    in its spool, and in `listed_in`, for `pdl runner stop` to find.
     """
     require_keys(address, keys)
     spool.mkdir(parents=True, exist_ok=True)
-    runner = Runner(Spool(spool), allowed)
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: runner.shut_down("signal"))
-
-    def watch_parent() -> None:
-        sys.stdin.read()
-        runner.shut_down("heartbeat_lost")
-        runner.orphaned = True
-
-    with (spool / "lock").open("w") as lock, listening(address, keys) as socket:
+    runner = Runner(Spool(spool.resolve()), allowed)
+    _stop_on_signals(runner)
+    with contextlib.ExitStack() as stack:
+        lock = stack.enter_context((spool / "lock").open("w"))
         try:
             fcntl.flock(lock, (fcntl.LOCK_SH if tethered else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         except OSError:
             raise InputError(f"--spool: another runner uses {spool}. Choose another.") from None
-        write_text(spool / ADDRESS_FILE, endpoint := socket.last_endpoint.decode())
-        print(endpoint, flush=True)
+        socket = stack.enter_context(listening(address, keys))
+        entry = Entry(socket.last_endpoint.decode(), secured=keys is not None)
+        for folder in {spool, listed_in or spool}:
+            stack.enter_context(announced(folder, entry))
+        print(entry.address, flush=True)
+        stack.enter_context(relayed_output())
         if tethered:
-            threading.Thread(target=watch_parent, daemon=True).start()
-        leave_at = 0.0
-        try:
-            while True:
-                if runner.busy:
-                    leave_at = time.monotonic() + _FAREWELL_SECONDS
-                elif runner.closing and (runner.orphaned or time.monotonic() > leave_at):
-                    break
-                if socket.poll(20):
-                    peer, *frames = socket.recv_multipart()
-                    with contextlib.suppress(zmq.Again):
-                        socket.send_multipart([peer, *runner.handle(frames)], zmq.NOBLOCK)
-        finally:
-            runner.shut_down("error")
-            if runner.session:
-                runner.session.join(5)
+            _stop_when_orphaned(runner)
+        _answer_requests(runner, socket)

@@ -5,14 +5,14 @@ A row is little-endian float64, in the order of the record's `columns`.
 
 import os
 import threading
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from pdl.arrays import Array
 from pdl.storage.files import check_version, read_json, write_json
+from rt_runner.record import Record
 
 FORMAT_VERSION = 1
 FLUSH_SECONDS = 0.05
@@ -29,11 +29,12 @@ class Spool:
         """The file of an experiment's ticks."""
         return self.folder / f"{identifier}.rows"
 
-    def save(self, identifier: str, record: Mapping[str, Any]) -> None:
+    def save(self, record: Record) -> None:
         """Write an experiment's record."""
-        write_json(self.folder / f"{identifier}.json", {"format_version": FORMAT_VERSION, **record})
+        path = self.folder / f"{record['id']}.json"
+        write_json(path, {"format_version": FORMAT_VERSION, **record})
 
-    def load(self, identifier: str) -> dict[str, Any] | None:
+    def load(self, identifier: str) -> Record | None:
         """The record of an experiment that is no longer running, if it ever started."""
         if not (path := self.folder / f"{identifier}.json").exists():
             return None
@@ -41,13 +42,13 @@ class Spool:
         check_version(record, FORMAT_VERSION, path)
         if record["phase"] != "finished":
             record |= {"phase": "finished", "outcome": "stopped", "stop_reason": "runner_died"}
-        return record
+        return cast(Record, record)
 
     def read(self, identifier: str, width: int, offset: int = 0, limit: int = -1) -> bytes:
         """Whole rows from `offset` on; a row cut off by a crash is left out."""
         try:
             with self.rows_path(identifier).open("rb") as stream:
-                stream.seek(8 * width * offset)
+                stream.seek(min(8 * width * offset, os.fstat(stream.fileno()).st_size))
                 data = stream.read(8 * width * limit if limit >= 0 else -1)
         except FileNotFoundError:
             return b""
@@ -93,7 +94,9 @@ class Recorder:
         self._file.flush()
         os.fsync(self._file.fileno())
 
-    def close(self) -> None:
-        """Write out every row that remains."""
+    def close(self, patience: float) -> None:
+        """Write out every row that remains. A disk that takes over `patience` s has failed."""
         self._closing.set()
-        self._thread.join()
+        self._thread.join(patience)
+        if self._thread.is_alive():
+            self.failure = TimeoutError(f"the spool's disk has not answered in {patience:g} s")

@@ -4,12 +4,11 @@ import contextlib
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from flows.console import outcome_text, progress, say
-from flows.workspace.root import SPOOL
+from flows.console import progress, result_line, say
+from flows.workspace.root import SPOOL, home
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import write_table
@@ -20,11 +19,15 @@ from pdl.storage.files import read_json, write_json
 from pdl.systems.base import system_for
 from rt_runner.admission import named_code
 from rt_runner.client import Client, LinkLost, Telemetry, connect
+from rt_runner.directory import Entry, announced
 from rt_runner.local import local_runner
 from rt_runner.protocol import Experiment
+from rt_runner.record import Record
 from rt_runner.spool import Spool
 
-_INTERRUPTIONS = ("heartbeat_lost", "runner_died", "signal")
+_INTERRUPTIONS = ("heartbeat_lost", "runner_died", "signal", "tick_hung")
+_SETTINGS = {"plant", "safety", "seed", "tick"}
+"""What a log's header keeps of the request, beside the task and the controller."""
 
 
 def request_for(params: Params, number: int = 0) -> Experiment:
@@ -43,13 +46,18 @@ def request_for(params: Params, number: int = 0) -> Experiment:
 
 @contextlib.contextmanager
 def runner_for(params: Params, controller: Controller | None = None) -> Iterator[str]:
-    """The address of `runner.address`, or of a local runner that lives as long as the block."""
-    if params.runner.address:
-        yield params.runner.address
+    """The address of `runner.address`, or of a local runner that lives as long as the block.
+
+    Either is listed in the workspace's spool meanwhile, so that `pdl runner stop` finds it.
+    """
+    if address := params.runner.address:
+        keys = str(Path(params.runner.keys).resolve()) if params.runner.keys else None
+        with announced(home() / SPOOL, Entry(address, keys is not None, keys)):
+            yield address
         return
     code = named_code(request_for(params), controller or Controller.from_params(params))
     code |= {params.learner.kind.rpartition(":")[0]} - {""}
-    with local_runner(SPOOL, sorted(code)) as address:
+    with local_runner(home() / SPOOL, sorted(code)) as address:
         yield address
 
 
@@ -110,12 +118,14 @@ def _conduct(
     client: Client, params: Params, episode: Episode, controller: Controller, pending: Path
 ) -> Telemetry:
     identifier, told = uuid.uuid4().hex, set[str]()
-    request, note = request_for(params, episode.number), {"format_version": FORMAT_VERSION}
-    write_json(pending, {**note, "id": identifier})
+    request = request_for(params, episode.number)
+    settings = request.model_dump(mode="json", include=_SETTINGS)
+    note = {"format_version": FORMAT_VERSION, "id": identifier, "settings": settings}
+    write_json(pending, note)
     telemetry = Telemetry({"id": identifier})
     with progress.status("  preparing") as status:
 
-        def show(record: dict[str, Any]) -> None:
+        def show(record: Record) -> None:
             status.update(f"  {record['phase']}: step {record.get('step', 0)}")
             notices = list(record.get("notices", ()))
             if record["phase"] == "waiting":
@@ -124,7 +134,7 @@ def _conduct(
                 )
             for notice in set(notices) - told:
                 if record["phase"] == "waiting":
-                    write_json(pending, {**note, "id": identifier, "simulated": False})
+                    write_json(pending, {**note, "simulated": False})
                 told.add(notice)
                 say(f"  {notice}")
 
@@ -135,13 +145,11 @@ def _conduct(
             client.follow(telemetry, show)
         except LinkLost as error:
             raise LinkLost(f"{error} {_salvage(params, episode, telemetry)}") from None
-        except PdlError:
-            if "columns" not in telemetry.record:
-                pending.unlink()  # it never started
-            raise
-        except BaseException:  # Ctrl-C or SIGTERM
+        except BaseException as error:  # Ctrl-C and SIGTERM too
             with contextlib.suppress(PdlError):
                 client.request("stop", id=identifier)
+            if isinstance(error, PdlError) and "columns" not in telemetry.record:
+                pending.unlink()  # it never started
             raise
     return telemetry
 
@@ -150,7 +158,7 @@ def _salvage(params: Params, episode: Episode, telemetry: Telemetry) -> str:
     identifier = telemetry.record["id"]
     path = episode.folder / f"interrupted-{identifier[:8]}.parquet"
     if not params.runner.address:
-        telemetry = read_spool(SPOOL, identifier) or telemetry
+        telemetry = read_spool(home() / SPOOL, identifier) or telemetry
     if not telemetry.rows:
         return "No tick had arrived. Continue with `pdl run --resume`."
     save_log(path, telemetry, None)
@@ -164,22 +172,30 @@ def experiment(params: Params, episode: Episode, address: str) -> None:
     """Run the episode's controller once. A real robot's experiment is never repeated."""
     controller, pending = load_controller(episode.controller), episode.folder / "request.json"
     remote = params.runner.address is not None
-    with (
-        connect(address, params.runner.keys if remote else None, params.runner.timeout) as client,
-    ):
+    with connect(address, params.runner.keys if remote else None, params.runner.timeout) as client:
         telemetry = _earlier_attempt(client, pending, controller)
         telemetry = telemetry or _conduct(client, params, episode, controller, pending)
         record = telemetry.record
+        cause = record.get("error") or record.get("detail")
+        if record["stop_reason"] == "bad_start" or ("error" in record and not telemetry.rows):
+            pending.unlink()  # there is no log to keep, and a real robot would be armed anew
+            raise PdlError(f"the experiment did not start: {cause}")
         if record["simulated"] and (record["stop_reason"] in _INTERRUPTIONS or "error" in record):
-            cause = record.get("error", record["stop_reason"])
             raise PdlError(
-                f"the experiment broke off: {cause}. {_salvage(params, episode, telemetry)}"
+                f"the experiment broke off: {(cause or str(record['stop_reason'])).rstrip('.')}. "
+                + _salvage(params, episode, telemetry)
             )
+        if settings := read_json(pending).get("settings"):  # as sent, even by an earlier attempt
+            record["settings"] = settings
         save_log(episode.log, telemetry, controller)
         pending.unlink()
         with contextlib.suppress(PdlError):
             client.request("release", id=record["id"])
     result = episode.summary()
-    say(f"  {outcome_text(result)}, violation {100 * result['max_violation_m']:.2f} cm")
-    if cause := record.get("error") or record.get("detail"):
+    say(f"  {result_line(result)}")
+    for caution in result["cautions"]:
+        say(f"  note: {caution}")
+    if cause:
         say(f"  {cause}")
+    if not record["simulated"] and home() != Path.cwd():
+        say(f"  DVC will delete this folder. `pdl runner fetch {record['id']}` gets the log again")

@@ -40,6 +40,8 @@ class Reading:
     """Values for `Plant.truth_names`. They go to the log and never to the controller."""
     outcome: str | None = None
     """`completed`, `fell` or `stalled` ends the experiment."""
+    age: float = 0.0
+    """Seconds since it was sensed, as far as the plant can tell."""
 
 
 class Plant(ABC):
@@ -70,7 +72,16 @@ class Plant(ABC):
 
     @abstractmethod
     def stop(self) -> None:
-        """Bring the robot to its safe stop. This may be called at any time, and repeatedly."""
+        """Bring the robot to its safe stop. It must hold the robot against gravity.
+
+        This may be called at any time, and repeatedly. If another method has not returned 5 ms
+        after a stop is due, it is called from a second thread, so it must not wait for them.
+        """
 
     def close(self) -> None:  # noqa: B027 (optional)
         """Release connections."""
+
+
+def keeps_own_time(plant: Plant) -> bool:
+    """Whether the plant moves on, and its states grow old, while the loop does nothing."""
+    return bool(plant.wall_clock or not plant.simulated)

@@ -1,20 +1,28 @@
 """The protocol between the runner and a lab's motor driver. docs/bridge.md specifies it."""
 
 import json
+import math
 import struct
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field
 
-from rt_runner.protocol import Refused
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.settings.schema import Positive, S, Section, validate
+from rt_runner.plants.base import Reading
+from rt_runner.protocol import Refused, parse_object
 
-VERSION = 1
+VERSIONS = (1, 2)
+"""Version 2 puts the driver's clock into STATE, RESET and TORQUE. Other frames say version 1."""
 OUTCOMES = (None, "completed", "fell", "stalled")
 _HEADER = struct.Struct("<4sHH")
 _MAGIC = b"PDLB"
+_MAX_STEP = 2**53  # beyond this, a float64 no longer counts
 
 
 class Kind(IntEnum):
@@ -24,25 +32,112 @@ class Kind(IntEnum):
     STATE = 4
     TORQUE = 5
     STOP = 6
+    CLOCK = 7
+    REFUSAL = 8
 
 
-def pack_numbers(kind: Kind, numbers: ArrayLike = ()) -> bytes:
+class Frame(NamedTuple):
+    version: int
+    kind: int
+    body: bytes
+
+
+class Description(Section):
+    """The body of DESCRIPTION."""
+
+    joints: list[str]
+    torque_limit: list[float]
+    simulated: bool = False
+    truth: list[str] = Field([])
+
+
+class Reset(Section):
+    """The body of RESET."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    task: dict[str, Any]
+    period: Positive
+    seed: int
+    expires: float | None = None
+    """On the driver's clock. Version 1 has none."""
+
+
+def pack_numbers(kind: Kind, numbers: ArrayLike = (), version: int = 1) -> bytes:
     """A frame whose body is little-endian float64."""
-    return _HEADER.pack(_MAGIC, VERSION, kind) + np.asarray(numbers, "<f8").tobytes()
+    return _HEADER.pack(_MAGIC, version, kind) + np.asarray(numbers, "<f8").tobytes()
 
 
-def pack_json(kind: Kind, body: Mapping[str, Any]) -> bytes:
+def pack_json(kind: Kind, body: Mapping[str, Any], version: int = 1) -> bytes:
     """A frame whose body is a JSON object."""
-    return _HEADER.pack(_MAGIC, VERSION, kind) + json.dumps(body).encode()
+    return _HEADER.pack(_MAGIC, version, kind) + json.dumps(body).encode()
 
 
-def unpack(frame: bytes) -> tuple[int, bytes]:
-    """A frame's kind and body."""
+def pack_text(kind: Kind, text: str) -> bytes:
+    """A frame whose body is UTF-8."""
+    return _HEADER.pack(_MAGIC, 1, kind) + text.encode(errors="replace")
+
+
+def unpack(frame: bytes) -> Frame:
+    """A frame's parts. Like every parser here, it raises only `Refused`."""
     if len(frame) < _HEADER.size or frame[:4] != _MAGIC:
         raise Refused("malformed", "a bridge frame must start with PDLB, a version and a kind")
     _, version, kind = _HEADER.unpack_from(frame)
-    if version != VERSION:
+    if version not in VERSIONS:
         raise Refused(
-            "version", f"the bridge peer speaks version {version}, and this end {VERSION}"
+            "version", f"the bridge peer speaks version {version}, and this end {VERSIONS}"
         )
-    return kind, frame[_HEADER.size :]
+    return Frame(version, kind, frame[_HEADER.size :])
+
+
+def parse_json(frame: Frame, schema: type[S], source: str) -> S:
+    """A checked DESCRIPTION or RESET."""
+    try:
+        return validate(schema, parse_object(frame.body), source)
+    except InputError as error:
+        raise Refused("malformed", str(error)) from None
+
+
+def _numbers(frame: Frame, count: int) -> Array:
+    if len(frame.body) != 8 * count:
+        name = Kind(frame.kind).name
+        raise Refused("malformed", f"a {name} has {len(frame.body)} bytes, not {8 * count}")
+    return np.frombuffer(frame.body, "<f8")
+
+
+def _stamped(frame: Frame, count: int) -> tuple[float | None, Array]:
+    """The time that leads a body in version 2, and the `count` numbers after it."""
+    if frame.version == 1:
+        return None, _numbers(frame, count)
+    values = _numbers(frame, 1 + count)
+    if not math.isfinite(stamp := float(values[0])):
+        raise Refused("malformed", f"a {Kind(frame.kind).name} has the time {stamp}")
+    return stamp, values[1:]
+
+
+def parse_clock(frame: Frame) -> float:
+    """The time on the driver's clock."""
+    if not math.isfinite(now := float(_numbers(frame, 1)[0])):
+        raise Refused("malformed", f"a CLOCK has the time {now}")
+    return now
+
+
+def parse_state(
+    frame: Frame, joints: int, contexts: int, truths: int
+) -> tuple[float | None, Reading]:
+    """When a state was sensed, on the driver's clock, and the state. The monitor judges NaNs."""
+    sensed, values = _stamped(frame, 3 + 2 * joints + contexts + truths)
+    (t, step, status), rest = values[:3].tolist(), values[3:]
+    if status not in range(len(OUTCOMES)) or not step.is_integer() or abs(step) > _MAX_STEP:
+        raise Refused("malformed", "a STATE has an invalid step or status")
+    q, dq, extras = rest[:joints], rest[joints : 2 * joints], rest[2 * joints :]
+    context, truth = extras[:contexts], extras[contexts:]
+    return sensed, Reading(t, q, dq, context, int(step), truth, OUTCOMES[int(status)])
+
+
+def parse_torque(frame: Frame, motors: int) -> tuple[float | None, Array]:
+    """When a command expires, on the driver's clock, and its torques."""
+    expires, torques = _stamped(frame, motors)
+    if not np.isfinite(torques).all():
+        raise Refused("malformed", "a TORQUE is not finite")
+    return expires, torques

@@ -53,7 +53,7 @@ def test_the_driver_turns_the_motors_off_without_a_runner(arm_lab):
                 Kind.RESET, {"task": request_for(settings("arm")).task, "seed": 0, "period": 0.001}
             )
         )
-        assert process.stdout.readline() == "motors off: watchdog\n"
+        assert process.stdout.readline().startswith("holding still: watchdog")
 
 
 def test_the_realtime_benchmark_reports_both_loops(arm_lab):

@@ -91,6 +91,6 @@ def test_an_address_beyond_loopback_needs_keys():
 def test_a_bridge_frame_has_the_documented_bytes():
     frame = pack_numbers(Kind.TORQUE, [1.0])
     assert frame == b"PDLB\x01\x00\x05\x00" + bytes(6) + b"\xf0\x3f"
-    for bad in (frame[:6], b"XXXX" + frame[4:], b"PDLB\x02" + frame[5:]):
+    for bad in (frame[:6], b"XXXX" + frame[4:], b"PDLB\x03" + frame[5:]):
         with pytest.raises(Refused):
             unpack(bad)

@@ -180,7 +180,7 @@ def test_an_unfit_controller_is_refused_before_arming(own_runner, runner):
     tampered.checksum = good.checksum
     refusals = {
         "checksum": tampered,
-        "format_version": Controller(good.document | {"format_version": 2}, {}),
+        "format_version": Controller(good.document | {"format_version": 99}, {}),
         "it has the joints": Controller.from_params(settings()),
         "torque limits": Controller.from_params(settings("arm", {"robot.torque_limit": 500.0})),
         "non-finite": Controller(good.document, {"margin": np.array([np.nan])}),

@@ -1,0 +1,93 @@
+"""Whether a controller's robot is the workspace's, in all that a barrier can depend on."""
+
+from typing import Any
+
+import numpy as np
+import pinocchio as pin
+
+from pdl.arrays import Array
+from pdl.dynamics.model import Model
+from pdl.exceptions import InputError
+from pdl.systems.base import System, build_system
+
+_TOLERANCE = 1e-3
+"""In metres, radians and units of h: above a URDF's rounding, and below any real change."""
+_POSES = 8
+"""Kinematics are analytic, so two robots that differ anywhere differ at almost every pose."""
+_OWN_BUSINESS = ("urdf", "torque_limit", "rotor_inertia", "period")
+"""Compared by other means, or what a controller may believe differently from the workspace."""
+
+
+def _placements(model: Model, q: Array) -> dict[tuple[str, str], Array]:
+    """Each joint's and link's 4 × 4 transform to the world, from the base outwards."""
+    tree, data = model.pinocchio, model.pinocchio.createData()
+    pin.framesForwardKinematics(tree, data, q)
+    joints = {("joint", name): data.oMi[i + 1].homogeneous for i, name in enumerate(model.joints)}
+    names = dict.fromkeys(frame.name for frame in tree.frames)
+    links = {("frame", name): data.oMf[model.frame_id(name)].homogeneous for name in names}
+    return joints | links
+
+
+def _moved_frame(ours: Model, theirs: Model, q: Array) -> str | None:
+    actual = _placements(theirs, q)
+    for (kind, name), believed in _placements(ours, q).items():
+        if (kind, name) not in actual:
+            continue
+        gap = believed - actual[kind, name]
+        if (distance := np.linalg.norm(gap[:3, 3])) > _TOLERANCE:
+            return (
+                f"its links have other lengths or axes, which put {kind} `{name}` "
+                f"{100 * distance:.1f} cm from the plant's"
+            )
+        if np.abs(gap[:3, :3]).max() > _TOLERANCE:
+            return f"its {kind} `{name}` has another axis or orientation than the plant's"
+    return None
+
+
+def difference(system: System, robot: System) -> str | None:
+    """How the controller's `system` differs from a `robot` with the same joints, if it does.
+
+    Every frame that both have is compared, since a custom barrier may use any. Then the
+    controller's barriers are built on the robot's URDF, which covers missing frames and limits.
+    """
+    urdf = robot.description.get("urdf")
+    if system.description == robot.description:
+        return None
+    random = np.random.default_rng(0)
+    states = random.uniform(-1, 1, (_POSES, 2, system.model.nq))
+    states[:, 0] += system.home
+    for q, _ in states:
+        if problem := _moved_frame(system.model, robot.model, q):
+            return problem
+    if urdf == system.description.get("urdf"):
+        return None
+    try:
+        rebuilt = build_system({**system.description, "urdf": urdf})
+    except InputError as error:
+        return f"its barriers cannot be built on the plant's URDF ({error})"
+    context = np.zeros(len(system.context_names))
+    for index, pair in enumerate(zip(system.barriers, rebuilt.barriers, strict=True)):
+        for q, dq in states:
+            believed, actual = (np.asarray(b.evaluate(q, dq, context)[0]) for b in pair)
+            same = believed.shape == actual.shape
+            if not (same and np.allclose(believed, actual, 0, _TOLERANCE, equal_nan=True)):
+                return f"its barriers[{index}] lies elsewhere on the plant's URDF"
+    return None
+
+
+def _differs(made: Any, now: Any) -> bool:
+    """A key that only one has is a setting from another release, and is passed over."""
+    if isinstance(made, dict) and isinstance(now, dict):
+        if made.get("options") != now.get("options"):  # these are the user's own keys
+            return True
+        return any(_differs(made[key], now[key]) for key in made.keys() & now.keys())
+    if isinstance(made, list | tuple) and isinstance(now, list | tuple):
+        return len(made) != len(now) or any(map(_differs, made, now))
+    return bool(made != now)
+
+
+def changed_settings(system: System, robot: System) -> list[str]:
+    """The barriers, gains and the like that have changed since the controller was made."""
+    made, now = system.description, robot.description
+    shared = [key for key in made if key in now and key not in _OWN_BUSINESS]
+    return [key for key in shared if _differs(made[key], now[key])]
