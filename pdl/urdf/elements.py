@@ -7,9 +7,12 @@ import logging
 import math
 import re
 import xml.etree.ElementTree as ET
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
+import numpy as np
+
+from pdl.arrays import Array
 from pdl.exceptions import InputError
 
 UNBOUNDED = 1e6
@@ -38,6 +41,10 @@ _LARGEST = 1e9
 """No robot has a length, mass or inertia this large, and beyond it round-off hides the others."""
 _SMALLEST = 1e-100
 """Anything nearer zero is zero: its square would underflow."""
+_THINNEST = 1e-6
+"""A moment's least share of a link's largest, so that round-off cannot make it negative."""
+LEAST_MOMENT = 1e-12
+"""kg m². MuJoCo takes a principal moment near 1e-14 for a negative one."""
 
 
 def words(values: Sequence[float]) -> str:
@@ -106,6 +113,45 @@ def clean_link(link: ET.Element, where: str) -> None:
     tensor = {name: _numbers(inertia, name, 1, where)[0] for name in INERTIA}
     if min(kilograms, tensor["ixx"], tensor["iyy"], tensor["izz"]) < 0:
         raise InputError(f"{where}: has a negative mass or inertia. Correct its <inertial>.")
+    if tensor["ixy"] or tensor["ixz"] or tensor["iyz"]:
+        _make_definite(inertia, where)
+
+
+def tensor_attributes(tensor: Array) -> dict[str, str]:
+    """The attributes of an <inertia>."""
+    values = tensor[np.triu_indices(3)]
+    return {name: words([value]) for name, value in zip(INERTIA, values, strict=True)}
+
+
+def second_moments(tensor: Array) -> Array:
+    """∫ r rᵀ dm of the physical body whose inertia tensor is nearest to this one."""
+    moments, axes = np.linalg.eigh(np.trace(tensor) / 2 * np.eye(3) - tensor)
+    return axes * np.maximum(moments, max(_THINNEST * moments[-1], LEAST_MOMENT)) @ axes.T
+
+
+def inertia_tensor(second: Array) -> Array:
+    """The inertia tensor that goes with ∫ r rᵀ dm."""
+    return np.trace(second) * np.eye(3) - second
+
+
+def read_tensor(attributes: Mapping[str, str]) -> Array:
+    """The tensor that the attributes of an <inertia> give."""
+    xx, xy, xz, yy, yz, zz = (float(attributes[name]) for name in INERTIA)
+    return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+
+
+def _make_definite(inertia: ET.Element, where: str) -> None:
+    """Rounding a thin link's tensor can leave it a negative moment, which MuJoCo refuses."""
+    tensor = read_tensor(inertia.attrib)
+    least, _, largest = np.linalg.eigvalsh(tensor)
+    margin = max(_THINNEST * largest, LEAST_MOMENT) / 2
+    if least < -margin:
+        _warn_once(
+            f"{where}: its <inertia> has a negative principal moment, {least:.3g}. "
+            "Using the nearest tensor that a body can have."
+        )
+    if least < margin:
+        inertia.attrib = tensor_attributes(inertia_tensor(second_moments(tensor)))
 
 
 def clean_joint(joint: ET.Element, where: str) -> None:

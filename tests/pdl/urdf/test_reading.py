@@ -1,12 +1,12 @@
 import logging
 from pathlib import Path
 
-import mujoco
 import numpy as np
 import pytest
 from helpers import ROOT, settings
 
 from pdl import InputError
+from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import build_system, system_for
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.fixed_mujoco import MujocoFixedBase
@@ -23,17 +23,18 @@ def edited(old, new, changes=None):
     return system_for(settings("arm", {"robot.urdf": "robot.urdf"} | (changes or {})))
 
 
-def simulated_mass_matrix(system):
-    """D at the system's home, from the torque that MuJoCo's own reading of the URDF needs."""
-    start = [*system.home, *np.zeros(system.model.nq)]
-    params = settings("arm", {"plant.payload": {}}).plant
-    plant = MujocoFixedBase(PlantSetup(system, {"start": start}, params, 0, 0.001))
-    plant.reset()
-    mujoco.mj_forward(plant.model, plant.data)
-    columns = np.zeros((system.model.nq, system.model.nq))
-    for column, axis in zip(columns, np.eye(system.model.nq), strict=True):
-        mujoco.mj_mulM(plant.model, plant.data, column, axis)
-    return columns
+def assert_simulated_alike(system):
+    """From rest at home, each motor's torque accelerates MuJoCo's robot as it does the model."""
+    model, still, period = system.model, np.zeros(system.model.nq), 1e-4
+    exact = PlantParams(rotor_inertia=system.description["rotor_inertia"])
+    task = {"start": [*system.home, *still], "duration": 1.0}
+    plant = MujocoFixedBase(PlantSetup(system, task, exact, 0, period))
+    drift, gain, *_ = model.dynamics(system.home, still)
+    for u in np.eye(model.nu):
+        plant.reset()
+        plant.apply(u)
+        expected = drift + gain @ u
+        assert np.linalg.norm(plant.read().dq / period - expected) < 0.02 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize(
@@ -77,8 +78,7 @@ def test_of_two_origins_the_first_counts_everywhere_and_the_joint_is_named(caplo
     assert "joint `elbow`: has more than one <origin>" in caplog.text
     plain = system_for(settings("arm"))
     assert system.description == plain.description
-    expected = plain.model.mass_matrix(plain.home)
-    np.testing.assert_allclose(simulated_mass_matrix(system), expected, atol=1e-9)
+    assert_simulated_alike(system)
 
 
 def test_a_root_that_is_never_declared_is_added_but_a_misspelt_one_is_not():
@@ -96,5 +96,32 @@ def test_the_recorded_robots_load_and_simulate_unedited(robot):
         with pytest.raises(InputError, match=r"`joint_6` moves no inertia.*robot\.rotor_inertia"):
             system_for(settings("arm", changes))
     system = system_for(settings("arm", changes | {"robot.rotor_inertia": 0.01}))
-    links = system.model.mass_matrix(system.home) - 0.01 * np.eye(system.model.nq)
-    np.testing.assert_allclose(simulated_mass_matrix(system), links, atol=1e-3)
+    assert_simulated_alike(system)
+
+
+def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
+    system = edited('ixx="0.005" ixy="0"', 'ixx="0.005" ixy="0.02"')
+    assert "link `upper_arm`: its <inertia> has a negative principal moment" in caplog.text
+    moments = np.linalg.eigvalsh(system.model.pinocchio.inertias[2].inertia)
+    np.testing.assert_allclose(moments, [0.0025, 0.05078, 0.05328], atol=1e-5)
+    assert_simulated_alike(system)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('<parent link="turret"/>', '<parent link="hand"/>', "is its own ancestor"),
+        ('name="elbow"', 'name="universe"', "joint `universe`: that name is reserved"),
+        ('name="elbow"', 'name="el&#10;bow"', "unprintable name"),
+        ('value="2.0"', 'value="2_0"', "link `forearm`: `value` of <mass> is '2_0'"),
+        ('value="2.0"', 'value="1e300"', "link `forearm`.*too large"),
+        ('value="2.0"', 'value="${mass}"', "link `forearm`.*Expand a xacro file"),
+        ('<mass value="2.0"/>', "", "link `forearm`: its <inertial> needs a <mass>"),
+        (ELBOW, "<mimic/>" + ELBOW, "joint `elbow`: its <mimic> names no joint"),
+        (ARM, ARM.replace('"tool"', '"world"'), "only the root link may be called `world`"),
+    ],
+    ids=range(9),
+)
+def test_what_a_loader_would_refuse_or_misread_is_refused_by_name(old, new, message):
+    with pytest.raises(InputError, match=message):
+        edited(old, new)
