@@ -1,21 +1,40 @@
 """The built-in nominal controller of a fixed-base robot."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.systems.nominal import NominalController
 
+FULL_TORQUE_ERROR = 0.5
+"""rad of error at which the default gains ask for the torque limit."""
+# The most that a joint of inertia I may have at a period T, with room for a tick or two of delay.
+_STIFFEST = 0.02  # K_P T² / I
+_MOST_DAMPED = 0.3  # K_D T / I
+_IN_PASSING = 2.0
+"""How far those two may be exceeded at a motion's lightest pose."""
+
 
 def default_gains(
-    model: Model, home: Array, torque_limit: Array, period: float
+    model: Model, home: Array, torque_limit: Array, period: float, visited: Iterable[Array] = ()
 ) -> tuple[Array, Array]:
-    """Full torque at half a radian of error, critically damped, and stable on a light wrist."""
-    motors, mass = model.input_matrix, model.mass_matrix(home)
-    heaviest = np.diag(motors.T @ mass @ motors)
-    lightest = 1 / np.diag(motors.T @ np.linalg.inv(mass) @ motors)
-    kp = np.minimum(torque_limit / 0.5, 0.02 * lightest / period**2)
-    return kp, np.minimum(2 * np.sqrt(kp * heaviest), 0.3 * lightest / period)
+    """Full torque at half a radian of error, critically damped, and stable on a light wrist.
+
+    They are stable at the `visited` poses too: a waist is far lighter when the arm points up.
+    """
+    motors = model.input_matrix
+
+    def free_inertia(q: Array) -> Array:
+        """What each motor feels while the other joints give way."""
+        return 1 / np.diag(motors.T @ np.linalg.inv(model.mass_matrix(q)) @ motors)
+
+    heaviest = np.diag(motors.T @ model.mass_matrix(home) @ motors)
+    passing = [_IN_PASSING * free_inertia(q) for q in visited]
+    lightest = np.min([free_inertia(home), *passing], axis=0)
+    kp = np.minimum(torque_limit / FULL_TORQUE_ERROR, _STIFFEST * lightest / period**2)
+    return kp, np.minimum(2 * np.sqrt(kp * heaviest), _MOST_DAMPED * lightest / period)
 
 
 class WaypointTracker(NominalController):

@@ -93,11 +93,23 @@ BarrierParams = Annotated[
 class MotionParams(Section):
     waypoints: list[list[float]] | None = Field(
         None,
-        min_length=2,
+        min_length=1,
         max_length=1000,
         description="rad or m, for each moving joint; starts at the first",
     )
     seconds: float = Field(1.2, gt=0, le=3600, description="s from one waypoint to the next")
+    excite: float | None = Field(
+        None,
+        ge=2,
+        le=600,
+        description="s of a designed identification motion, about the first waypoint if any",
+    )
+
+    @model_validator(mode="after")
+    def _goes_somewhere(self) -> "MotionParams":
+        if self.excite is None and self.waypoints is not None and len(self.waypoints) < 2:
+            raise ValueError("has one waypoint. Give at least 2, or set motion.excite.")
+        return self
 
 
 class ArmParams(Params):

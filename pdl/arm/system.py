@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pdl.arm.barriers import build_barrier, per_joint
+from pdl.arm.excitation.tracker import ExcitationTracker
+from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import WaypointTracker, default_gains
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
-from pdl.barriers.base import extend
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.plugins import build
@@ -18,20 +19,9 @@ from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System
 from pdl.systems.nominal import NominalController
-from pdl.systems.task import Task
 from pdl.urdf.editing import lock_others, perturb
 from pdl.urdf.elements import UNBOUNDED
 from pdl.urdf.reading import check_ranges, movable_joints, read_urdf
-
-_ON_BOUNDARY = 1e-6
-"""A start this little past a barrier, in units of h, is on it but for round-off."""
-
-
-class ArmTask(Task):
-    """The `motion` section of params.yaml."""
-
-    waypoints: list[list[float]]
-    seconds: float
 
 
 def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
@@ -66,15 +56,11 @@ def _check_inertia(model: Model, home: Array) -> None:
 
 def _build_model(description: Mapping[str, Any]) -> Model:
     urdf, actuated, rotors = (description[key] for key in ("urdf", "actuated", "rotor_inertia"))
-    if not isinstance(rotors, list):
-        return Model(urdf, actuated, rotors)
-    model = Model(urdf, actuated)
-    rotor = model.input_matrix @ per_joint(rotors, model.nu, "robot.rotor_inertia")
-    return model.with_parameters(model.theta._replace(rotor=rotor).flat())
+    return Model(urdf, actuated, per_joint(rotors, len(actuated), "robot.rotor_inertia").tolist())
 
 
 class Arm(System):
-    """A robot that follows joint-space waypoints while barriers hold it back."""
+    """A robot that follows a joint-space motion while barriers hold it back."""
 
     params_class = ArmParams
     views = "flows.report.arm:ArmView"
@@ -125,61 +111,23 @@ class Arm(System):
         return f"barriers[{index}] "
 
     def task(self, params: ArmParams) -> ArmTask:
-        joints, motion = self.model.joints, params.motion
-        if motion.waypoints is None:
-            raise InputError(
-                "params.yaml: motion: this command runs an experiment, which needs a motion. "
-                "Give motion.waypoints."
-            )
-        for index, waypoint in enumerate(motion.waypoints):
-            where = f"params.yaml: motion.waypoints[{index}]"
-            if len(waypoint) != len(joints):
-                raise InputError(
-                    f"{where}: has {len(waypoint)} values. Give one for each of {joints}."
-                )
-            for name, value, low, high in zip(
-                joints, waypoint, self.lower, self.upper, strict=True
-            ):
-                if not low <= value <= high:
-                    raise InputError(
-                        f"{where}: joint `{name}` is at {value}. "
-                        f"Keep it in [{low:g}, {high:g}], in radians or metres."
-                    )
-        self._check_start(np.array(motion.waypoints[0]))
-        return {
-            "waypoints": motion.waypoints,
-            "seconds": motion.seconds,
-            "start": motion.waypoints[0] + [0.0] * len(joints),
-            "steps": 1,
-            "timed": True,
-            "duration": motion.seconds * (len(motion.waypoints) - 1),
-        }
-
-    def _check_start(self, q: Array) -> None:
-        h = extend(self.barriers, 1.0, q, np.zeros_like(q), np.zeros(0)).h
-        if h.min() < -_ON_BOUNDARY:
-            row = self.barrier_rows[int(h.argmin())]
-            depth = f"{-h.min():.3g} {row.unit or ''}".strip()
-            raise InputError(
-                f"params.yaml: motion.waypoints[0]: is {depth} past `{row.name}`. "
-                "Start the motion inside every barrier."
-            )
+        return plan(self, params)
 
     def nominal(self, task: Mapping[str, Any]) -> NominalController:
-        spec, model, waypoints = (
-            self.description["nominal"],
-            self.model,
-            np.array(task["waypoints"]),
-        )
+        spec, model = self.description["nominal"], self.model
         if spec["kind"] != "pd":
             field = "params.yaml: nominal.kind"
             return build(spec["kind"], NominalController, field, model, **spec["options"])
-        chosen = default_gains(model, self.home, self.torque_limit, self.description["period"])
+        period = self.description["period"]
+        chosen = default_gains(model, self.home, self.torque_limit, period, visited_poses(task))
         kp, kd = (
             default if spec[name] is None else per_joint(spec[name], model.nu, f"nominal.{name}")
             for name, default in zip(("kp", "kd"), chosen, strict=True)
         )
-        return WaypointTracker(model, waypoints, task["seconds"], kp, kd)
+        waypoints, seconds = np.array(task["waypoints"]), task["seconds"]
+        if "passages" in task:
+            return ExcitationTracker(self, waypoints[0], task["passages"], seconds, (kp, kd))
+        return WaypointTracker(model, waypoints, seconds, kp, kd)
 
     def true_model(self, plant: PlantParams) -> Model:
         urdf = perturb(self.description["urdf"], plant)

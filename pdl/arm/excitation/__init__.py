@@ -1,0 +1,1 @@
+"""`motion.excite`: a motion designed to show a robot's inertias and friction."""
