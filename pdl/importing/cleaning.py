@@ -218,7 +218,8 @@ class Cleaner:
         least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
         found = {n: faults.jumps(batch[n].to_numpy()) for n in system.columns("q")}
         found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}
-        return {(name, _Cause.WILD): mask for name, mask in found.items()}
+        calm = ~faults.near_impacts(batch["step"].to_numpy())
+        return {(name, _Cause.WILD): mask & calm for name, mask in found.items()}
 
     def _unwrapped(self, batch: pd.DataFrame) -> pd.DataFrame:
         """Positions that go on turning where the encoder's count starts again."""

@@ -52,15 +52,17 @@ def join_by_time(first: Frames, second: Frames, source: str | Path, warnings: li
     start = window["t"].min()
     for frame in first:
         t = frame["t"].to_numpy()
-        if window.empty or not len(steady := t[~stray_times(t)]):
+        stray = stray_times(t)  # kept, to be dropped and reported with the other wild rows
+        if window.empty or not len(steady := t[~stray]):
             continue
         while window["t"].iloc[-1] < steady.max() and (more := next(second, None)) is not None:
             passed = max(int(window["t"].searchsorted(steady.min())) - 1, 0)
             window = pd.concat([window[passed:], more])
         known = window["t"].to_numpy()
         period = period or sample_period(known)
-        inside = (t >= start) & (t <= known[-1])
-        rows, outside, t = rows + inside.sum(), outside + (~inside).sum(), t[inside]
+        inside = stray | ((t >= start) & (t <= known[-1]))
+        rows, outside = rows + (inside & ~stray).sum(), outside + (~inside).sum()
+        t = t[inside]
         before = np.maximum(np.searchsorted(known, t, side="right") - 1, 0)
         interval = np.diff(known, append=known[-1])[before]
         unknown = (interval > GAP_PERIODS * period) & (t != known[before])

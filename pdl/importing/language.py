@@ -1,5 +1,6 @@
 """The mapping file, as people write it: which of a file's columns holds what, in which unit."""
 
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
@@ -63,6 +64,13 @@ class Mapping(Table):
         if trim and trim[1] is not None and trim[1] <= (trim[0] or 0):
             raise ValueError("is empty. Write [from, to], in seconds after the first sample.")
         return trim
+
+    @field_validator("files")
+    @classmethod
+    def _named(cls, files: dict[str, Table]) -> dict[str, Table]:
+        if not all(PurePath(pattern).parts for pattern in files):
+            raise ValueError("a pattern is empty. Write a file's name, with * for what varies.")
+        return files
 
     @model_validator(mode="after")
     def _one_place_for_columns(self) -> "Mapping":

@@ -82,12 +82,13 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
         if target != "t" and named.count(target) > 1:
             raise InputError(f"files: `{target}` is given twice. Keep it under one file.")
 
-    first = next(iter(given.values()))
+    first, stacked = next(iter(given.values())), next(iter(tables.values()))[1].unstack
     if mapping.rate and "t" in named:
         raise InputError("rate: stands in for column `t`. Give one or the other.")
     for target in needed:
         if target not in named or (target == "t" and target not in first):
-            first[target] = Column(target)
+            group = target.partition("_")[0]
+            first[target] = Column(group if stacked and group in _GROUPS else target)
     if mapping.rate:
         del first["t"]
 

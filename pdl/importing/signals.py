@@ -23,6 +23,7 @@ _MOVED = 0.01  # rad or m
 _SWUNG = 0.5  # rad or m; more than a velocity's offset adds up to
 _SPEED_ERROR = 0.03
 _MOVING = 0.1  # rad/s or m/s
+_PILE = 3  # a rounded sine has up to 2.4 times as many samples at its peak as next to it
 _STUCK = 0.5  # s
 _SATURATED = 0.99  # of the torque limit, where a command is clipped on purpose
 _WORTH_SAYING = 0.01  # of the rows
@@ -60,6 +61,12 @@ class _Lag:
         return self.product / self.acceleration
 
 
+def _piles_up(values: Array, bound: float) -> bool:
+    """Whether far more samples have the extreme value than the next, as rounding would not do."""
+    distance = np.abs(values - bound)
+    return bool((distance == 0).sum() > _PILE * (distance == distance[distance > 0].min()).sum())
+
+
 class Signals:
     """Watches a recording's sound rows go by."""
 
@@ -94,25 +101,29 @@ class Signals:
         rows = np.diff(starts, append=len(values))
         if not (long := rows >= _LEAST_RUN).any():
             return
-        swept = (np.maximum.reduceat(q, starts) - np.minimum.reduceat(q, starts))[long]
+        swept, expected = (
+            (np.maximum.reduceat(path, starts) - np.minimum.reduceat(path, starts))[long]
+            for path in (q, travel)
+        )
         first, rows = starts[long], rows[long]
-        last, level = first + rows - 1, values[first]
-        seconds, expected = t[last] - t[first], travel[last] - travel[first]
+        seconds, level = t[first + rows - 1] - t[first], values[first]
         group, _, joint = name.partition("_")
         if group == "q":
-            wrong = np.abs(expected) > _MOVED + _MOVING * seconds
+            wrong = expected > _MOVED + _MOVING * seconds
         elif group == "dq":
-            wrong = np.abs(swept - np.abs(expected)) > _MOVED / 2 + _SPEED_ERROR * np.abs(expected)
+            wrong = np.abs(swept - expected) > _MOVED / 2 + _SPEED_ERROR * expected
         else:
             wrong = (swept > _MOVED) & (np.abs(level) < _SATURATED * self._limits[joint])
         low, high = values.min(), values.max()
         if low == high:
-            # Motion to and fro cancels out over a whole run.
             if wrong.any() or (group == "q" and np.ptp(travel) > _SWUNG):
                 self._flat[name, f"is dead: it stays at {low + 0:.4g}"] += len(values)
             return
         extreme = ((level == low) | (level == high)) & (level != 0)
-        self._flat[name, "is clipped: it stays at its extreme"] += rows[wrong & extreme].sum()
+        for bound in np.unique(level[wrong & extreme]):
+            if _piles_up(values, bound):
+                clipped = rows[wrong & (level == bound)].sum()
+                self._flat[name, "is clipped: it stays at its extreme"] += clipped
         stuck = wrong & ~extreme & (seconds > _STUCK)
         self._flat[name, "is dead at times: it keeps one value"] += rows[stuck].sum()
 

@@ -136,6 +136,7 @@ def amber_layout(log, random):
     return table.repeat(copies, axis=0)
 
 
+@pytest.mark.slow
 def test_an_amber_log_gives_the_native_logs_controller(structured, workspace, runner):
     table = amber_layout(read_table(structured.episode(0).log)[:-1], np.random.default_rng(0))
     np.savetxt(workspace / "walk.csv", table, delimiter=",", fmt="%.6f")
