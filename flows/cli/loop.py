@@ -23,7 +23,8 @@ def init(
     from pdl.settings.schema import render
 
     params = presets.preset(preset)
-    workspace.create(folder, render(params), render_pipeline(params))
+    if not workspace.create(folder, render(params), render_pipeline(params)):
+        print("using the git repository that is already here; commit the new files to it")
     print(f"made {folder}. Next: cd {folder} && pdl run")
 
 
@@ -79,9 +80,8 @@ def evaluate(
     if as_json:
         print_json(summary)
     else:
-        print_table(
-            ("figure", "value"), [*summary["totals"].items(), ("report", summary["report"])]
-        )
+        totals = {k: "not measured" if v is None else v for k, v in summary["totals"].items()}
+        print_table(("figure", "value"), [*totals.items(), ("report", summary["report"])])
     if summary["errors"]:
         raise PdlError(f"some courses did not run: {summary['errors'][0]}")
 

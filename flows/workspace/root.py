@@ -25,6 +25,12 @@ _GITIGNORE = """\
 __pycache__/
 request.json
 report/
+# Results are committed, whatever an enclosing repository ignores.
+!/runs/
+!/sweeps/
+!/campaigns/
+!/imports/
+!/pipeline/
 """
 _DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
 
@@ -54,10 +60,14 @@ def git(folder: Path, *arguments: str, check: bool = True) -> bool:
     return done.returncode == 0
 
 
-def ensure_repository(folder: Path = Path()) -> None:
-    """Add whichever of git and DVC is missing. This commits nothing, and needs no identity."""
+def ensure_repository(folder: Path = Path()) -> bool:
+    """Add whichever of git and DVC is missing. This commits nothing, and needs no identity.
+
+    An enclosing git repository serves, unless it ignores the folder. Returns whether one was made.
+    """
     inside = git(folder, "rev-parse", "--git-dir", check=False)
-    if not inside or git(folder, "check-ignore", "-q", "params.yaml", check=False):
+    if made := not inside or git(folder, "check-ignore", "-q", "params.yaml", check=False):
+        made = not (folder / ".git").exists()
         git(folder, "init", "-q")
     files = {
         ".dvc/config": _DVC_CONFIG,
@@ -68,6 +78,16 @@ def ensure_repository(folder: Path = Path()) -> None:
     for name, text in files.items():
         if not (folder / name).exists():
             write_text(folder / name, text)
+    return made
+
+
+def require_versionable(results: Path) -> None:
+    """DVC refuses to write a pointer that git ignores. Say so before there is data to version."""
+    if git(Path(), "check-ignore", "-q", str(results / "any" / "log.parquet.dvc"), check=False):
+        raise InputError(
+            f".gitignore: git ignores {results}/, where DVC keeps its pointers to the results. "
+            f"Add the line `!/{results}/` at the end of the workspace's .gitignore."
+        )
 
 
 def home() -> Path:
@@ -85,8 +105,11 @@ def make_state() -> Path:
     return state
 
 
-def create(folder: Path, params_text: str, pipeline_text: str) -> None:
-    """Make a workspace. A new repository gets one commit, which `dvc exp run` needs."""
+def create(folder: Path, params_text: str, pipeline_text: str) -> bool:
+    """Make a workspace, and say whether it got a git repository of its own.
+
+    A new repository gets one commit, which `dvc exp run` needs. A user's own gets none.
+    """
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Name a folder.")
     for name in ("params.yaml", "dvc.yaml"):
@@ -96,14 +119,12 @@ def create(folder: Path, params_text: str, pipeline_text: str) -> None:
             )
     write_text(folder / PARAMS, params_text)
     write_text(folder / "dvc.yaml", pipeline_text)
-    fresh = not (folder / ".git").exists()
-    git(folder, "init", "-q")
-    ensure_repository(folder)
-    if fresh:
+    if fresh := ensure_repository(folder):
         git(folder, "add", "params.yaml", "dvc.yaml", ".dvc", ".dvcignore", ".gitignore")
         commit = ("commit", "-q", "-m", "Create the pdl workspace")
         if not git(folder, *commit, check=False):
             git(folder, "-c", "user.name=pdl", "-c", "user.email=", *commit, check=False)
+    return fresh
 
 
 class Busy(PdlError):
