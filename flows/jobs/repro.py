@@ -7,16 +7,19 @@ import pandas as pd
 from flows.console import print_summary, say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
+from flows.versioning.real_logs import keeps_real_log
 from flows.workspace.root import ensure_repository, exclusive, home
 from flows.workspace.runs import Episode, Run, written
-from pdl.controller import load_controller
 from pdl.data.tables import read_header
+from pdl.evaluation.wording import measured_numbers
 from pdl.exceptions import InputError
 from pdl.settings.params import Params
 from pdl.storage.files import write_json, write_text
 from pdl.storage.text import read_yaml
 
 _RUN = Run(Path("pipeline"))
+_HEADLINE = ("max_violation_", "max_path_violation_m", "max_slip_m", "steps_completed", "outcome")
+"""How the names begin of the figures that `dvc metrics` shows."""
 
 
 def _check_pipeline(params: Params) -> None:
@@ -31,19 +34,6 @@ def _check_pipeline(params: Params) -> None:
             say(f"note: DVC does not watch {name} for changes until you run `pdl pipeline`")
 
 
-def _is_source_data(episode: Episode) -> bool:
-    """Whether the episode already has a real robot's log, which is kept."""
-    if not written(episode.log) or (header := read_header(episode.log))["simulated"]:
-        return False
-    if header["controller"] != load_controller(episode.controller).checksum:
-        raise InputError(
-            f"{episode.log}: came from a real robot, under a controller that has since changed. "
-            "To run the robot again, move this file away first."
-        )
-    say(f"{episode.log} came from a real robot; it is kept and the robot stays still")
-    return True
-
-
 def _skip(name: str, episode: Episode) -> None:
     """DVC wants every output, even of an episode beyond `episodes`."""
     folders = {"train": episode.fit, "synthesize": episode.controller}
@@ -56,25 +46,21 @@ def _skip(name: str, episode: Episode) -> None:
 
 
 def _report(params: Params) -> None:
-    from flows.tracking.publish import finish
+    from flows.report.page import write_report
+    from flows.tracking.publish import conclude
 
     run = Run.create(_RUN.folder, "dvc", params)
-    finish(run)
+    write_report(run)
+    conclude(run)
     summary = run.summary()
-    figures = [
-        {k: v for k, v in episode.items() if isinstance(v, int | float) or k == "outcome"}
-        for episode in summary["episodes"]
-    ]
-    headline = (
-        "max_violation_m",
-        "max_path_violation_m",
-        "max_slip_m",
-        "steps_completed",
-        "outcome",
-    )
-    metrics = {f"episode_{f['episode']}": {name: f[name] for name in headline} for f in figures}
+    figures = [measured_numbers(e) | {"outcome": e["outcome"]} for e in summary["episodes"]]
+    metrics = {
+        f"episode_{row['episode']}": {k: v for k, v in row.items() if k.startswith(_HEADLINE)}
+        for row in figures
+    }
     write_json(run.folder / "metrics.json", metrics)
-    write_text(run.folder / "violation.csv", pd.DataFrame(figures).to_csv(index=False))
+    table = pd.DataFrame([{"episode": None, "max_violation_m": None} | row for row in figures])
+    write_text(run.folder / "violation.csv", table.to_csv(index=False))
     print_summary(summary, as_json=False)
 
 
@@ -89,7 +75,7 @@ def run_stage(params: Params, name: str, number: int) -> None:
     elif number > params.episodes:
         _skip(name, episode)
     elif name == "experiment":
-        if not _is_source_data(episode):
+        if not keeps_real_log(params, episode):
             # Queued experiments take turns. In the workspace itself a second job is refused.
             with exclusive(wait=home() != Path.cwd()), runner_for(params) as address:
                 next(trial_steps(params, episode, address)).work()

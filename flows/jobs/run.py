@@ -1,18 +1,23 @@
 """Start, resume and wind up the flows that run in the foreground."""
 
 import contextlib
+import importlib
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from flows.console import say
-from flows.orchestration.server import prefect_server
+from flows.console import difference_lines, say
+from flows.orchestration.clerk import Clerk, hired
+from flows.orchestration.server import existing_server, prefect_server
 from flows.stages.experiment import runner_for
+from flows.stages.plan import directly
 from flows.workspace import root as workspace
+from flows.workspace.differences import differences
 from flows.workspace.preflight import check, checked_params
 from flows.workspace.runs import Run, new_name
 from pdl.controller import Controller
-from pdl.exceptions import InputError
+from pdl.exceptions import InputError, PdlError
 from pdl.settings.params import Params
 from pdl.storage.files import remove
 from pdl.systems.loading import make_params
@@ -26,19 +31,33 @@ def _runs() -> list[Run]:
 
 
 @contextlib.contextmanager
-def _supervised(run: Run) -> Iterator[None]:
+def _supervised(run: Run) -> Iterator[Clerk]:
     """Leave no MLflow run open: neither this one if it fails, nor one killed before it."""
-    from flows.tracking.publish import abandon
+    with hired() as clerk:
+        from flows.tracking.publish import abandon
 
-    for other in _runs():
-        if other != run and not (other.record["finished"] or other.record.get("abandoned")):
-            abandon(other, "KILLED")
-    run.update(abandoned=False)
-    try:
-        yield
-    except BaseException:
-        abandon(run, "FAILED")
-        raise
+        records = {other: other.record for other in _runs() if other != run}
+        killed = [o for o, r in records.items() if not (r["finished"] or r.get("abandoned"))]
+        run.update(abandoned=False)
+        clerk.later(partial(clerk.do, abandon, killed, "KILLED"))
+        try:
+            yield clerk
+        except BaseException:
+            with contextlib.suppress(PdlError):  # the first error is the one to tell
+                clerk.later(partial(clerk.do, abandon, [run], "FAILED"))
+                clerk.wait()
+            raise
+
+
+def _conduct_with_prefect(run: Run, controller: Controller | None = None) -> None:
+    with prefect_server() as ready, runner_for(run.params, controller) as address:
+        from flows.orchestration.episodes import conduct_as_flow
+
+        if controller is None and run.params.episodes:
+            importlib.import_module("flows.stages.train")  # seconds, while the server starts
+        ready()
+        with _supervised(run) as clerk:
+            conduct_as_flow(run, address, clerk)
 
 
 def _to_resume(changes: Mapping[str, Any]) -> Run | None:
@@ -66,17 +85,14 @@ def run_learning(changes: Mapping[str, Any], resume: bool) -> dict[str, Any]:
     params = checked_params(changes)
     with workspace.exclusive():
         workspace.ensure_repository()
+        workspace.require_versionable(RUNS)
+        existing_server()  # one that does not answer is refused before a run is begun
         run = _to_resume(changes) if resume else None
         if run and run.record["finished"]:
             return run.summary()
-        with prefect_server() as ready:
-            run = run or Run.create(RUNS / new_name(), "run", params)
-            say(f"starting Prefect and the runner for {run.folder}")
-            with runner_for(run.params) as address, _supervised(run):
-                from flows.orchestration.episodes import learning_flow
-
-                ready()
-                learning_flow(str(run.folder), address)
+        run = run or Run.create(RUNS / new_name(), "run", params)
+        say(f"starting Prefect and the runner for {run.folder}")
+        _conduct_with_prefect(run)
         return run.summary()
 
 
@@ -95,15 +111,22 @@ def check_evaluation(params: Params, changes: Mapping[str, Any], controller: Con
 
 
 def run_evaluation(params: Params, controller: Controller) -> dict[str, Any]:
-    """`pdl evaluate`."""
-    with workspace.exclusive(), prefect_server() as ready:
+    """`pdl evaluate`. One experiment is not worth starting Prefect for, so it only joins one."""
+    with workspace.exclusive():
         workspace.ensure_repository()
+        workspace.require_versionable(RUNS)
+        server = existing_server()
         label = f"controller {controller.checksum[:8]}"
-        run = Run.create(RUNS / new_name(), "evaluate", params, label=label)
+        found = differences(controller, params)
+        for line in difference_lines(found):
+            say(f"note: {line}")
+        run = Run.create(RUNS / new_name(), "evaluate", params, label=label, differences=found)
         controller.save(run.episode(0).controller)
-        with runner_for(params, controller) as address, _supervised(run):
-            from flows.orchestration.episodes import evaluation_flow
+        if server:
+            _conduct_with_prefect(run, controller)
+        else:
+            with _supervised(run) as clerk, runner_for(params, controller) as address:
+                from flows.orchestration.loop import conduct
 
-            ready()
-            evaluation_flow(str(run.folder), address)
+                conduct(run, address, clerk, directly)
     return run.summary()

@@ -8,8 +8,11 @@ import webbrowser
 
 from flows.orchestration.server import PREFECT_PORT, prefect_server
 from flows.processes import await_health, claim_port, tethered
+from flows.tracking.local_store import artifact_folder
 from flows.tracking.tracker import UI_PORT, Tracker, tracking_uri
+from flows.tracking.view import save_view
 from flows.workspace import root as workspace
+from pdl.exceptions import PdlError
 from pdl.systems.loading import load_params
 
 
@@ -31,23 +34,20 @@ def show(prefect: bool, port: int | None, browser: bool) -> None:
     if prefect:
         with prefect_server(port or PREFECT_PORT) as ready:
             return _announce(ready().removesuffix("/api"), browser, serving=True)
-    if (uri := tracking_uri()).startswith("http"):
-        return _announce(uri, browser, serving=False)
-    experiment = load_params(workspace.PARAMS).tracking.experiment
-    page = f"/#/experiments/{Tracker(experiment).experiment_id}/runs?workflowType=machine_learning"
+    uri, experiment = tracking_uri(), load_params(workspace.PARAMS).tracking.experiment
+    try:
+        page = save_view(Tracker(experiment))
+    except Exception as error:
+        raise PdlError(f"MLflow: {str(error)[:300]}. Check MLFLOW_TRACKING_URI.") from None
+    if uri.startswith("http"):
+        return _announce(uri.rstrip("/") + page, browser, serving=False)
     port = claim_port(port or UI_PORT)
     address, diary = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
-    command += [
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-        "--no-serve-artifacts",
-    ]
-    command += ["--default-artifact-root", (workspace.make_state() / "artifacts").as_uri()]
-    with tethered(command, diary, {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}) as process:
+    command += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    command += ["--no-serve-artifacts", "--default-artifact-root", artifact_folder().as_uri()]
+    # Its uvicorn would put the working folder, with the user's own packages, first on the path.
+    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "UVICORN_APP_DIR": str(diary.parent)}
+    with tethered(command, diary, settings) as process:
         await_health(f"{address}/health", process, diary)
         _announce(address + page, browser, serving=True)

@@ -1,16 +1,23 @@
 """Stages as Prefect tasks."""
 
+import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from prefect import task
 from prefect.artifacts import create_link_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+from prefect.logging.handlers import APILogHandler
 
-from flows.console import say
-from flows.stages.plan import Step
+from flows.stages import plan
 from flows.workspace.runs import Run
 from pdl.exceptions import PdlError
+
+# What the terminal shows during a flow also reaches the Logs tab of its run.
+_to_prefect = APILogHandler()
+_to_prefect.addFilter(lambda _record: FlowRunContext.get() is not None)
+logging.getLogger("pdl.progress").addHandler(_to_prefect)
 
 
 def _worth_retrying(_task: Any, _run: Any, state: Any) -> bool:
@@ -18,7 +25,7 @@ def _worth_retrying(_task: Any, _run: Any, state: Any) -> bool:
     return not isinstance(state.data, PdlError)
 
 
-def call(name: str, work: Callable[[], Any], retries: int = 2) -> Any:
+def call(name: str, work: Callable[[], Any], retries: int = plan.RETRIES) -> Any:
     """Run a function as a task of the current flow."""
 
     def body() -> Any:
@@ -34,16 +41,9 @@ def call(name: str, work: Callable[[], Any], retries: int = 2) -> Any:
     )(body)()
 
 
-def perform(steps: Iterable[Step]) -> None:
-    """Run the steps that are not yet done. An experiment is never retried."""
-    for step in steps:
-        if not step.output.exists():
-            say(f"episode {step.episode.number}: {step.name}")
-            call(
-                f"{step.name} {step.episode.number}",
-                step.work,
-                0 if step.name == "experiment" else 2,
-            )
+def perform(steps: Iterable[plan.Step]) -> None:
+    """Run the steps that are not yet done, each as a task."""
+    plan.perform(steps, call)
 
 
 def link_report(run: Run) -> None:

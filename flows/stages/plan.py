@@ -1,9 +1,10 @@
 """The order of the stages. Prefect flows and sweep trials both follow it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from flows.console import say
 from flows.stages.experiment import experiment
 from flows.stages.synthesize import synthesize
 from flows.stages.validate import validate
@@ -19,6 +20,29 @@ class Step(NamedTuple):
     episode: Episode
     output: Path
     work: Callable[[], None]
+
+
+RETRIES = 2
+
+
+class Caller(Protocol):
+    """Runs a named piece of work, and may try again after an unexpected error."""
+
+    def __call__(self, name: str, work: Callable[[], Any], retries: int = RETRIES) -> Any: ...
+
+
+def directly(name: str, work: Callable[[], Any], retries: int = RETRIES) -> Any:
+    """The caller for work that no flow records."""
+    return work()
+
+
+def perform(steps: Iterable[Step], call: Caller) -> None:
+    """Run the steps that are not yet done. An experiment is never retried."""
+    for step in steps:
+        if not step.output.exists():
+            say(f"episode {step.episode.number}: {step.name}")
+            retries = 0 if step.name == "experiment" else RETRIES
+            call(f"{step.name} {step.episode.number}", step.work, retries)
 
 
 def training_step(

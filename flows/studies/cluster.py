@@ -97,10 +97,13 @@ def run_trials(
             )
     with workspace.exclusive(), prefect_server() as ready:
         workspace.ensure_repository()
+        workspace.require_versionable(Path(folder.parts[0]))
         from prefect import flow, task
         from prefect.cache_policies import NO_CACHE
         from prefect.futures import as_completed
         from prefect_dask import DaskTaskRunner
+
+        import flows.orchestration.tasks  # noqa: F401 (it sends progress to the Logs tab)
 
         remote = task(
             name="trial", task_run_name="{folder}", cache_policy=NO_CACHE, persist_result=False

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flows.processes import tethered
+from flows.processes import spare_the_collector, tethered
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
 from flows.workspace.runs import Run
@@ -116,6 +116,7 @@ def _work(run: Run) -> None:
 
 
 if __name__ == "__main__":
+    spare_the_collector()
     try:
         _work(Run(Path(sys.argv[1])))
     except PdlError as error:

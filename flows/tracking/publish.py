@@ -1,17 +1,29 @@
 """Put a run's files into MLflow: a parent run, and a child run for each episode."""
 
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from flows.report.page import write_episode_figures, write_report
-from flows.tracking.registry import register
+from flows.report.page import write_episode_figures
+from flows.tracking.registry import child_key, register, screening_tags
 from flows.tracking.tracker import Tracker, tolerated, ui_address
 from flows.workspace.runs import Episode, Run, written
 from pdl.data.tables import read_header
 from pdl.evaluation.metrics import rank
+from pdl.evaluation.wording import ABSENT, measured_numbers, violation_text
 from pdl.settings.schema import flatten
+from pdl.settings.sections.plant import PlantParams
 from pdl.storage.files import md5, read_json
 
-_CURVES = ("max_violation_m", "max_path_violation_m", "max_slip_m", "pssf_bound_m", "rms_torque_nm")
+_CURVES = ("max_violation_", "max_path_violation_m", "max_slip_m", "pssf_bound_m", "rms_torque_nm")
+"""How the names begin of figures that the parent run charts against the episode."""
+_WALL_CLOCK_FIGURES = ("jitter_p99_us", "missed_deadlines")
+_LISTED_DATASETS = 20
+"""A campaign has ever more datasets. A model's `lineage.json` names all of its own."""
+
+
+class _Ids(NamedTuple):
+    parent: str
+    child: str
 
 
 def _name(run: Run) -> str:
@@ -20,11 +32,23 @@ def _name(run: Run) -> str:
     return f"{record['kind']}: {record.get('label') or default}"
 
 
+def _plant(settings: dict[str, Any]) -> str:
+    """The backend, and how the plant differs from the model."""
+    exact = PlantParams().model_dump()
+    errors = {key: value for key, value in settings.items() if value != exact.get(key)}
+    words = [settings["backend"]]
+    for key, value in flatten(errors).items():
+        if key != "backend" and not key.startswith("options"):
+            words.append(f"{key} {value}")
+    return ", ".join(words)
+
+
 def _tags(run: Run) -> dict[str, Any]:
     record = run.record
     return {
         "kind": record["kind"],
         "system": record["params"]["system"],
+        "plant": _plant(record["params"]["plant"]),
         "folder": run.folder,
         "pdl_version": record["code"]["pdl"],
         "mlflow.source.name": f"pdl {record['kind']}",
@@ -49,9 +73,69 @@ def open_parent(run: Run) -> tuple[Tracker, Any]:
     return tracker, parent
 
 
-def child_key(run: Run, number: int) -> str:
-    """The key of an episode's child run."""
-    return f"{run.record['key']}-{number}"
+def _log_datasets(
+    tracker: Tracker, ids: _Ids, episode: Episode, hashes: dict[Path, str], context: str
+) -> None:
+    tracker.log_datasets(ids.child, hashes, context)
+    if episode.number < _LISTED_DATASETS:
+        tracker.log_datasets(ids.parent, hashes, context)
+
+
+def _log_experiment(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
+    summary, header = episode.summary(), read_header(episode.log)
+    numbers = measured_numbers(summary)
+    del numbers["episode"]
+    timing = {
+        key: value
+        for key, value in header["timing"].items()
+        if not (header["lockstep"] and key in _WALL_CLOCK_FIGURES)
+    }
+    figures = {**numbers, **timing, "completed": summary["outcome"] == "completed"}
+    tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
+    curves = {key: value for key, value in numbers.items() if key.startswith(_CURVES)}
+    tracker.log_metrics(ids.parent, curves, episode.number, _made(episode))
+    labels = {key: summary.get(key) for key in ("outcome", "stop_reason", "simulated")}
+    labels["pssf_caveats"] = "; ".join(summary.get("pssf_caveats", ()))
+    labels["cautions"] = "; ".join(summary["cautions"])
+    labels["dvc_log_md5"] = md5(episode.log)
+    if written(episode.dataset):
+        labels["dvc_dataset_md5"] = digest = md5(episode.dataset)
+        _log_datasets(tracker, ids, episode, {episode.dataset: digest}, "evaluation")
+    tracker.set_tags(ids.child, labels)
+
+
+def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
+    fit = episode.fit_record()
+    figures = {f"fit_{key}": value for key, value in fit.get("report", {}).items()}
+    tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
+    datasets = {
+        Path(source["folder"], episode.dataset.name): source["dataset_md5"]
+        for source in fit.get("sources", [])[-_LISTED_DATASETS:]
+    }
+    _log_datasets(tracker, ids, episode, datasets, "training")
+    tracker.set_tags(ids.child, screening_tags(episode))
+
+
+def _log_headline(tracker: Tracker, parent_id: str, run: Run) -> None:
+    if not (results := [episode.summary() for episode in run.episodes()]):
+        return
+    chosen = {"first": results[0], "last": results[-1]}
+    if (best := min(results, key=rank))["outcome"] == "completed":
+        chosen["best"] = best
+    headline = {
+        f"{which}_violation_m": measured_numbers(result).get("max_violation_m")
+        for which, result in chosen.items()
+    }
+    headline["failed_experiments"] = sum(result["outcome"] != "completed" for result in results)
+    tracker.log_metrics(parent_id, headline, len(results) - 1, when=run.record["created"])
+    before, after = violation_text(results[0]), violation_text(results[-1])
+    if len(results) == 1:  # an evaluation has no before, and a run without learning no after
+        before, after = (ABSENT, after) if run.record["kind"] == "evaluate" else (before, ABSENT)
+    tracker.set_tags(parent_id, {"violation_before": before, "violation_after": after})
+
+
+def _made(episode: Episode) -> float:
+    return (episode.controller / "controller.json").stat().st_mtime
 
 
 def log_episode(run: Run, episode: Episode) -> None:
@@ -64,24 +148,14 @@ def log_episode(run: Run, episode: Episode) -> None:
     if child.info.status == "FINISHED":
         return
     client, child_id = tracker.client, child.info.run_id
-    when = (episode.controller / "controller.json").stat().st_mtime
-    figures = {f"fit_{key}": value for key, value in episode.fit_record().get("report", {}).items()}
+    ids = _Ids(parent.info.run_id, child_id)
+    pictures = [*episode.fit.glob("[!.]*.png"), *episode.folder.glob("[!.]*.png")]
+    _log_fit(tracker, ids, episode)
     if written(episode.log):
-        summary = episode.summary()
-        figures |= {**summary, **read_header(episode.log)["timing"]}
-        figures["completed"] = summary["outcome"] == "completed"
-        curves = {key: summary.get(key) for key in _CURVES}
-        tracker.log_metrics(parent.info.run_id, curves, episode.number, when)
-        labels = {key: summary.get(key) for key in ("outcome", "stop_reason", "simulated")}
-        labels["pssf_caveats"] = "; ".join(summary.get("pssf_caveats", ()))
-        for path in filter(written, (episode.log, episode.dataset)):
-            labels[f"dvc_{path.stem}_md5"] = md5(path)
-        for key, value in labels.items():
-            client.set_tag(child_id, key, value)
-        for figure in write_episode_figures(run, episode):
-            client.log_artifact(child_id, str(figure), "figures")
-    figures.pop("episode", None)
-    tracker.log_metrics(child_id, figures, episode.number, when)
+        _log_experiment(tracker, ids, episode)
+        pictures += write_episode_figures(run, episode)
+    for picture in pictures:
+        client.log_artifact(child_id, str(picture), "figures")
     client.log_artifacts(child_id, str(episode.controller), "controller")
     plan = episode.folder / "plan.json"
     repeated = plan.exists() and read_json(plan)["role"] == "check"
@@ -95,17 +169,7 @@ def log_run(run: Run, episodes: list[Episode], status: str = "FINISHED") -> None
     for episode in episodes:
         log_episode(run, episode)
     tracker, parent = open_parent(run)
-    if results := [episode.summary() for episode in run.episodes()]:
-        best = min(results, key=rank)
-        headline = {
-            "first_violation_m": results[0]["max_violation_m"],
-            "last_violation_m": results[-1]["max_violation_m"],
-            "best_violation_m": best["max_violation_m"] if best["outcome"] == "completed" else None,
-            "failed_experiments": sum(result["outcome"] != "completed" for result in results),
-        }
-        tracker.log_metrics(
-            parent.info.run_id, headline, len(results) - 1, when=run.record["created"]
-        )
+    _log_headline(tracker, parent.info.run_id, run)
     tracker.log_metrics(
         parent.info.run_id, run.record.get("metrics", {}), when=run.record["created"]
     )
@@ -114,16 +178,22 @@ def log_run(run: Run, episodes: list[Episode], status: str = "FINISHED") -> None
     tracker.close(run.record["key"], status)
 
 
-def finish(run: Run) -> None:
-    """Write the report, log whatever is not yet logged, and mark the run finished."""
-    write_report(run)
+def track_episode(run: Run, episode: Episode) -> None:
+    """Log one episode, if the tracker will have it."""
+    with tolerated(run.folder):
+        log_episode(run, episode)
+
+
+def conclude(run: Run) -> None:
+    """Log the report and whatever else is not yet logged, and mark the run finished."""
     with tolerated(run.folder):
         log_run(run, run.episodes())
     run.update(finished=True)
 
 
-def abandon(run: Run, status: str) -> None:
-    """Close the MLflow run of a run that failed or was killed. It can still be resumed."""
-    with tolerated(run.folder):
-        Tracker(run.record["params"]["tracking"]["experiment"]).close(run.record["key"], status)
-        run.update(abandoned=True)
+def abandon(runs: list[Run], status: str) -> None:
+    """Close the MLflow runs of runs that failed or were killed. They can still be resumed."""
+    for run in runs:
+        with tolerated(run.folder):
+            Tracker(run.record["params"]["tracking"]["experiment"]).close(run.record["key"], status)
+            run.update(abandoned=True)

@@ -3,34 +3,36 @@
 import contextlib
 import json
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from flows.console import say
-from flows.workspace.root import make_state
-from pdl.storage.files import atomic
+from flows.tracking.local_store import artifact_folder, local_uri
+from pdl.settings.schema import flatten
 
 UI_PORT = 5000
+MAX_TAG_LENGTH = 5000
+_MAX_VALUE_LENGTH = 6000
+_MAX_NAME_LENGTH = 250
 
 
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or the workspace's own SQLite store."""
-    if configured := os.environ.get("MLFLOW_TRACKING_URI"):
-        return configured
-    if not (store := make_state() / "mlflow.db").exists():
-        from mlflow import MlflowClient
-
-        with atomic(store) as scratch:  # a kill half-way through the schema would ruin it
-            MlflowClient(f"sqlite:///{scratch}").search_experiments()
-    return f"sqlite:///{store}"
+    return os.environ.get("MLFLOW_TRACKING_URI") or local_uri()
 
 
 def ui_address() -> str:
     """Where a browser finds the tracker."""
     uri = tracking_uri()
     return uri.rstrip("/") if uri.startswith("http") else f"http://127.0.0.1:{UI_PORT}"
+
+
+def _metric_name(name: str) -> str:
+    """Names can hold a user's joints and links, and MLflow refuses most punctuation."""
+    return re.sub(r"[^\w. -]", "_", name).lstrip(".")[:_MAX_NAME_LENGTH]
 
 
 class Tracker:
@@ -46,7 +48,7 @@ class Tracker:
             if found.lifecycle_stage == "deleted":
                 self.client.restore_experiment(self.experiment_id)
         else:
-            artifacts = None if uri.startswith("http") else (make_state() / "artifacts").as_uri()
+            artifacts = None if uri.startswith("http") else artifact_folder().as_uri()
             # Otherwise MLflow may open the experiment in its views for language models.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             self.experiment_id = self.client.create_experiment(experiment, artifacts, tags)
@@ -62,12 +64,17 @@ class Tracker:
         """Find or create a run. Parameters are fixed when it is first seen."""
         from mlflow.entities import Param
 
-        texts = {"pdl.key": key, **{tag: str(value) for tag, value in tags.items()}}
+        texts = {
+            "pdl.key": key,
+            **{tag: str(value)[:MAX_TAG_LENGTH] for tag, value in tags.items()},
+        }
         run = self.find(key) or self.client.create_run(
             self.experiment_id, tags=texts, run_name=name
         )
         new = [
-            Param(name, (value if isinstance(value, str) else json.dumps(value))[:6000])
+            Param(
+                name, (value if isinstance(value, str) else json.dumps(value))[:_MAX_VALUE_LENGTH]
+            )
             for name, value in params.items()
             if name not in run.data.params and all(c.isalnum() or c in "._- /" for c in name)
         ]
@@ -78,14 +85,39 @@ class Tracker:
     def log_metrics(
         self, run_id: str, values: Mapping[str, Any], step: int = 0, when: float = 0
     ) -> None:
-        """Log the numbers among `values`. Logging again with the same `when` adds nothing."""
+        """Log the numbers among `values`, nested ones under dotted names.
+
+        Logging again with the same `when` adds nothing.
+        """
         from mlflow.entities import Metric
 
         stamp = int(1000 * (when or time.time()))
-        numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
-        self.client.log_batch(
-            run_id, [Metric(n, float(v), stamp, step) for n, v in numbers.items()]
-        )
+        metrics = [
+            Metric(_metric_name(name), float(value), stamp, step)
+            for name, value in flatten(values).items()
+            if isinstance(value, int | float)
+        ]
+        self.client.log_batch(run_id, metrics)
+
+    def set_tags(self, run_id: str, tags: Mapping[str, Any]) -> None:
+        from mlflow.entities import RunTag
+
+        texts = [RunTag(key, str(value)[:MAX_TAG_LENGTH]) for key, value in tags.items()]
+        self.client.log_batch(run_id, tags=texts)
+
+    def log_datasets(self, run_id: str, hashes: Mapping[Path, str], context: str) -> None:
+        """Name datasets as a run's inputs. The data stays in DVC, under the same hash."""
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        inputs = [
+            DatasetInput(
+                Dataset(path.parent.name, digest, "local", json.dumps({"uri": str(path)})),
+                [InputTag("mlflow.data.context", context)],
+            )
+            for path, digest in hashes.items()
+        ]
+        if inputs:
+            self.client.log_inputs(run_id, inputs)
 
     def close(self, key: str, status: str) -> None:
         """End a run, and any child that a crash left open."""
