@@ -13,7 +13,7 @@ check: lint
 
 # Tests that are paced by the wall clock run last, with the machine to themselves.
 test: install-dev
-	$(VENV)/bin/pytest -q -n 2 --dist loadfile -m "not wall_clock"
+	$(VENV)/bin/pytest -q -n 2 --dist worksteal -m "not wall_clock"
 	$(VENV)/bin/pytest -q -m wall_clock
 
 lint: install-dev

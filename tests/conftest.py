@@ -1,18 +1,21 @@
 import contextlib
+import fcntl
 import os
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import SHORT, run_loop, settings
+from helpers import SHARED_PREFECT, SHORT, run_loop, settings
 from hypothesis import settings as hypothesis_settings
 
+from flows.processes import spare_the_collector
 from flows.versioning.dvc_yaml import render_pipeline
 from flows.workspace import root as workspaces
 from flows.workspace.runs import Run
 from pdl.settings.schema import render
 from rt_runner.local import local_runner
 
+spare_the_collector()
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -40,10 +43,15 @@ def runner(tmp_path_factory):
         yield address
 
 
-def _learned(factory, params):
-    run = Run(factory.mktemp("learned"))
-    with contextlib.chdir(run.folder):
-        run_loop(run, params)
+def _learned(factory, name, params):
+    """A run that is made once, by whichever of xdist's workers first needs it."""
+    session = factory.getbasetemp()
+    run = Run((session.parent if "PYTEST_XDIST_WORKER" in os.environ else session) / name)
+    run.folder.mkdir(exist_ok=True)
+    with run.folder.with_suffix(".lock").open("w") as lock, contextlib.chdir(run.folder):
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not run.episode(params.episodes).dataset.exists():
+            run_loop(run, params)
     return run
 
 
@@ -51,18 +59,25 @@ def _learned(factory, params):
 def structured(tmp_path_factory):
     """The default scenario after one episode, with a network."""
     changes = {"episodes": 1, "learner.network": "always"}
-    return _learned(tmp_path_factory, settings(changes=changes))
+    return _learned(tmp_path_factory, "structured", settings(changes=changes))
 
 
 @pytest.fixture(scope="session")
 def papers(tmp_path_factory):
     """The default scenario after three episodes of the paper's learner."""
-    return _learned(tmp_path_factory, settings(changes={"learner.kind": "pdl"}))
+    return _learned(tmp_path_factory, "papers", settings(changes={"learner.kind": "pdl"}))
 
 
 @pytest.fixture(scope="session")
 def arm(tmp_path_factory):
-    return _learned(tmp_path_factory, settings("arm", {"episodes": 1, "learner.network": "always"}))
+    changes = {"episodes": 1, "learner.network": "always"}
+    return _learned(tmp_path_factory, "arm", settings("arm", changes))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _stop_shared_prefect():
+    with SHARED_PREFECT:
+        yield
 
 
 @pytest.fixture

@@ -1,18 +1,22 @@
 """What several test files share. Experiments here go through a real runner process."""
 
 import contextlib
+import functools
 import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from importlib.metadata import files
 from pathlib import Path
+from unittest import mock
 
 import psutil
 import pytest
 
+from flows.orchestration.server import prefect_server
 from flows.stages.experiment import request_for, runner_for
 from flows.stages.plan import episode_steps
 from flows.workspace.presets import PRESETS
@@ -56,6 +60,27 @@ def trial(address, params, controller=None):
     return measure(telemetry.columns(), controller, record["task"], record["outcome"])
 
 
+SHARED_PREFECT = contextlib.ExitStack()
+OWN_PREFECT = {"PREFECT_API_URL": ""}
+"""The `env` of a test about the server that a command starts for itself."""
+
+
+@functools.cache
+def _shared_prefect():
+    folder = SHARED_PREFECT.enter_context(tempfile.TemporaryDirectory())
+    with contextlib.chdir(folder), mock.patch.dict(os.environ):
+        return SHARED_PREFECT.enter_context(prefect_server())()
+
+
+def _environment(arguments, env):
+    """Commands that would each start a Prefect server share one, unless `env` says otherwise."""
+    env, words = {**os.environ, **(env or {})}, [str(argument) for argument in arguments]
+    is_flow = {"run", "sweep", "compare", "step", "--courses"} & set(words[1:])
+    if words[0] == "pdl" and is_flow and "PREFECT_API_URL" not in env:
+        env["PREFECT_API_URL"] = _shared_prefect()
+    return env
+
+
 def command(folder, *arguments, status=0, env=None):
     done = subprocess.run(
         list(map(str, arguments)),
@@ -63,7 +88,7 @@ def command(folder, *arguments, status=0, env=None):
         capture_output=True,
         text=True,
         timeout=600,
-        env={**os.environ, **(env or {})},
+        env=_environment(arguments, env),
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Warning" not in done.stderr, done.stderr
@@ -81,6 +106,7 @@ def pdl_json(folder, *arguments, **options):
 @contextlib.contextmanager
 def background(folder, *arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    pipes["env"] = _environment(arguments, options.get("env"))
     process = subprocess.Popen(list(map(str, arguments)), cwd=folder, **pipes)
     try:
         yield process

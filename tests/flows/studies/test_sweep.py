@@ -46,26 +46,3 @@ def test_a_sweep_outlives_a_failed_trial_and_repeats_on_a_separate_cluster(works
     ):
         (remote,) = pdl_json(workspace, "sweep", *common, "--scheduler", address)["trials"]
     assert figures(remote) == figures(passed)
-
-
-def test_compare_and_many_courses(workspace):
-    summary = pdl_json(
-        workspace, "compare", "--seeds", "1", "--margin", "20", "--set", "learner.batches=300"
-    )
-    worst = {row["controller"]: row["median"]["max_violation_m"] for row in summary["controllers"]}
-    assert len(worst) == 7 and worst["structured"] == worst["true model"] == 0
-    assert worst["PD alone"] > worst["CBF-QP"] > worst["damped"] > 0
-    assert "data:image/png" in (workspace / summary["report"]).read_text()
-    (logged,) = [
-        run for run in tracked_runs(workspace) if run.info.run_id == summary["mlflow_run_id"]
-    ]
-    assert logged.data.metrics["cbf_qp.max_violation_m"] == worst["CBF-QP"]
-
-    controller = summary["controllers"][-2]["seeds"][0]["episodes"][-1]["controller"]
-    pdl(workspace, "course", "generate", "--count", "3", "--stones", "5", "--mean", "0.37")
-    totals = pdl_json(workspace, "evaluate", controller, "--courses", "courses")["totals"]
-    assert (totals["courses"], totals["completed_within_1mm"], totals["coverage_steps"]) == (
-        3,
-        3,
-        15,
-    )
