@@ -36,6 +36,7 @@ SEEDS = [
     CLEAN.replace(",", "  ").partition("\n")[2],
     '"t","q","dq","u"\n"0,1","1.000,5","3","4",,\n',
     "t,u\nhip,1\nknee,2\n",
+    CLEAN + "0.3,NA,nan,\n,,,\n",
     "u\n1.5\n2\n",
 ]
 

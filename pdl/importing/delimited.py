@@ -18,6 +18,9 @@ from pdl.importing.dialect import Dialect, count_numbers, detect, split
 MAX_LINE_CHARACTERS = 64 * 1024
 _BLOCK_CHARACTERS = 8 * 1024**2
 _SNIFFED_LINES = 200
+_COMMENT = re.compile(r"^[^\S\n]*#", re.MULTILINE)
+_NO_VALUE = ("", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
+"""How pandas, R and spreadsheets write a reading that is missing. Only a time may not be."""
 
 
 def _whole_lines(stream: TextIO, path: Path) -> Iterator[str]:
@@ -59,23 +62,52 @@ def _parse_fast(text: str, dialect: Dialect, part: Part) -> Array | None:
     """A block with nothing unusual in it, or None."""
     if len(split(text.lstrip("\n").partition("\n")[0], dialect.separator)) > dialect.width:
         return None
+    if "#" in text and _COMMENT.search(text):
+        return None
+    if spaced := dialect.separator == " ":  # any run of spaces is one separator, and none is quoted
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
     columns = dict(zip((f"f{n}" for n in dialect.indices), part.columns.values(), strict=True))
     types = {name: pa.string() if c.labels else pa.float64() for name, c in columns.items()}
     try:
         table = arrow_csv.read_csv(
             io.BytesIO(text.encode()),
             arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=dialect.separator),
+            arrow_csv.ParseOptions(
+                delimiter=dialect.separator, quote_char=False if spaced else '"'
+            ),
             arrow_csv.ConvertOptions(
                 include_columns=list(columns),
                 column_types=types,
                 decimal_point=dialect.decimal,
-                null_values=[],
+                null_values=_NO_VALUE,
             ),
         )
     except pa.ArrowException:
         return None
-    return np.column_stack([c.numbers(table[name].to_numpy()) for name, c in columns.items()])
+    if '"' in text and len(table) != _count_rows(text, dialect):
+        return None  # a quote that is never closed has swallowed the lines below it
+    block = np.column_stack([c.numbers(table[name].to_numpy()) for name, c in columns.items()])
+    read = [not column.labels for column in columns.values()]
+    timed = [target == "t" for target in part.columns]
+    unknown = np.isnan(block)
+    if unknown[:, timed].any() or unknown[:, read].all(axis=1).any():
+        return None
+    return None if _may_repeat_header(block, dialect) else block
+
+
+def _count_rows(text: str, dialect: Dialect) -> int:
+    """The lines that are wide enough for the mapped columns."""
+    lines = filter(None, text.split("\n"))
+    return sum(line.count(dialect.separator) >= max(dialect.indices) for line in lines)
+
+
+def _may_repeat_header(block: Array, dialect: Dialect) -> bool:
+    """A header that only numbers the columns would pass for data."""
+    try:
+        header = [_number(dialect.header[index], dialect.decimal) for index in dialect.indices]
+    except (IndexError, ValueError):
+        return False
+    return bool((block == header).all(axis=1).any())
 
 
 def _number(field: str, decimal: str) -> float:
@@ -88,6 +120,12 @@ def _number(field: str, decimal: str) -> float:
     return float(field.replace(decimal, ".").replace("−", "-"))
 
 
+def _ends_in_empty_cells(line: str, dialect: Dialect) -> bool:
+    separator = dialect.separator
+    whole = separator != " " and line.count(separator) >= dialect.width - 1
+    return whole and line.rstrip(' "').endswith(separator)
+
+
 def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Path) -> Array:
     rows = []
     for number, line in enumerate(text.split("\n"), start=first):
@@ -96,6 +134,8 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Pat
         comment = line.lstrip().startswith("#") and count_numbers(fields) < dialect.width / 2
         if not fields or fields == dialect.header or comment:
             continue
+        if _ends_in_empty_cells(line, dialect):
+            fields += [""] * (dialect.width - len(fields))
         counted_back = any(isinstance(s.place, int) and s.place < 0 for s in part.columns.values())
         if (
             not (dialect.width if counted_back else max(dialect.indices) + 1)
@@ -108,9 +148,13 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Pat
             )
         try:
             row = []
-            for index, column in zip(dialect.indices, part.columns.values(), strict=True):
-                cell = fields[index]
-                row.append(column.index(cell) if column.labels else _number(cell, dialect.decimal))
+            for index, (target, column) in zip(dialect.indices, part.columns.items(), strict=True):
+                if column.labels:
+                    row.append(float(column.index(fields[index])))
+                elif fields[index] in _NO_VALUE and target != "t":
+                    row.append(np.nan)
+                else:
+                    row.append(_number(fields[index], dialect.decimal))
         except ValueError:
             raise InputError(
                 f"{path}: line {number}, column {index + 1} ({list(part.columns)[len(row)]}): "

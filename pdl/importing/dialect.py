@@ -13,6 +13,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SURELY_DATA = 4
 """Numbers in a line. Fewer count only in a file that is wanted for fewer columns."""
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+−]?\d+)?")
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf)", re.IGNORECASE)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -44,7 +45,7 @@ class Dialect:
 
 def count_numbers(fields: list[str]) -> int:
     """How many fields look like numbers."""
-    return sum(bool(_NUMBER.fullmatch(field)) for field in fields)
+    return sum(bool(_NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field)) for field in fields)
 
 
 def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[list[str]], list[int]]:

@@ -42,6 +42,10 @@ def _by_joint(path: Path, part: Part, reading: Reading) -> list[Frames]:
                     f"{path}: column `{part.label.place}` never names joint `{joint}`. Use the "
                     "URDF's names there, or `unstack: interleaved` if the joints take turns."
                 )
+        if ignored := rows - sum(spool.rows for spool in spools):
+            reading.warnings.append(
+                f"{ignored} rows ignored: column `{part.label.place}` names no joint of the robot"
+            )
     elif rows % count:
         raise InputError(
             f"{path}: its {rows} rows do not unstack into {count} joints. "

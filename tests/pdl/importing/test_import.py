@@ -66,6 +66,15 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(form, block, monkeypatc
     pd.testing.assert_frame_equal(imported(SAVED[form]), TABLE, rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("ending", ["", "# a note, so that the careful parser reads it\n"])
+@pytest.mark.parametrize("blank", ["", "NA", "#N/A", "NaN"])
+def test_a_missing_reading_costs_its_row(blank, ending):
+    table = TABLE.copy()
+    table.loc[40, "q_elbow"] = table.loc[90, "u_wrist"] = np.nan
+    log = imported(table.to_csv(index=False, na_rep=blank) + ending)
+    pd.testing.assert_frame_equal(log, TABLE.drop([40, 90]).reset_index(drop=True))
+
+
 def scaled(**factors):
     return (TABLE * [factors.get(name.split("_")[0], 1) for name in TABLE]).to_csv(index=False)
 

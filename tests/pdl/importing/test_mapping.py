@@ -106,7 +106,16 @@ def test_rows_that_name_their_joint_are_unstacked(write, any_block_size):
     long = pd.wide_to_long(TABLE, ["q", "dq", "u"], "t", "name", "_", r"\w+").reset_index()
     long = pd.concat([long, long[:600].assign(name="finger")]).sort_values(["t", "name"])
     getattr(long, write)("long", index=False)
-    assert_reads_as(convert("long", mapping="unstack: name"), TABLE)
+    log, warnings = convert("long", mapping="unstack: name")
+    assert warnings == ["600 rows ignored: column `name` names no joint of the robot"]
+    assert_reads_as((log, []), TABLE)
+
+
+def test_a_first_value_that_is_not_finite_is_no_header():
+    np.savetxt("long.csv", np.r_[np.nan, TABLE[U].to_numpy().ravel()[1:]], header="u", comments="")
+    mapping = "files: {log.csv: {}, long.csv: {unstack: interleaved, columns: {u: u}}}"
+    log, _ = convert(saved(TABLE.drop(columns=U)), "long.csv", mapping=mapping)
+    assert_reads_as((log, []), TABLE[1:])
 
 
 @pytest.mark.parametrize(("rate", "error"), [(20, 0.05), (100, 0.03), (1000, 0.01), (5000, 0.01)])
