@@ -168,8 +168,11 @@ def clean_joint(joint: ET.Element, where: str) -> None:
         if not (length := math.hypot(*direction)):
             raise InputError(f"{where}: its axis is zero. Give it a direction.")
         axis.set("xyz", words([part / length for part in direction]))
-    if (mimic := joint.find("mimic")) is not None and not mimic.get("joint"):
-        raise InputError(f"{where}: its <mimic> names no joint. Name one, or remove it.")
+    if (mimic := joint.find("mimic")) is not None and mimic.get("joint", "") in (
+        "",
+        joint.get("name"),
+    ):
+        raise InputError(f"{where}: its <mimic> names no other joint. Name one, or remove it.")
     _clean_limit(joint, where)
 
 

@@ -11,10 +11,9 @@ import pinocchio as pin
 
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
-from pdl.storage.text import read_text
 from pdl.urdf.editing import lock_others
 from pdl.urdf.elements import read_tensor, tensor_attributes, words
-from pdl.urdf.reading import MAX_BYTES, clean_urdf
+from pdl.urdf.reading import clean_urdf, read_xml
 from pdl.urdf.sharing import share
 
 _SAME_PLACE = 1e-6
@@ -43,7 +42,7 @@ def identified_urdf(original: Path | str, model: Model) -> str:
     are the model's while it is at zero. What URDF has no tag for is in a comment in each joint.
     """
     source = original if isinstance(original, Path) else "the URDF"
-    text = (read_text(original, MAX_BYTES) if isinstance(original, Path) else original).strip()
+    text = (read_xml(original) if isinstance(original, Path) else original).strip()
     cleaned = clean_urdf(text, source)
     nominal = Model(lock_others(cleaned, model.joints))
     _check_same_robot(nominal, model, source)

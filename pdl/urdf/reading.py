@@ -4,6 +4,8 @@ Visual and collision elements are dropped, so mesh paths and missing meshes neve
 refused here, in the user's own names, or else Pinocchio and MuJoCo both load what is left of it.
 """
 
+import contextlib
+import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from pdl.urdf.elements import clean_joint, clean_link, make_fixed
 MAX_BYTES = 4 * 1024 * 1024
 MAX_LINKS = 200
 MAX_DEPTH = 20
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _OTHER_FORMATS = {
     "mujoco": "a MuJoCo model (MJCF)",
     "sdf": "a Gazebo model (SDF)",
@@ -26,7 +29,19 @@ _OTHER_FORMATS = {
 
 def read_urdf(path: Path) -> str:
     """The cleaned text of a URDF file."""
-    return clean_urdf(read_text(path, MAX_BYTES), path)
+    return clean_urdf(read_xml(path), path)
+
+
+def read_xml(path: Path) -> str:
+    """A file's text: in Unicode, or else in the code page that its first line declares."""
+    try:
+        return read_text(path, MAX_BYTES)
+    except InputError:
+        with contextlib.suppress(OSError, LookupError, ValueError):
+            raw = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else b""
+            if declared := _DECLARED_ENCODING.match(raw):
+                return raw.decode(declared[1].decode())
+        raise
 
 
 def clean_urdf(text: str, source: object) -> str:
@@ -53,6 +68,8 @@ def clean_urdf(text: str, source: object) -> str:
 
 
 def _parse(text: str, source: object) -> ET.Element:
+    if not text:
+        raise InputError(f"{source}: is empty. Check the command that wrote it.")
     if "<!ENTITY" in text:
         raise InputError(f"{source}: XML entities are not supported. Write their values out.")
     try:

@@ -99,6 +99,12 @@ def test_the_recorded_robots_load_and_simulate_unedited(robot):
     assert_simulated_alike(system)
 
 
+def test_a_declared_code_page_is_read():
+    text = ARM.replace('"1.0"', '"1.0" encoding="ISO-8859-1"', 1).replace("elbow", "épaule")
+    Path("robot.urdf").write_bytes(text.encode("latin-1"))
+    assert system_for(settings("arm", {"robot.urdf": "robot.urdf"})).model.joints[2] == "épaule"
+
+
 def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
     system = edited('ixx="0.005" ixy="0"', 'ixx="0.005" ixy="0.02"')
     assert "link `upper_arm`: its <inertia> has a negative principal moment" in caplog.text
@@ -117,10 +123,12 @@ def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
         ('value="2.0"', 'value="1e300"', "link `forearm`.*too large"),
         ('value="2.0"', 'value="${mass}"', "link `forearm`.*Expand a xacro file"),
         ('<mass value="2.0"/>', "", "link `forearm`: its <inertial> needs a <mass>"),
-        (ELBOW, "<mimic/>" + ELBOW, "joint `elbow`: its <mimic> names no joint"),
+        (ELBOW, "<mimic/>" + ELBOW, "joint `elbow`: its <mimic> names no other joint"),
+        (ELBOW, '<mimic joint="elbow"/>' + ELBOW, "joint `elbow`: its <mimic> names no other"),
+        (ARM, "", "is empty"),
         (ARM, ARM.replace('"tool"', '"world"'), "only the root link may be called `world`"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_what_a_loader_would_refuse_or_misread_is_refused_by_name(old, new, message):
     with pytest.raises(InputError, match=message):
