@@ -8,7 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.barriers.base import Barrier
 from pdl.barriers.check import check_derivatives
-from pdl.barriers.frames import HalfSpaces, InsideBox, OutsideBox, Sphere
+from pdl.barriers.frames import HalfSpaces, InsideBox, InsideSphere, OutsideBox, OutsideSphere
 from pdl.barriers.joints import JointLimits, JointSpeeds
 from pdl.exceptions import InputError
 from pdl.plugins import build
@@ -77,6 +77,7 @@ def build_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrie
         return HalfSpaces(model, frame, np.array([spec["point"]]), np.array([spec["normal"]]))
     inside = spec["keep"] == "inside"
     if kind == "sphere":
-        return Sphere(model, frame, np.array(spec["center"]), spec["radius"], inside)
+        sphere = InsideSphere if inside else OutsideSphere
+        return sphere(model, frame, np.array(spec["center"]), spec["radius"])
     box = InsideBox if inside else OutsideBox
     return box(model, frame, np.array(spec["lower"]), np.array(spec["upper"]))

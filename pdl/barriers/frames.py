@@ -11,7 +11,8 @@ from pdl.barriers.base import PositionBarrier, RowLabel
 from pdl.dynamics.model import Model
 from pdl.dynamics.symbolic import SymbolicModel
 
-_TINY = 1e-18  # keeps a distance differentiable where it is zero
+_TOUCHING = 1e-6
+"""m. Nearer than this, the direction from a point or an edge is mostly round-off."""
 
 
 class FrameBarrier(PositionBarrier):
@@ -77,33 +78,78 @@ class InsideBox(HalfSpaces):
 
 
 def _length(offset: Array, velocity: Array) -> tuple[Array, Array, Array]:
-    length = np.sqrt(offset @ offset + _TINY)
+    """`distance`'s three results for φ = ‖offset‖, which must not be zero."""
+    length = np.sqrt(offset @ offset)
     direction = offset / length
     curvature = (velocity @ velocity - (direction @ velocity) ** 2) / length
     return np.array([length]), direction[None], np.array([curvature])
 
 
-class Sphere(FrameBarrier):
-    """φ = ‖p − center‖ − radius to stay outside, and its negative to stay inside."""
+def _root(square: Any, used: Any) -> Any:
+    """A symbolic square root whose derivatives stay finite where it is not `used`."""
+    return ca.sqrt(ca.if_else(used, square, 1))
 
+
+class _Sphere(FrameBarrier):
     kind = "sphere"
 
-    def __init__(
-        self, model: Model, frame: str, center: Array, radius: float, inside: bool
-    ) -> None:
+    def __init__(self, model: Model, frame: str, center: Array, radius: float) -> None:
         super().__init__(model, frame)
-        self._center, self._radius, self._sign = center, radius, -1.0 if inside else 1.0
+        self._center, self._radius = center, radius
+
+
+class InsideSphere(_Sphere):
+    """φ = radius − r, with r = ‖p − center‖.
+
+    That cone's curvature has no bound at the centre, the safest point, and would make the filter
+    act there. So within c = radius / 2, r gives way to the even polynomial that meets it in value,
+    slope and curvature, c (3 + 6 s − s²) / 8 with s = r² / c². There φ reads up to 3/16 radius low.
+    """
+
+    def _rounded(self, square: Any) -> Any:
+        core = self._radius / 2
+        s = square / core**2
+        return core * (3 + 6 * s - s**2) / 8
 
     def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
-        length, gradient, curvature = _length(point - self._center, velocity)
-        return self._sign * (length - self._radius), self._sign * gradient, self._sign * curvature
+        offset, core = point - self._center, self._radius / 2
+        square = offset @ offset
+        if square > core**2:
+            length, gradient, curvature = _length(offset, velocity)
+            return self._radius - length, -gradient, -curvature
+        slope = (3 - square / core**2) / (2 * core)
+        curvature = slope * (velocity @ velocity) - (offset @ velocity) ** 2 / core**3
+        h = self._radius - self._rounded(square)
+        return np.array([h]), -slope * offset[None], np.array([-curvature])
 
     def symbolic_distance(self, point: Any) -> Any:
-        return self._sign * (ca.sqrt(ca.sumsqr(point - self._center) + _TINY) - self._radius)
+        square = ca.sumsqr(point - self._center)
+        outer = square > (self._radius / 2) ** 2
+        return self._radius - ca.if_else(outer, _root(square, outer), self._rounded(square))
+
+
+class OutsideSphere(_Sphere):
+    """φ = ‖p − center‖ − radius. At the centre, where every way out is as short, it points up."""
+
+    def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        offset = point - self._center
+        if offset @ offset <= _TOUCHING**2:
+            return offset[2:] - self._radius, np.eye(3)[2:], np.zeros(1)
+        length, gradient, curvature = _length(offset, velocity)
+        return length - self._radius, gradient, curvature
+
+    def symbolic_distance(self, point: Any) -> Any:
+        offset = point - self._center
+        apart = ca.sumsqr(offset) > _TOUCHING**2
+        return ca.if_else(apart, _root(ca.sumsqr(offset), apart), offset[2]) - self._radius
 
 
 class OutsideBox(FrameBarrier):
-    """φ = the signed distance to an axis-aligned box."""
+    """φ = the signed distance to an axis-aligned box.
+
+    Inside the box and touching it, φ is measured from the plane of the nearest face, so that it has
+    a gradient of unit length everywhere. Of faces that are as near, the first counts.
+    """
 
     kind = "box"
 
@@ -112,14 +158,19 @@ class OutsideBox(FrameBarrier):
         self._center, self._half = (lower + upper) / 2, (upper - lower) / 2
 
     def distance(self, point: Array, velocity: Array) -> tuple[Array, Array, Array]:
-        side = np.sign(point - self._center)
-        beyond = np.abs(point - self._center) - self._half
-        if beyond.max() > 0:
+        side = np.where(point >= self._center, 1.0, -1.0)
+        beyond = side * (point - self._center) - self._half
+        if beyond.max() > _TOUCHING:
             return _length(side * np.maximum(beyond, 0), velocity * (beyond > 0))
         face = [int(beyond.argmax())]
         return beyond[face], np.diag(side)[face], np.zeros(1)
 
     def symbolic_distance(self, point: Any) -> Any:
-        beyond = ca.fabs(point - self._center) - self._half
-        outside = ca.sqrt(ca.sumsqr(ca.fmax(beyond, 0)) + _TINY)
-        return ca.if_else(ca.mmax(beyond) > 0, outside, ca.mmax(beyond))
+        # Not fabs and fmax: their derivatives are zero, or a mean, just where a side must be taken.
+        side = 2 * (point >= self._center) - 1
+        beyond = side * (point - self._center) - self._half
+        nearest = beyond[0]
+        for axis in (1, 2):
+            nearest = ca.if_else(beyond[axis] > nearest, beyond[axis], nearest)
+        apart = nearest > _TOUCHING
+        return ca.if_else(apart, _root(ca.sumsqr(beyond * (beyond > 0)), apart), nearest)
