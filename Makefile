@@ -1,9 +1,12 @@
-PYTHON ?= python3.11
+# The first of these that is Python 3.11 or newer. `make run PYTHON=...` names another.
+CANDIDATES := python3.11 python3.12 python3.13 python3
+PYTHON ?= $(shell for name in $(CANDIDATES); do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run check test lint install install-dev
+.PHONY: run check test lint venv install install-dev
 
 run: install
 	$(VENV)/bin/pdl run
@@ -22,11 +25,13 @@ lint: install-dev
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
 
+venv: $(VENV)/bin/python
 install: $(VENV)/installed
 install-dev: $(VENV)/installed-dev
 
 $(VENV)/bin/python:
-	$(PYTHON) -m venv $(VENV)
+	$(if $(PYTHON),,$(error pdl needs Python 3.11 or newer. Install one, or name it: make run PYTHON=/path/to/python))
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/bin/python
 	$(PIP) -e .

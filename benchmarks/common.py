@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import resource
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ PDL = str(Path(sys.executable).with_name("pdl"))
 @dataclass
 class Measured:
     seconds: float
+    cpu_seconds: float
     peak_mb: float
     """Of the largest single process."""
     output: str
@@ -28,14 +30,24 @@ class Measured:
         return json.loads(self.output)
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.peak_mb:.0f} MB"
+        return f"{self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU), {self.peak_mb:.0f} MB"
 
 
 def measure(folder: Path, *arguments: str) -> Measured:
-    """Run `pdl`, sampling the memory of it and its children five times a second."""
+    """Run `pdl`."""
+    return timed(folder, PDL, *arguments)
+
+
+def _cpu_seconds() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
+def timed(folder: Path, *command: str) -> Measured:
+    """Run a command, sampling the memory of it and its children five times a second."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        began, peak = time.monotonic(), 0
-        process = subprocess.Popen([PDL, *arguments], cwd=folder, stdout=output, stderr=errors)
+        began, cpu_before, peak = time.monotonic(), _cpu_seconds(), 0
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=errors)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 parent = psutil.Process(process.pid)
@@ -48,7 +60,7 @@ def measure(folder: Path, *arguments: str) -> Measured:
         errors.seek(0)
         if process.returncode:
             sys.exit(errors.read())
-        return Measured(seconds, peak / 1e6, output.read())
+        return Measured(seconds, _cpu_seconds() - cpu_before, peak / 1e6, output.read())
 
 
 @contextlib.contextmanager
