@@ -144,6 +144,8 @@ def _make_definite(inertia: ET.Element, where: str) -> None:
     """Rounding a thin link's tensor can leave it a negative moment, which MuJoCo refuses."""
     tensor = read_tensor(inertia.attrib)
     least, _, largest = np.linalg.eigvalsh(tensor)
+    if largest - least > _LARGEST / 2:  # the mended one must be readable too
+        raise InputError(f"{where}: its <inertia> is too large for a robot. Give it in kg m².")
     margin = max(_THINNEST * largest, LEAST_MOMENT) / 2
     if least < -margin:
         _warn_once(
@@ -193,4 +195,6 @@ def _clean_limit(joint: ET.Element, where: str) -> None:
         limit.attrib |= {"lower": str(-UNBOUNDED), "upper": str(UNBOUNDED)}
     for name in _ATTRIBUTES["limit"]:
         limit.attrib.setdefault(name, "0")  # as the URDF specification reads a missing bound
-        _numbers(limit, name, 1, where, largest=math.inf)
+        (value,) = _numbers(limit, name, 1, where, largest=math.inf)
+        if value < 0 and name in ("effort", "velocity"):
+            limit.set(name, "0")  # Gazebo's −1 for no limit

@@ -105,6 +105,12 @@ def test_a_declared_code_page_is_read():
     assert system_for(settings("arm", {"robot.urdf": "robot.urdf"})).model.joints[2] == "épaule"
 
 
+def test_a_negative_effort_is_no_limit():
+    with pytest.raises(InputError, match="joint `wrist` has no effort limit"):
+        edited('effort="30"', 'effort="-1"')
+    assert_simulated_alike(edited('effort="30"', 'effort="-1"', {"robot.torque_limit": 30.0}))
+
+
 def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
     system = edited('ixx="0.005" ixy="0"', 'ixx="0.005" ixy="0.02"')
     assert "link `upper_arm`: its <inertia> has a negative principal moment" in caplog.text
@@ -125,10 +131,11 @@ def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
         ('<mass value="2.0"/>', "", "link `forearm`: its <inertial> needs a <mass>"),
         (ELBOW, "<mimic/>" + ELBOW, "joint `elbow`: its <mimic> names no other joint"),
         (ELBOW, '<mimic joint="elbow"/>' + ELBOW, "joint `elbow`: its <mimic> names no other"),
+        ('ixy="0"', 'ixy="1e9"', "link `turret`: its <inertia> is too large"),
         (ARM, "", "is empty"),
         (ARM, ARM.replace('"tool"', '"world"'), "only the root link may be called `world`"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_a_loader_would_refuse_or_misread_is_refused_by_name(old, new, message):
     with pytest.raises(InputError, match=message):
