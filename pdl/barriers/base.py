@@ -40,7 +40,7 @@ class Barrier(ABC):
         raise NotCompilable(f"barrier {type(self).__name__} has no `symbolic` method")
 
     def row_labels(self) -> list[RowLabel] | None:
-        """A label for each row of h. Optional: without it, rows are numbered and have no unit."""
+        """A name and a unit for each row of h. Optional: without it, rows are numbered."""
         return None
 
 

@@ -40,13 +40,11 @@ def least_h(spec, q, nominal, seconds):
     return least
 
 
-def pulled(change):
-    """A PD controller that eases the joints by `change` from where they are."""
-    start = []
+def pulled(start, change):
+    """A PD controller that jerks the joints by half of `change`, and eases them by the rest."""
 
     def nominal(t, q, dq):
-        start[:] = start or [q.copy()]
-        error = start[0] + change * min(t / 0.3, 1) - q
+        error = start + change * min(0.5 + t / 0.4, 1) - q
         return MODEL.bias(q, dq) + MODEL.mass_matrix(q) @ (100 * error - 20 * dq)
 
     return nominal
@@ -79,7 +77,7 @@ def press(kind, axes, gap, singular, seed):
     )
     change = np.linalg.pinv(jacobian, 1e-6) @ (0.15 * inward / np.sqrt(axes))
     change += random.normal(0, 0.03, 4)
-    return least_h(shape(kind, point, inward, gap), q, pulled(change), 0.5)
+    return least_h(shape(kind, point, inward, gap), q, pulled(q, change), 0.4)
 
 
 SHAPES = [
@@ -91,7 +89,7 @@ SHAPES = [
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "axes"), SHAPES)
 def test_a_shape_is_reached_and_not_crossed(kind, axes):
-    for seed, (gap, singular) in enumerate([(0.0, False), (0.03, False), (0.0, True)]):
+    for seed, (gap, singular) in enumerate([(1e-12, False), (0.03, False), (0.0, True)]):
         assert -TOLERANCE < press(kind, axes, gap, singular, seed) < 0.01
 
 
@@ -99,9 +97,9 @@ def press_joints(kind, gap, seed):
     random = np.random.default_rng(seed)
     q, change = BENT + random.uniform(-0.3, 0.3, 4), random.choice([-0.4, 0.4], 4)
     if kind == "joint_speeds":
-        return least_h({"kind": kind, "limit": 0.2 + 10 * gap}, q, pulled(change), 0.5)
+        return least_h({"kind": kind, "limit": 0.2 + 10 * gap}, q, pulled(q, change), 0.4)
     ends = np.sort([q + gap * np.sign(change), q - change], axis=0).tolist()
-    return least_h({"kind": kind, "lower": ends[0], "upper": ends[1]}, q, pulled(change), 0.5)
+    return least_h({"kind": kind, "lower": ends[0], "upper": ends[1]}, q, pulled(q, change), 0.4)
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.03])
