@@ -88,6 +88,8 @@ class LogHeader(TableHeader):
     outcome: str
     stop_reason: str | None
     ticks: int
+    settings: NotRequired[dict[str, Any]]
+    """The plant, safety limits, seed and tick that were asked for."""
     missed: NotRequired[int]
     notices: NotRequired[list[str]]
     detail: NotRequired[str | None]
@@ -103,3 +105,5 @@ class ImportedHeader(TableHeader):
     imported: str
     source_md5: str
     mapping: dict[str, Any]
+    warnings: NotRequired[list[str]]
+    excused_s: NotRequired[float]

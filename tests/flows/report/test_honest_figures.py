@@ -3,10 +3,12 @@
 import html
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
 from helpers import DATA, settings
+from PIL import Image
 
 from flows.console import print_summary
 from flows.report import animation
@@ -85,6 +87,19 @@ def test_a_controller_that_failed_screening_says_so_wherever_it_is_named(shown):
         assert "may not move a robot: its QP is infeasible" in text
     assert "completed, failed screening" in terminal and "completed, failed screening" in page
     assert "episode_0/controller (failed screening" in terminal
+
+
+@pytest.mark.slow
+def test_forty_rows_raise_no_warning_and_stay_readable(shown, tmp_path):
+    walls = [WALL | {"point": [0.7 + 0.01 * index, 0, 0]} for index in range(24)]
+    joints = [{"kind": "joint_limits"}, {"kind": "joint_speeds"}]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        summary, terminal, page = shown({"barriers": walls + joints})
+    rows = summary["episodes"][0]["barriers"]
+    assert len(rows) == 40 and all(f"<td>{row['name']}</td>" in page for row in rows)
+    assert len(terminal.splitlines()) < 10
+    assert Image.open(tmp_path / "report/barriers.png").height < 1000
 
 
 def test_a_log_of_the_first_release_is_qualified_too(tmp_path):
