@@ -1,4 +1,4 @@
-"""Start, serve and roll back campaigns."""
+"""Start, serve and steer campaigns."""
 
 import json
 import sys
@@ -12,10 +12,15 @@ from flows.console import say
 from flows.orchestration.server import prefect_server
 from flows.processes import tethered
 from flows.workspace import root as workspace
+from flows.workspace.differences import differences
 from flows.workspace.preflight import checked_params
 from flows.workspace.runs import Run
+from pdl.controller import load_controller
+from pdl.evaluation.wording import listed
 from pdl.exceptions import InputError, PdlError
 from pdl.storage.files import write_text
+from pdl.systems.base import system_for
+from rt_runner.admission import check_robot
 
 
 def open_campaign(name: str, changes: Mapping[str, Any]) -> Campaign:
@@ -63,6 +68,20 @@ def serve(campaign: Campaign, interval: float | None, cron: str | None, port: in
             except KeyboardInterrupt:
                 return
     raise PdlError("the schedule ended unexpectedly. Start it again; the campaign continues.")
+
+
+def propose(name: str, path: Path) -> None:
+    """Make a stored controller the campaign's next candidate, if today's settings describe it."""
+    workspace.enter()
+    controller, campaign = load_controller(path), Campaign(name)
+    params = checked_params(campaign.run.record["changes"] if campaign.exists else {})
+    check_robot(controller, system_for(params))
+    if changed := differences(controller, params):
+        raise InputError(
+            f"{path}: was built from other settings than campaign `{name}` has "
+            f"({listed(changed)}). Change params.yaml to match, or learn the controller again."
+        )
+    controller.save(open_campaign(name, {}).proposal)
 
 
 def roll_back(campaign: Campaign) -> int:

@@ -1,8 +1,10 @@
-"""Keep MLflow's registry in line with a campaign's decisions."""
+"""Keep the report and MLflow's registry in line with a campaign's decisions."""
 
 from flows.campaign.state import Campaign
-from flows.tracking.publish import child_key, log_run, open_parent
-from flows.tracking.registry import find_version, model_name
+from flows.campaign.status import decisions
+from flows.report.page import write_report
+from flows.tracking.publish import log_run, open_parent
+from flows.tracking.registry import child_key, crown, model_name, set_status
 from flows.tracking.tracker import tolerated
 
 
@@ -17,12 +19,23 @@ def mirror(campaign: Campaign) -> None:
         for entry in news:
             child = tracker.find(child_key(run, entry["episode"])).info.run_id
             client.set_tag(child, "decision", entry["decision"])
-            if version := find_version(tracker, child):
-                client.set_model_version_tag(name, version.version, "status", entry["decision"])
+            set_status(tracker, child, entry["decision"])
         if state.champions and state.history[state.champions[-1]]["outcome"] == "completed":
-            child = tracker.find(child_key(run, state.champions[-1])).info.run_id
-            client.set_registered_model_alias(
-                name, "champion", find_version(tracker, child).version
-            )
+            crown(tracker, run, run.episode(state.champions[-1]))
+        elif "champion" in client.get_registered_model(name).aliases:  # a rebuild that failed
+            client.delete_registered_model_alias(name, "champion")
         state.tracked = len(state.history)
         campaign.save(state)
+
+
+def publish(campaign: Campaign) -> None:
+    """Write the report, which sets the latest episode beside the first of the same settings."""
+    run, history = campaign.run, campaign.load().history
+    run.update(tables=[decisions(campaign)])
+    ran = [entry for entry in history if entry["outcome"]]
+    starts = [entry for entry in ran if entry["role"] in ("baseline", "rebuild")]
+    if starts:
+        write_report(run, run.episode(ran[-1]["episode"]), run.episode(starts[-1]["episode"]))
+    else:
+        write_report(run)
+    mirror(campaign)

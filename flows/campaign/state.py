@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from flows.workspace.runs import FORMAT_VERSION, Run
 from pdl.exceptions import InputError
@@ -13,7 +13,7 @@ from pdl.storage.files import check_version, read_json, write_json
 CAMPAIGNS = Path("campaigns")
 
 
-Role = Literal["baseline", "check", "candidate", "proposal"]
+Role = Literal["baseline", "check", "candidate", "proposal", "rebuild"]
 
 
 class Standing(TypedDict):
@@ -21,6 +21,8 @@ class Standing(TypedDict):
 
     outcome: str
     max_violation_m: float
+    violations: NotRequired[dict[str, float]]
+    missing_ticks: NotRequired[int]
 
 
 class Entry(TypedDict):
@@ -30,6 +32,8 @@ class Entry(TypedDict):
     role: Role
     outcome: str | None
     max_violation_m: float | None
+    violations: NotRequired[dict[str, float]]
+    cautions: NotRequired[list[str]]
     decision: str
     screening: list[str]
 
@@ -85,17 +89,3 @@ class Campaign:
 
     def save(self, state: State) -> None:
         write_json(self._path, {"format_version": FORMAT_VERSION, **asdict(state)})
-
-    def status(self) -> dict[str, Any]:
-        """What `pdl campaign status --json` prints."""
-        state = self.load()
-        champion = self.run.episode(state.champions[-1]).controller if state.champions else None
-        return {
-            "format_version": FORMAT_VERSION,
-            "name": self.name,
-            "paused": self.pause_mark.exists(),
-            "champion": champion and str(champion),
-            "drifted": state.drifted,
-            "episodes": state.history,
-            "mlflow_run_id": self.run.record.get("mlflow_run_id"),
-        }

@@ -1,6 +1,6 @@
 """Commands for campaigns."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -42,6 +42,11 @@ def _existing(name: str) -> "Campaign":
     return Campaign(name).required()
 
 
+def _warn_of_champion(found: dict[str, Any]) -> None:
+    for caution in found["champion_cautions"]:
+        print(f"  but {caution}")
+
+
 @app.command()
 def step(
     name: Name = "main",
@@ -60,23 +65,18 @@ def step(
 @app.command()
 def status(name: Name = "main", as_json: Json = False) -> None:
     """Show the champion and each episode's decision."""
-    from flows.console import print_json, print_table
+    from flows.campaign.status import decisions, status
+    from flows.console import caution_lines, print_json, print_table
 
-    found = _existing(name).status()
+    found = status(campaign := _existing(name))
     if as_json:
         return print_json(found)
-    rows = [
-        (
-            e["episode"],
-            e["role"],
-            f"{100 * e['max_violation_m']:.2f}" if e["outcome"] else "",
-            e["outcome"] or "not run",
-            e["decision"],
-        )
-        for e in found["episodes"]
-    ]
-    print_table(("episode", "role", "violation cm", "outcome", "decision"), rows)
-    print(f"\nin service: {found['champion'] or 'none yet'}{' (paused)' * found['paused']}")
+    print_table(*decisions(campaign)[1:])
+    print()
+    for line in caution_lines(found["episodes"]):
+        print(f"note: {line}")
+    print(f"in service: {found['champion'] or 'none yet'}{' (paused)' * found['paused']}")
+    _warn_of_champion(found)
 
 
 @app.command()
@@ -97,23 +97,18 @@ def resume(name: Name = "main") -> None:
 def rollback(name: Name = "main") -> None:
     """Put the previous champion back in service, and pause."""
     from flows.campaign.control import roll_back
+    from flows.campaign.status import status
 
-    episode = roll_back(_existing(name))
+    episode = roll_back(campaign := _existing(name))
     print(f"episode {episode}'s controller is in service. `pdl campaign resume {name}` continues.")
+    _warn_of_champion(status(campaign))
 
 
 @app.command()
 def propose(name: Name, path: ControllerPath) -> None:
     """Make a controller the next candidate, or a new campaign's first controller."""
-    from flows.campaign.control import open_campaign
-    from flows.workspace.root import enter, from_root
-    from pdl.controller import load_controller
-    from pdl.systems.base import system_for
-    from rt_runner.admission import check_robot
+    from flows.campaign import control
+    from flows.workspace.root import from_root
 
-    path = from_root(path)
-    enter()
-    controller, campaign = load_controller(path), open_campaign(name, {})
-    check_robot(controller, system_for(campaign.run.params))
-    controller.save(campaign.proposal)
+    control.propose(name, path := from_root(path))
     print(f"{name} will try {path}")

@@ -9,7 +9,6 @@ import pandas as pd
 
 from flows.workspace.runs import Episode
 from pdl.arrays import Array
-from pdl.controller import load_controller
 from pdl.data.tables import read_header, read_table
 from pdl.plugins import load_class
 from pdl.systems.base import System
@@ -51,7 +50,7 @@ class View(ABC):
 
     def __init__(self, episode: Episode) -> None:
         self.episode, self.header = episode, read_header(episode.log)
-        self.system = load_controller(episode.controller).system
+        self.system = episode.load_controller().system
         self.log: pd.DataFrame = _drawable(read_table(episode.log), self.system)
         self.title = f"episode {episode.number}"
 
@@ -83,5 +82,5 @@ class View(ABC):
 
 def view_of(episode: Episode) -> View:
     """The view that the episode's system asks for."""
-    name = load_controller(episode.controller).system.views
+    name = episode.load_controller().system.views
     return load_class(name, View, "System.views")(episode)

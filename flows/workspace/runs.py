@@ -3,6 +3,7 @@
 import secrets
 import subprocess
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -11,6 +12,7 @@ from typing import Any, cast
 
 from flows.workspace.first_release import qualified
 from flows.workspace.records import EpisodeSummary, RunRecord, RunSummary
+from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_header, read_log_header
 from pdl.evaluation.metrics import rank
 from pdl.evaluation.wording import cautions
@@ -60,6 +62,12 @@ class Episode:
         """The settings that it ran with. In a campaign they can differ from the run's latest."""
         plan = self.folder / "plan.json"
         return read_json(plan)["params"] if plan.exists() else run_record["params"]
+
+    def load_controller(self) -> Controller:
+        """Without the library's warning of failed screening, which summaries give in words."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*failed screening")
+            return load_controller(self.controller)
 
     def screening(self) -> list[str]:
         """Why its controller may not move a real robot. Empty unless it failed screening."""
