@@ -1,10 +1,12 @@
-"""The cost of one filter call from Python, on the states of a real experiment."""
+"""The cost of one public filter call from Python, on the states of a real experiment."""
 
 import contextlib
 import gc
 import sys
 import tempfile
 import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +17,23 @@ from flows.console import say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
 from flows.workspace.runs import Run
-from pdl.controller import Controller, load_controller
+from pdl.arrays import Array
+from pdl.controller import Controller
 from pdl.data.tables import read_table
-from pdl.exceptions import InputError
+from pdl.exceptions import InfeasibleWarning, InputError, PdlError
 from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
 from pdl.systems.base import stack
 from pdl.systems.loading import make_params
 
 _ROUNDS = 3
-_WARM_UP = 200
+_TURN = 500
+"""Calls that a filter makes before the next has its turn, so that all meet the same machine."""
+_WARM_UP = 50
+"""Untimed calls that begin each turn, as the others have emptied the caches."""
+
+Call = tuple[Array, Array, Array]
+Filter = Callable[[Array, Array, Array], Array]
 
 
 def require_simulation(params: Params) -> None:
@@ -46,14 +55,47 @@ def _record(params: Params, controller: Controller | None) -> tuple[Controller, 
             steps = list(trial_steps(params, run.episode(1), address))
         for step in steps:
             step.work()
-        return load_controller(run.episode(1).controller), read_table(run.episode(1).log)[:-1]
+        return run.episode(1).load_controller(), read_table(run.episode(1).log)[:-1]
+
+
+def public_call(controller: Controller, tick: str) -> Filter:
+    """`Controller.filter`, with all its checks, held to the compiled or the reference tick."""
+    copy = Controller(controller.document, controller.arrays)
+    copy._tick = build_filter(copy, tick)
+    return copy.filter
+
+
+def _time_round(filters: Mapping[str, Filter], calls: Sequence[Call]) -> dict[str, list[float]]:
+    """Each filter's microseconds on each call."""
+    times: dict[str, list[float]] = {name: [] for name in filters}
+    gc.disable()
+    try:
+        for start in range(0, len(calls), _TURN):
+            turn = calls[start : start + _TURN]
+            for name, function in filters.items():
+                for call in turn[:_WARM_UP]:
+                    function(*call)
+                for x, u, context in turn:
+                    began = time.perf_counter_ns()
+                    function(x, u, context)
+                    ended = time.perf_counter_ns()
+                    times[name].append((ended - began) / 1e3)
+    finally:
+        gc.enable()
+    return times
+
+
+def _figures(times: list[float]) -> dict[str, float]:
+    return {"median_us": float(np.median(times)), "p99_us": float(np.quantile(times, 0.99))}
 
 
 def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
-    """Median and 99th percentile for each filter, in microseconds. The filters take turns."""
+    """Median and 99th percentile of each filter's public call, in microseconds."""
     require_simulation(params)
     say("recording an experiment")
     controller, log = _record(params, controller)
+    if log.empty:
+        raise PdlError("bench: the experiment gave no states to replay. See why with `pdl run`.")
     system = controller.system
     nominal = system.nominal(system.task(params))
     states, contexts = (
@@ -64,34 +106,21 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
         (x, nominal(t, *x.reshape(2, -1)), c)
         for t, x, c in zip(log["t"], states, contexts, strict=True)
     ]
-    filters: dict[str, Any] = {
-        name: build_filter(controller, name) for name in ("compiled", "reference")
-    }
+    filters = {name: public_call(controller, name) for name in ("compiled", "reference")}
     with contextlib.redirect_stdout(sys.stderr):  # CBFpy prints advice
         filters |= (rivals := cbfpy_filters(controller))
     if not rivals:
         say("CBFpy is not installed; it is the `bench` extra")
     say(f"replaying {len(calls)} states")
-    times: dict[str, list[int]] = {name: [] for name in filters}
-    gc.disable()
-    try:
-        for _ in range(_ROUNDS):
-            for name, function in filters.items():
-                for call in calls[:_WARM_UP]:
-                    function(*call)
-                for x, u, context in calls:
-                    began = time.perf_counter_ns()
-                    function(x, u, context)
-                    ended = time.perf_counter_ns()
-                    times[name].append(ended - began)
-    finally:
-        gc.enable()
-    measured = {
-        name: {"median_us": float(np.median(t)) / 1e3, "p99_us": float(np.quantile(t, 0.99)) / 1e3}
-        for name, t in times.items()
-    }
+    with warnings.catch_warnings(action="ignore", category=InfeasibleWarning):
+        rounds = [_time_round(filters, calls) for _ in range(_ROUNDS)]
+    measured = {name: _figures([t for times in rounds for t in times[name]]) for name in filters}
     backends = {name: measured.pop(name) for name in rivals}
     for name, figures in backends.items():
-        say(f"CBFpy on {name}: median {figures['median_us']:.1f} µs (the fastest is reported)")
+        ratios = [np.median(times[name]) / np.median(times["compiled"]) for times in rounds]
+        say(
+            f"CBFpy on {name}: median {figures['median_us']:.1f} µs, {min(ratios):.1f} to "
+            f"{max(ratios):.1f} times ours over {_ROUNDS} rounds (the fastest is reported)"
+        )
     fastest = min(backends.values(), key=lambda figures: figures["median_us"], default=None)
     return {**measured, "cbfpy": fastest}

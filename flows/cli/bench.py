@@ -28,15 +28,16 @@ def tick(
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Replay an experiment through the compiled tick, the reference tick and CBFpy."""
+    """Time Controller.filter, compiled and not, beside CBFpy's safety_filter."""
     from flows.bench.tick import bench_tick
     from flows.workspace.preflight import checked_params
-    from flows.workspace.root import from_root
+    from flows.workspace.root import exclusive, from_root
     from pdl.controller import load_controller
 
     controller = controller and from_root(controller)
     params = checked_params(changes)
-    _show(bench_tick(params, load_controller(controller) if controller else None), as_json)
+    with exclusive():
+        _show(bench_tick(params, load_controller(controller) if controller else None), as_json)
 
 
 @app.command()
@@ -48,5 +49,8 @@ def realtime(
     """Count missed deadlines on the wall clock, beside those of an empty loop."""
     from flows.bench.realtime import bench_realtime
     from flows.workspace.preflight import checked_params
+    from flows.workspace.root import exclusive
 
-    _show(bench_realtime(checked_params(changes), seconds), as_json)
+    params = checked_params(changes)
+    with exclusive():
+        _show(bench_realtime(params, seconds), as_json)
