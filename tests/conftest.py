@@ -1,18 +1,14 @@
-import contextlib
-import fcntl
 import os
 import sys
+import tarfile
 from pathlib import Path
 
 import pytest
-from helpers import SHARED_PREFECT, SHORT, run_loop, settings
+from helpers import DATA, SHARED_PREFECT, made_once, make_workspace, run_loop, settings
 from hypothesis import settings as hypothesis_settings
 
 from flows.processes import spare_the_collector
-from flows.versioning.dvc_yaml import render_pipeline
-from flows.workspace import root as workspaces
 from flows.workspace.runs import Run
-from pdl.settings.schema import render
 from rt_runner.local import local_runner
 
 spare_the_collector()
@@ -44,15 +40,7 @@ def runner(tmp_path_factory):
 
 
 def _learned(factory, name, params):
-    """A run that is made once, by whichever of xdist's workers first needs it."""
-    session = factory.getbasetemp()
-    run = Run((session.parent if "PYTEST_XDIST_WORKER" in os.environ else session) / name)
-    run.folder.mkdir(exist_ok=True)
-    with run.folder.with_suffix(".lock").open("w") as lock, contextlib.chdir(run.folder):
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not run.episode(params.episodes).dataset.exists():
-            run_loop(run, params)
-    return run
+    return Run(made_once(factory, name, lambda folder: run_loop(Run(folder), params)))
 
 
 @pytest.fixture(scope="session")
@@ -83,6 +71,12 @@ def _stop_shared_prefect():
 @pytest.fixture
 def workspace(tmp_path):
     """A workspace for one episode on a short course."""
-    params = settings(changes=SHORT | {"episodes": 1})
-    workspaces.create(tmp_path / "lab", render(params), render_pipeline(params))
-    return tmp_path / "lab"
+    return make_workspace(tmp_path / "lab")
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Two workspaces, `arm` and `biped`, as release 0.1.0 left them in another folder."""
+    with tarfile.open(DATA / "released" / "0.1.0.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    return tmp_path / "released"

@@ -1,6 +1,7 @@
 """What several test files share. Experiments here go through a real runner process."""
 
 import contextlib
+import fcntl
 import functools
 import json
 import os
@@ -19,9 +20,13 @@ import pytest
 from flows.orchestration.server import prefect_server
 from flows.stages.experiment import request_for, runner_for
 from flows.stages.plan import episode_steps
+from flows.versioning.dvc_yaml import render_pipeline
+from flows.workspace import root as workspaces
 from flows.workspace.presets import PRESETS
 from pdl.controller import Controller
 from pdl.evaluation.metrics import measure
+from pdl.settings.schema import render
+from pdl.storage.files import remove
 from pdl.systems.loading import make_params
 from rt_runner.client import connect
 
@@ -30,6 +35,9 @@ DATA = Path(__file__).parent / "data"
 SHARED = ROOT.parent / "shared" / "amber"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared/amber is absent")
 
+GIT_IDENTITY = {
+    f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
+}
 SHORT = {"course.spacings": [0.375, 0.425, 0.325, 0.4, 0.34, 0.43], "learner.network": "never"}
 SHORT_FLAGS = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
 
@@ -40,6 +48,28 @@ def published(name):
 
 def settings(preset="paper-sim", changes=None):
     return make_params({}, PRESETS[preset] | (changes or {}))
+
+
+def make_workspace(folder, params=None):
+    """By default, for one episode on a short course."""
+    params = params or settings(changes=SHORT | {"episodes": 1})
+    workspaces.create(folder, render(params), render_pipeline(params))
+    return folder
+
+
+def made_once(tmp_path_factory, name, make):
+    """A folder that is filled by whichever of xdist's workers first needs it."""
+    session = tmp_path_factory.getbasetemp()
+    folder = (session.parent if "PYTEST_XDIST_WORKER" in os.environ else session) / name
+    with folder.with_suffix(".lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.with_suffix(".done").exists():
+            remove(folder)
+            folder.mkdir()
+            with contextlib.chdir(folder):
+                make(folder)
+            folder.with_suffix(".done").touch()
+    return folder
 
 
 def run_loop(run, params):
