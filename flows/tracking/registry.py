@@ -59,6 +59,11 @@ def _model_name(client: Any, run: Run) -> str:
     return f"{plain}-{record['key'][:8]}" if taken else plain
 
 
+def model_name(run: Run) -> str:
+    """The name of the run's model on today's tracker."""
+    return _model_name(Tracker(run.record["params"]["tracking"]["experiment"]).client, run)
+
+
 def _own_model(client: Any, run: Run) -> str:
     """The name of the run's model, which is created if need be."""
     from mlflow.exceptions import MlflowException
@@ -110,7 +115,7 @@ def register(tracker: Tracker, tracked: Any, run: Run, episode: Episode) -> None
     client, run_id, record = tracker.client, tracked.info.run_id, run.record
     if _versions(tracker, run_id):
         return
-    controller = load_controller(episode.controller)
+    controller = episode.load_controller()
     lineage = {
         "format_version": FORMAT_VERSION,
         "checksum": controller.checksum,
@@ -194,13 +199,3 @@ def restore_lineage(lineage: dict[str, Any], downloaded: Path, target: Path) -> 
     load_controller(downloaded / "model" / "data" / "controller").save(target / "controller")
     write_text(target / "params.yaml", render(make_params(lineage["params"])))
     write_json(target / "lineage.json", lineage)
-
-
-def model_name(run: Run) -> str:
-    """The name of the run's model."""
-    return _model_name(Tracker(run.record["params"]["tracking"]["experiment"]).client, run)
-
-
-def find_version(tracker: Tracker, run_id: str) -> Any:
-    """The model version that a run registered, or None."""
-    return next(iter(_versions(tracker, run_id)), None)

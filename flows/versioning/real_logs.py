@@ -9,7 +9,6 @@ from flows.console import say
 from flows.stages.experiment import request_for
 from flows.workspace.root import home
 from flows.workspace.runs import Episode, written
-from pdl.controller import load_controller
 from pdl.data.tables import read_header
 from pdl.exceptions import InputError
 from pdl.settings.params import Params
@@ -40,7 +39,7 @@ def _differences(params: Params, episode: Episode, header: Mapping[str, Any]) ->
     now = flatten(json.loads(request_for(params, episode.number).model_dump_json()))
     then = flatten({"task": header["task"], **_settings_then(params, episode, header)})
     changed = [key for key in then if now.get(key) != then[key]]
-    if header["controller"] != load_controller(episode.controller).checksum:
+    if header["controller"] != episode.load_controller().checksum:
         changed.append("the controller")
     return list(dict.fromkeys("the task" if key.startswith("task.") else key for key in changed))
 
