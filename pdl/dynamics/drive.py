@@ -1,4 +1,4 @@
-"""What real joints do beyond θ: sensor offsets, motor gains and friction that varies."""
+"""What real joints do beyond θ: offsets, motor gains, and friction that varies or is shared."""
 
 from typing import Any, NamedTuple
 
@@ -28,6 +28,11 @@ class Drive(NamedTuple):
     """N m that friction gains (or, below zero, loses) by a few times CURVE_SPEED."""
     gain_error: Any
     """Share by which the motor delivers more than it is asked for."""
+    coupling: Any
+    """±1 where a joint's motor also turns with the joint before it, as in many wrists; else 0."""
+    coupled_viscous: Any
+    coupled_coulomb: Any
+    """Friction of such a motor, which both joints feel."""
 
     @classmethod
     def split(cls, flat: Any) -> "Drive":
@@ -51,4 +56,9 @@ class Drive(NamedTuple):
         """
         size = maths.sqrt(load**2 + _LOAD_ROUNDING)
         loaded = self.load_friction * size * maths.tanh(dq / FRICTION_SPEED)
-        return self.offset + loaded + self.curved_friction * maths.tanh(dq / CURVE_SPEED)
+        curved = self.curved_friction * maths.tanh(dq / CURVE_SPEED)
+        before = np.eye(dq.shape[0], k=-1)
+        motor = dq + self.coupling * (before @ dq)
+        shared = self.coupled_viscous * motor
+        shared += self.coupled_coulomb * maths.tanh(motor / FRICTION_SPEED)
+        return self.offset + loaded + curved + shared + before.T @ (self.coupling * shared)

@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, settings
 
 from pdl import Controller, InputError, NonFiniteError, load_controller
+from pdl.dynamics.drive import Drive
 from pdl.filtering.export import export_source
 from pdl.filtering.select import build_filter
 
@@ -17,9 +18,9 @@ def worn():
     random, plain = np.random.default_rng(0), Controller.from_params(settings("arm"))
     arrays = {
         "parameters": plain.system.model.with_friction(0.3, 0.6).parameters,
-        "drive": random.uniform(-0.2, 0.2, (4, 4)),
+        "drive": random.uniform(-0.2, 0.2, (len(Drive._fields), 4)),
         "torque_error": random.uniform(0, 0.2, (3, 4)),
-        "allowance_cap": np.array([3.0]),
+        "allowance_cap": np.array([1.0]),
     }
     return plain.with_estimator({"kind": "structured"}, arrays, []), random.normal(size=(200, 8))
 
@@ -30,7 +31,7 @@ def test_both_ticks_agree_on_a_worn_drive_one_state_at_a_time_and_in_bulk(worn):
     compiled, reference = (tick.predict_many(states, np.zeros((200, 0))) for tick in ticks)
     for ours, theirs in zip(compiled, reference, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-8)
-    assert 20 < (compiled.allowance == 3).sum() < 180
+    assert 20 < (compiled.allowance == 1).sum() < 180
     for x in states:
         np.testing.assert_allclose(*(tick(x, 30 * x[:4], np.zeros(0)) for tick in ticks), atol=1e-5)
 
