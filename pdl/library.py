@@ -1,6 +1,7 @@
 """Fit an estimator to arrays, with no pipeline."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdl.controller import Controller
-from pdl.data.dataset import build_dataset
 from pdl.exceptions import InputError
-from pdl.importing.units import check_units
+from pdl.importing.cleaning import dataset_from_rows
 from pdl.learning.episode import learn
 from pdl.settings.schema import validate
 from pdl.settings.sections.dataset import DatasetParams
@@ -34,6 +34,7 @@ def fit(
 
     `t` (N) is in seconds, `x` (N × 2 nq) is [q, q̇], and `u` (N × nu) was held from each sample
     to the next. `step` (N) counts impacts. `learner` and `dataset` take params.yaml's keys.
+    It warns of rows that it left out, of suspect signals, and if the result failed screening.
     """
     system, rows = controller.system, np.size(t)
     learning = validate(LearnerParams, dict(learner or {}), "fit: learner")
@@ -54,10 +55,12 @@ def fit(
         if (array := array[:, None] if array.ndim == 1 else array).shape != (rows, len(columns)):
             raise InputError(f"fit: {name} has shape {array.shape}. Give {rows} rows of {columns}.")
         log[columns] = array
-    check_units(log, system, "fit")
-    data = build_dataset([log.astype({"step": int})], {"rows": rows}, controller, cutting, "fit")
+    data, notices = dataset_from_rows(log, controller, cutting, "fit")
     learned = learn(controller, [data], None, learning, cutting.smoothing, seed)
     if learned.fit is None:
         raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
+    notices += [f"failed screening: {cause}" for cause in learned.estimator.get("screening", ())]
+    for notice in notices:
+        warnings.warn(f"fit: {notice}", RuntimeWarning, 2)
     digest = hashlib.md5(log.to_numpy().tobytes(), usedforsecurity=False).hexdigest()
     return controller.with_estimator(learned.estimator, learned.fit.arrays, [digest])

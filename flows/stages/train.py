@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flows.console import say
+from flows.report.identification import attach_torques, fit_tables
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
@@ -42,3 +43,6 @@ def train(
         write_json(scratch / "estimator.json", {"format_version": FORMAT_VERSION, **record})
         write_table(scratch / "memory.parquet", [learned.memory], {"table": "memory"})
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
+        if learned.trace is not None:
+            tables = fit_tables(estimator, report)
+            attach_torques(scratch, previous.system.model, learned.trace, "held-out data", tables)

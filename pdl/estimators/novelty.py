@@ -15,9 +15,14 @@ def distance(arrays: Mapping[str, Array], x: Array) -> Array:
     return np.sqrt((offsets**2).sum(axis=-1).min(axis=-1))
 
 
-def novelty(arrays: Mapping[str, Array], x: Array) -> float:
-    """0 within `novelty_radius` of the data, rising smoothly to 1 at twice that."""
+def novelties(arrays: Mapping[str, Array], x: Array) -> Array:
+    """For each state: 0 within `novelty_radius` of the data, rising smoothly to 1 at twice that."""
     if "novelty_centers" not in arrays:
-        return 0.0
-    excess = min(max(float(distance(arrays, x) / arrays["novelty_radius"][0]) - 1, 0.0), 1.0)
+        return np.zeros(x.shape[:-1])
+    excess = (distance(arrays, x) / arrays["novelty_radius"][0] - 1).clip(0, 1)
     return excess * excess * (3 - 2 * excess)
+
+
+def novelty(arrays: Mapping[str, Array], x: Array) -> float:
+    """`novelties` of one state."""
+    return float(novelties(arrays, x))

@@ -3,6 +3,30 @@
 from typing import NotRequired, TypedDict
 
 
+class Estimate(TypedDict):
+    """One identified quantity, in SI units."""
+
+    value: float
+    sd: float
+    urdf: float
+    """What the nominal model had."""
+
+
+class JointEstimate(TypedDict):
+    """What identification found at a joint."""
+
+    joint: str
+    determined: bool
+    """Whether the data fixes `inertia`. If not, it rests mostly on the URDF."""
+    inertia: Estimate
+    """The joint's diagonal entry of D, averaged over the data."""
+    mass: Estimate
+    """Of the body below the joint."""
+    rotor: Estimate
+    viscous: Estimate
+    coulomb: Estimate
+
+
 class EstimatorRecord(TypedDict):
     """The learned numbers themselves are in the controller's arrays."""
 
@@ -14,3 +38,4 @@ class EstimatorRecord(TypedDict):
     """The level of the calibrated margin; None where there is no evidence for one."""
     screening: NotRequired[list[str]]
     """Why it may not move a real robot. Empty if it passed."""
+    identified: NotRequired[list[JointEstimate]]

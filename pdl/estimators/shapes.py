@@ -26,6 +26,8 @@ def check_shapes(kind: str, arrays: Mapping[str, Array], system: System, barrier
         }
     if kind == "structured":
         wanted["parameters"] = system.model.parameters.shape
+        if "lag" in arrays:
+            wanted["lag"] = (1,)
         for name, parts in (("drive", Drive._fields), ("torque_error", TorqueError._fields)):
             if name in arrays:
                 wanted[name] = (len(parts), nq)

@@ -8,16 +8,9 @@ import pandas as pd
 
 from pdl.controller import Controller
 from pdl.data.residuals import Replay
+from pdl.evaluation.coverage import measure_coverage, per_unit
 from pdl.filtering.select import build_filter
-from pdl.learning.calibrate import step_scores
 from pdl.systems.base import stack
-
-
-def per_unit(controller: Controller) -> np.ndarray:
-    """α·α_e, or α at relative degree one: the error in ḣ_e that moves each h by one unit."""
-    settings = controller.document["filter"]
-    degrees = np.array(controller.system.barrier_degrees())
-    return settings["alpha"] * settings["alpha_e"] ** (degrees - 1)
 
 
 def _starts_outside(controller: Controller, log: pd.DataFrame) -> int:
@@ -47,7 +40,7 @@ def pssf_report(
         f"{metrics['infeasible_ticks']} infeasible ticks": metrics["infeasible_ticks"],
         "a step started outside the safe set": _starts_outside(controller, log),
     }
-    report = {
+    report: dict[str, Any] = {
         "delta_max": float(np.abs(residual[inside]).max()),
         "delta_error_max": float(worst.max()),
         "delta_error_mean": float(np.abs(error[inside]).mean()),
@@ -56,10 +49,8 @@ def pssf_report(
     }
     if (estimator := controller.document["estimator"]).get("coverage"):
         replayed = Replay(stack(dataset, system.columns("h")), error)
-        covered = step_scores(dataset, replayed, estimator["band"]) <= controller.arrays["margin"]
-        report |= {
-            "stated_coverage": estimator["coverage"],
-            "measured_coverage": float(covered.mean(axis=0).min()),
-            "coverage_steps": len(covered),
-        }
+        coverage = measure_coverage(controller, dataset, replayed)
+        report["stated_coverage"] = estimator["coverage"]
+        if coverage.pieces:
+            report |= {"measured_coverage": coverage.level, "coverage_steps": coverage.pieces}
     return report

@@ -2,13 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pdl.arrays import Array
 from pdl.controller import Controller
+from pdl.estimators.record import JointEstimate
 from pdl.settings.sections.learner import LearnerParams
+
+
+class Trial(NamedTuple):
+    """A fit that did not see some of the data, and so can be judged on it."""
+
+    rows: np.ndarray
+    """A mask over the data."""
+    arrays: dict[str, Array]
 
 
 @dataclass
@@ -18,6 +28,9 @@ class Fit:
     kind: str
     arrays: dict[str, Array]
     report: dict[str, Any] = field(default_factory=dict)
+    trials: list[Trial] = field(default_factory=list)
+    """From a learner that `cross_validates`."""
+    identified: list[JointEstimate] = field(default_factory=list)
 
 
 @dataclass
@@ -32,7 +45,9 @@ class Learner(ABC):
 
     remembers = True
     """Whether `fit` gets all episodes' data, or only the newest."""
+    cross_validates = False
+    """Whether `fit` holds data out itself, and gives `Fit.trials`."""
 
     @abstractmethod
     def fit(self, training: pd.DataFrame) -> Fit:
-        """Fit to a dataset from which the held-out steps have been removed."""
+        """Fit to a dataset from which, unless `cross_validates`, held-out steps are removed."""

@@ -5,12 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+_COUNTERS = ["group", "segment", "recording"]
 
-def choose_groups(data: pd.DataFrame, share: float, random: np.random.Generator) -> np.ndarray:
-    """A mask over a random share of the whole steps: at least one, and never all."""
+
+def choose_groups(
+    data: pd.DataFrame, share: float, random: np.random.Generator, contiguous: bool
+) -> np.ndarray:
+    """A mask over a share of the whole steps, the last or any: at least one, and never all."""
     groups = data["group"].unique()
     count = min(max(1, round(share * len(groups))), len(groups) - 1)
-    return data["group"].isin(random.permutation(groups)[:count]).to_numpy()
+    order = groups[::-1] if contiguous else random.permutation(groups)
+    return data["group"].isin(order[:count]).to_numpy()
+
+
+def _with_recordings(memory: pd.DataFrame) -> pd.DataFrame:
+    """A memory from release 0.1 does not number its recordings, but time starts again in each."""
+    if "recording" in memory:
+        return memory
+    return memory.assign(recording=(memory["t"].diff() < 0).cumsum())
 
 
 def remember(
@@ -19,22 +31,24 @@ def remember(
     held_out: float,
     max_rows: int,
     random: np.random.Generator,
+    contiguous: bool = False,
 ) -> pd.DataFrame:
     """Add datasets to the memory. A step that is held out once stays held out.
 
     Each step draws a `priority`, and the highest stay: a uniform sample of all steps so far.
     New steps are favoured until they fill half the memory.
     """
-    parts = [] if memory is None or memory.empty else [memory]
+    parts = [] if memory is None or memory.empty else [_with_recordings(memory)]
     old = sum(map(len, parts))
     for data in (data for data in datasets if not data.empty):
         groups, names = pd.factorize(data["group"])
-        first = parts[-1][["group", "segment"]].max() + 1 if parts else {"group": 0, "segment": 0}
+        first = parts[-1][_COUNTERS].max() + 1 if parts else dict.fromkeys(_COUNTERS, 0)
         parts.append(
             data.assign(
                 group=groups + first["group"],
                 segment=data["segment"] + first["segment"],
-                held_out=choose_groups(data, held_out, random),
+                recording=first["recording"],
+                held_out=choose_groups(data, held_out, random, contiguous),
                 priority=random.random(len(names))[groups],
             )
         )

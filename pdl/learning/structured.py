@@ -1,67 +1,84 @@
-"""The structured learner: inertias and friction first, then a network for what is left."""
+"""The structured learner: inertias, friction and the drive, then a network for what is left."""
 
 import numpy as np
 import pandas as pd
 
 from pdl.arrays import Array
-from pdl.data.residuals import replay
-from pdl.filtering.select import build_filter
-from pdl.learning.base import Fit, Learner
-from pdl.learning.identify import identify
-from pdl.learning.memory import choose_groups
-from pdl.learning.networks import train
-from pdl.systems.base import stack
+from pdl.dynamics.model import Model
+from pdl.evaluation.motion import Motion, read_motion
+from pdl.evaluation.torque import SHOWN_WINDOW, rmse, torques
+from pdl.learning.base import Fit, Learner, Trial
+from pdl.learning.folds import Fold, make_folds
+from pdl.learning.identification.estimates import joint_estimates, kept_terms, shared_lag
+from pdl.learning.identification.fit import identify
 
-_SAMPLES = 3000
 _REQUIRED_GAIN = 0.8
-"""The network is kept if it brings the error on unseen steps below this share."""
+"""The network is kept if it brings the error on unseen data below this share."""
+_LEFT_OF_ERROR, _LEFT_OF_TORQUE = 0.1, 0.01
+"""No network is tried on less than these shares of the URDF's error, or of the torque."""
+
+
+def _arrays(model: Model) -> dict[str, Array]:
+    drive = {"drive": np.array(model.drive)} if model.drive.flat().any() else {}
+    return {"parameters": model.parameters, **drive}
 
 
 class StructuredLearner(Learner):
     """Fits `StructuredEstimator` to the remembered data of all episodes."""
 
-    def _samples(self, data: pd.DataFrame) -> list[Array]:
-        """q, q̇, q̈, u and u̇ at evenly spread rows, away from the ends of segments."""
-        system, inside = self.previous.system, np.flatnonzero(data["interior"])
-        rows = inside[np.unique(np.linspace(0, len(inside) - 1, _SAMPLES).astype(int))]
-        q, dq, ddq, u = (
-            stack(data, system.columns(name)) for name in ("q", "dq", "ddq", "smooth_u")
-        )
-        t = stack(data, ["t"])
-        return [
-            q[rows],
-            dq[rows],
-            ddq[rows],
-            u[rows],
-            (u[rows + 1] - u[rows - 1]) / (t[rows + 1] - t[rows - 1]),
-        ]
+    cross_validates = True
 
-    def _network(self, data: pd.DataFrame, parameters: Array) -> dict[str, Array]:
-        system, (q, dq, ddq, u, _) = self.previous.system, self._samples(data)
-        needed = [system.model.regressor(*x) @ parameters for x in zip(q, dq, ddq, strict=True)]
-        inputs = np.hstack([q, dq, np.zeros((len(q), len(system.context_names)))])
-        leftover = np.array(needed) - u @ system.model.input_matrix.T
-        return train(inputs, leftover, 1, self.params, self.seed).arrays()
+    def _with_network(self, arrays: dict[str, Array], motion: Motion) -> dict[str, Array]:
+        from pdl.learning.networks import train  # torch takes seconds to import
 
-    def _error(self, arrays: dict[str, Array], data: pd.DataFrame) -> float:
-        """Mean |δ − δ̂| near the boundary, or everywhere if the data never comes near it."""
-        tick = build_filter(self.previous.with_estimator({"kind": "structured"}, arrays, []))
-        h, residual = replay(tick, data, self.smoothing)
-        near = (h < self.params.band) & data["interior"].to_numpy()[:, None]
-        return float(np.abs(residual[near] if near.any() else residual).mean())
+        system, windows = self.previous.system, motion.windows(SHOWN_WINDOW / 2)
+        states = windows @ np.hstack([motion.q, motion.dq])
+        inputs = np.pad(states, ((0, 0), (0, len(system.context_names))))
+        leftover = windows @ torques(system.model, arrays, motion).error
+        return arrays | train(inputs, leftover, 1, self.params, self.seed).arrays()
+
+    def _error(self, arrays: dict[str, Array], motion: Motion) -> Array:
+        return rmse(torques(self.previous.system.model, arrays, motion).command, motion)
+
+    def _little_left(self, error: Array, motion: Motion) -> bool:
+        before = np.linalg.norm(self._error({}, motion))
+        usual = np.linalg.norm(motion.torque) / np.sqrt(len(motion))
+        return bool(np.linalg.norm(error) < max(_LEFT_OF_ERROR * before, _LEFT_OF_TORQUE * usual))
+
+    def _networks_if_helpful(
+        self, trials: list[Trial], folds: list[Fold], motion: Motion
+    ) -> list[Trial] | None:
+        """The trials with a network each, unless that fails to help on the folds so far."""
+        tried: list[Trial] = []
+        shares, optional = [], self.params.network == "auto"
+        for trial, fold in zip(trials, folds, strict=True):
+            judged = motion.where(fold.judged[motion.row])
+            without = self._error(trial.arrays, judged)
+            if optional and not tried and self._little_left(without, judged):
+                return None
+            both = self._with_network(trial.arrays, motion.where(~fold.unseen[motion.row]))
+            shares.append(np.mean(self._error(both, judged) / (without + 1e-12)))
+            if optional and np.mean(shares) > _REQUIRED_GAIN:
+                return None
+            tried.append(Trial(trial.rows, both))
+        return tried if tried or not optional else None
 
     def fit(self, training: pd.DataFrame) -> Fit:
-        parameters = identify(self.previous.system.model, *self._samples(training))
-        fit = Fit("structured", {"parameters": parameters})
-        if self.params.network == "always":
-            fit.arrays |= self._network(training, parameters)
-        elif self.params.network == "auto" and training["group"].nunique() >= 4:
-            # Choosing on the held-out steps would spoil them for calibration.
-            trial = choose_groups(training, 0.25, np.random.default_rng(self.seed))
-            both = fit.arrays | self._network(training[~trial], parameters)
-            without, added = (self._error(arrays, training[trial]) for arrays in (fit.arrays, both))
-            fit.report = {"error_without_network": without, "error_with_network": added}
-            if added < _REQUIRED_GAIN * without:
-                fit.arrays = both
-        fit.report["uses_network"] = "w1" in fit.arrays
-        return fit
+        system = self.previous.system
+        motion = read_motion(training, system)
+        found = identify(system.model, motion)
+        folds = [
+            fold
+            for fold in make_folds(training, self.params.held_out)
+            if not fold.unseen[found.equations.row].all()
+        ]
+        arrays = _arrays(found.model)
+        trials = [Trial(fold.judged, _arrays(found.without(fold.unseen))) for fold in folds]
+        if self.params.network != "never":
+            extended = self._networks_if_helpful(trials, folds, motion)
+            if extended is not None:
+                arrays, trials = self._with_network(arrays, motion), extended
+        terms = kept_terms(found) + ["a network"] * ("w1" in arrays)
+        report = {"uses_network": "w1" in arrays, "terms": terms, "lag_s": shared_lag(found)}
+        arrays["lag"] = np.array([shared_lag(found)])
+        return Fit("structured", arrays, report, trials, joint_estimates(found))

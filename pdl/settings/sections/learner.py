@@ -14,7 +14,7 @@ class LearnerParams(Section):
     batch_size: int = Field(256, ge=1, le=65_536, description="samples in each")
     learning_rate: float = Field(0.003, gt=0, le=1, description="initial; decays to zero")
     input_noise: NonNegative = Field(0.1, description="standard deviations added to inputs")
-    held_out: float = Field(0.25, gt=0, le=0.5, description="share of steps never trained on")
+    held_out: float = Field(0.25, gt=0, le=0.5, description="share held out at a time")
     as_printed: bool = Field(
         False, description="pdl: Algorithm 1 alone, with no damping, context, noise or margins"
     )
@@ -33,9 +33,9 @@ class LearnerParams(Section):
         0.9, gt=0, lt=1, description="level of the calibrated margin; null for none"
     )
     margin_factor: float = Field(
-        2.0, ge=1, description="× that margin, for a new controller or task"
+        1.0, ge=1, description="× that margin, to allow for the unforeseen"
     )
-    band: Positive = Field(0.03, description="units of h; the margin covers ticks with h below it")
+    band: Positive = Field(0.03, description="pdl: units of h; its margin covers ticks below it")
     caution: NonNegative | None = Field(
         0.003, description="units of h given up far from the training data; null for no fallback"
     )

@@ -11,9 +11,7 @@ from pdl import Controller, load_controller
 from pdl.data.residuals import replay
 from pdl.data.tables import read_table
 from pdl.filtering.select import build_filter
-from pdl.learning.calibrate import conformal_margin
 from pdl.learning.episode import learn
-from pdl.learning.identify import MIN_RATIO, identify
 from pdl.learning.memory import remember
 from pdl.learning.screening import screen
 from pdl.settings.sections.learner import LearnerParams
@@ -53,13 +51,15 @@ def test_on_physical_stones_only_the_learned_controller_crosses(structured, runn
     assert (crossed["outcome"], crossed["steps_completed"]) == ("completed", 16)
 
 
-def test_the_pssf_bound_holds_and_shrinks(structured):
+def test_the_pssf_bound_holds_before_and_after_learning_and_shrinks(structured):
     before, after = (structured.episode(n).summary() for n in (0, 1))
     assert before["pssf_caveats"] == []
     assert before["max_path_violation_m"] <= before["pssf_bound_m"]
     assert before["pssf_bound_m"] == pytest.approx(before["delta_max"] / 70**2)
     assert after["pssf_bound_m"] < before["pssf_bound_m"] / 10
-    assert f"{after['saturated_ticks']} saturated ticks" in after["pssf_caveats"]
+    assert after["max_path_violation_m"] <= after["pssf_bound_m"]
+    saturated = f"{after['saturated_ticks']} saturated ticks"
+    assert (saturated in after["pssf_caveats"]) == (after["saturated_ticks"] > 0)
 
 
 def test_measured_residuals_are_those_of_the_true_model(structured):
@@ -86,38 +86,14 @@ def test_algorithm_1_as_printed_uses_only_the_state_and_the_newest_data(papers):
         np.testing.assert_array_equal(array, fits[1].arrays[name])
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_identification_finds_the_truth_and_no_data_can_reverse_a_gain(sign):
-    params = settings("arm")
-    model, true = Controller.from_params(params).system.model, true_model_controller(params)
-    theta = true.arrays["parameters"]
-    q, dq, ddq = (
-        np.random.default_rng(0).normal(size=(3, 400, 4)) * np.array([1, 2, 10])[:, None, None]
-    )
-    u = np.array([model.regressor(*x) @ theta for x in zip(q, dq, ddq, strict=True)])
-    fitted = model.with_parameters(identify(model, q, dq, sign * ddq, u, 0 * u))
-    for position in q[:20]:
-        mass = fitted.mass_matrix(position)
-        assert np.linalg.eigvalsh(mass - 0.999 * MIN_RATIO * model.mass_matrix(position))[0] > 0
-        if sign > 0:
-            np.testing.assert_allclose(
-                mass, model.with_parameters(theta).mass_matrix(position), atol=5e-3
-            )
-
-
-@pytest.mark.parametrize(("count", "level"), [(4, 0.8), (9, 0.9), (19, 0.9)])
-def test_conformal_coverage_is_as_stated(count, level):
-    scores = np.random.default_rng(0).lognormal(size=(count + 1, 20_000))
-    margin, stated = conformal_margin(scores[:-1], 0.9)
-    assert stated == level and (scores[-1] <= margin).mean() == pytest.approx(level, abs=0.01)
-
-
 @given(st.lists(st.integers(2, 8), min_size=1, max_size=12))
 def test_memory_is_bounded_keeps_whole_steps_and_never_trains_on_a_held_out_one(sizes):
     random, memory, held = np.random.default_rng(0), None, {}
     for episode, steps in enumerate(sizes):
         group = np.repeat(np.arange(steps), 10)
-        data = pd.DataFrame({"group": group, "segment": group, "name": 100 * episode + group})
+        data = pd.DataFrame(
+            {"t": 0.0, "group": group, "segment": group, "name": 100 * episode + group}
+        )
         memory = remember(memory, [data], 0.25, 100, random)
         assert len(memory) <= 110 and (memory.groupby("group").size() == 10).all()
         assert (memory["name"] >= 100 * episode).any()

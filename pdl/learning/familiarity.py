@@ -1,36 +1,15 @@
-"""The two safeguards around an estimator: a conformal margin, and a map of where its data lies."""
+"""A map of where an estimator's data lies, so that the filter is cautious elsewhere."""
 
-import math
 import warnings
 
 import numpy as np
-import pandas as pd
 from scipy.cluster.vq import kmeans2
 
 from pdl.arrays import Array
-from pdl.data.residuals import Replay
 from pdl.estimators.novelty import CENTERS, distance
 
 _RADIUS = 1.5
 """Caution begins at this many times the distance that holds 99% of the data."""
-
-
-def step_scores(data: pd.DataFrame, replayed: Replay, band: float) -> Array:
-    """Steps × barriers: the most that the prediction of ḣ_e was too hopeful while h < band."""
-    near = (replayed.h < band) & data["interior"].to_numpy()[:, None]
-    optimism = np.where(near, np.maximum(-replayed.residual, 0), 0)
-    return pd.DataFrame(optimism).groupby(data["group"].to_numpy()).max().to_numpy()
-
-
-def conformal_margin(scores: Array, coverage: float) -> tuple[Array, float]:
-    """Split conformal: a margin for each barrier, and the coverage that it carries.
-
-    The k-th smallest of n exchangeable scores bounds a fresh one with probability k / (n + 1).
-    With too few steps for `coverage`, this gives the largest score and the lower level.
-    """
-    count = len(scores)
-    order = min(math.ceil((count + 1) * coverage - 1e-9), count)
-    return np.sort(scores, axis=0)[order - 1], min(coverage, order / (count + 1))
 
 
 def map_data(states: Array, random: np.random.Generator) -> dict[str, Array]:

@@ -1,0 +1,123 @@
+"""Judge a controller on recordings: its torques against the URDF's, and its margin."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from pdl.data.residuals import replay
+from pdl.dynamics.model import Model
+from pdl.evaluation.coverage import Coverage, measure_coverage
+from pdl.evaluation.motion import Motion, read_motion
+from pdl.evaluation.torque import SHOWN_WINDOW, torque_units, torques
+from pdl.filtering.select import build_filter
+from pdl.systems.base import System
+
+
+class TorqueTrace(NamedTuple):
+    """Windows × joints, with the recordings end to end."""
+
+    t: Array
+    measured: Array
+    urdf: Array
+    fit: Array
+
+
+class JointError(TypedDict):
+    joint: str
+    unit: str
+    urdf_rmse: float
+    rmse: float
+
+
+class TorqueErrors(TypedDict):
+    urdf_torque_rmse: float
+    torque_rmse: float
+    """Over all joints."""
+    joints: list[JointError]
+
+
+class BarrierCost(TypedDict):
+    """What the margin did for one row of h, and the distance that it kept, in the row's unit."""
+
+    name: str
+    unit: str | None
+    coverage: float | None
+    median_cost: float
+    largest_cost: float
+
+
+class Score(TorqueErrors):
+    stated_coverage: float | None
+    measured_coverage: float | None
+    """For the barrier that fares worst. None if there is no calibrated margin, or no evidence."""
+    coverage_steps: int
+    barriers: list[BarrierCost]
+
+
+def torque_trace(nominal: Model, parts: Sequence[tuple[Motion, Array]]) -> TorqueTrace:
+    """From motions, each with the command that a fit predicts for it."""
+    traces = []
+    for motion, command in parts:
+        windows, plain = motion.windows(SHOWN_WINDOW), torques(nominal, {}, motion).command
+        spans = motion.averaged(windows).span
+        traces.append([spans, windows @ motion.torque, windows @ plain, windows @ command])
+    spans, *values = map(np.concatenate, zip(*traces, strict=True))
+    return TorqueTrace(np.cumsum(spans), *values)
+
+
+def joint_errors(nominal: Model, trace: TorqueTrace) -> TorqueErrors:
+    """Root mean square errors."""
+    plain, fitted = (np.mean((v - trace.measured) ** 2, axis=0) for v in (trace.urdf, trace.fit))
+    rows = zip(nominal.joints, torque_units(nominal), plain**0.5, fitted**0.5, strict=True)
+    return {
+        "urdf_torque_rmse": float(plain.mean() ** 0.5),
+        "torque_rmse": float(fitted.mean() ** 0.5),
+        "joints": [
+            {"joint": joint, "unit": unit, "urdf_rmse": float(before), "rmse": float(after)}
+            for joint, unit, before, after in rows
+        ],
+    }
+
+
+def barrier_costs(system: System, coverage: Coverage) -> list[BarrierCost]:
+    """One for each row of h."""
+    shares = pd.DataFrame(coverage.covered).mean().to_numpy()
+    return [
+        {
+            "name": row.name,
+            "unit": row.unit,
+            "coverage": float(share) if np.isfinite(share) else None,
+            "median_cost": float(np.median(cost)),
+            "largest_cost": float(cost.max()),
+        }
+        for row, share, cost in zip(system.barrier_rows, shares, coverage.cost.T, strict=True)
+    ]
+
+
+def score(
+    controller: Controller, datasets: Sequence[pd.DataFrame], smoothing: float
+) -> tuple[Score, TorqueTrace]:
+    """The figures, and the torques behind them. Only `structured` predicts torques of its own."""
+    system, estimator = controller.system, controller.document["estimator"]
+    arrays = controller.arrays if estimator["kind"] == "structured" else {}
+    motions = [read_motion(data, system) for data in datasets]
+    trace = torque_trace(
+        system.model, [(m, torques(system.model, arrays, m).command) for m in motions]
+    )
+    tick = build_filter(controller)
+    parts = [measure_coverage(controller, d, replay(tick, d, smoothing)) for d in datasets]
+    coverage = Coverage(*map(np.vstack, zip(*parts, strict=True)))
+    if not {"torque_error", "margin"} & controller.arrays.keys():
+        coverage.covered[:] = np.nan
+    figures: Score = {
+        **joint_errors(system.model, trace),
+        "stated_coverage": estimator.get("coverage"),
+        "measured_coverage": coverage.level,
+        "coverage_steps": coverage.pieces,
+        "barriers": barrier_costs(system, coverage),
+    }
+    return figures, trace

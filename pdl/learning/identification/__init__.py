@@ -1,0 +1,1 @@
+"""Identify inertias, friction and the drive from torques, keeping them physical."""
