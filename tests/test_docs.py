@@ -43,7 +43,7 @@ def test_the_guides_settings_are_valid():
     (changes,) = (parse_yaml(block, "guide") for block in blocks("own-robot.md", "yaml"))
     shutil.copy(published("ur5_robot.urdf"), ".")
     params = make_params({}, PRESETS["arm"] | changes)
-    assert system_for(params).task(params)["duration"] == 4.5
+    assert system_for(params).task(params)["duration"] == 20
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

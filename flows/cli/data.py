@@ -1,20 +1,46 @@
 """Commands that bring data in, and take controllers and their history out."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.cli.options import ControllerPath, Json, Set
 from pdl.exceptions import InputError
 
+if TYPE_CHECKING:
+    from flows.jobs.importing import LogSummary
+    from flows.workspace.records import Table
+
 app = typer.Typer()
+Logs = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="CSV, Parquet, .npz or a ROS bag.")
+]
+MappingName = Annotated[str | None, typer.Option("--mapping", help="A mapping file, or `amber`.")]
+_DEFAULT_C_FILE = Path("pdl_estimator.c")
+
+
+def _print_findings(tables: "Sequence[Table]", notes: Sequence[str]) -> None:
+    from flows.console import print_table
+
+    for title, headings, rows in tables:
+        print(f"\n{title}")
+        print_table(headings, rows)
+    print("".join(f"\nnote: {note}" for note in notes))
+
+
+def _print_logs(logs: "Sequence[LogSummary]") -> None:
+    from flows.console import print_table
+
+    rows = [(log["file"], log["log"], log["rows"], log["rows_used"]) for log in logs]
+    print_table(("file", "log", "rows", "rows used"), rows)
 
 
 @app.command("import")
 def import_logs(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CSV or Parquet.")],
-    mapping: Annotated[str | None, typer.Option(help="A mapping file, or `amber`.")] = None,
+    files: Logs,
+    mapping: MappingName = None,
     controller: Annotated[
         Path | None, typer.Option(help="The controller that made the logs.")
     ] = None,
@@ -23,40 +49,82 @@ def import_logs(
     as_json: Json = False,
 ) -> None:
     """Validate, version and learn from logs recorded elsewhere."""
-    from flows.console import print_json, print_table
-    from flows.jobs.importing import import_and_learn
+    from flows.console import print_json
+    from flows.jobs.importing import import_and_learn, log_warnings
+    from flows.report.identification import fit_notes, fit_tables
     from flows.workspace.preflight import checked_params
     from flows.workspace.root import from_root
     from pdl.controller import load_controller
+    from pdl.evaluation.wording import screening_caution
 
     files, mapping = list(map(from_root, files)), mapping and str(from_root(Path(mapping)))
     controller = controller and from_root(controller)
-    params = checked_params(changes)
+    params = checked_params(changes, experiment=False)
     previous = load_controller(controller) if controller else None
     summary = import_and_learn(params, files, mapping, previous, learn)
     if as_json:
         return print_json(summary)
-    print_table(("file", "log", "rows", "rows used"), (log.values() for log in summary["logs"]))
-    if learn:
-        print(f"\ncontroller: {summary['controller']}")
+    _print_logs(summary["logs"])
+    notes, estimator, fit = log_warnings(summary["logs"]), summary["estimator"], summary["fit"]
+    if estimator is None or fit is None:
+        return _print_findings([], notes)
+    notes += fit_notes(estimator, fit) + screening_caution(summary["screening"])
+    _print_findings(fit_tables(estimator, fit), notes)
+    verdict = "FAILED screening" if summary["screening"] else "passed screening"
+    print(f"{verdict}\ncontroller: {summary['controller']}\nreport: {summary['report']}")
+
+
+@app.command()
+def score(
+    path: ControllerPath,
+    files: Logs,
+    mapping: MappingName = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Judge a controller on logs that it did not learn from."""
+    from flows.console import print_json
+    from flows.jobs.scoring import score_logs
+    from flows.report.identification import score_tables
+    from flows.workspace import root as workspace
+    from pdl.settings.schema import parse_assignments
+    from pdl.systems.loading import load_params
+
+    path, *files = map(workspace.from_root, (path, *files))
+    mapping = mapping and str(workspace.from_root(Path(mapping)))
+    workspace.enter()
+    params = load_params(workspace.PARAMS, parse_assignments(changes or ()))
+    summary = score_logs(params, path, files, mapping)
+    if as_json:
+        return print_json(summary)
+    _print_logs(summary["logs"])
+    _print_findings(score_tables(summary["estimator"], summary), summary["cautions"])
+    print(f"report: {summary['report']}")
 
 
 @app.command()
 def export(
     path: ControllerPath,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The C file.")] = Path(
-        "pdl_estimator.c"
-    ),
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help=f"The C file. Default: {_DEFAULT_C_FILE}."),
+    ] = None,
+    urdf: Annotated[
+        Path | None, typer.Option(help="Write robot.urdf here, with the identified values.")
+    ] = None,
 ) -> None:
-    """Write a controller's estimator as dependency-free C."""
+    """Write a controller's estimator as dependency-free C, or its model as a URDF."""
+    from flows.jobs.exporting import export_c, export_urdf
     from pdl.controller import load_controller
-    from pdl.filtering.export import export_source
-    from pdl.storage.files import write_text
 
-    if output.is_dir():
-        raise InputError(f"--output: {output} is a folder. Name a file.")
-    write_text(output, export_source(load_controller(path)))
-    print(f"wrote {output}")
+    controller = load_controller(path)
+    if urdf:
+        for note in export_urdf(controller, path, urdf):
+            print(f"note: {note}")
+        print(f"wrote {urdf}")
+    if output or not urdf:
+        export_c(controller, output or _DEFAULT_C_FILE)
+        print(f"wrote {output or _DEFAULT_C_FILE}")
 
 
 @app.command()

@@ -2,23 +2,89 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from flows.console import say
+from flows.report.identification import fit_notes
+from flows.stages.ingest import ingest
 from flows.stages.synthesize import synthesize
-from flows.stages.validate import validate
 from flows.tracking.tracker import tolerated
 from flows.versioning.store import version
 from flows.workspace import root as workspace
 from flows.workspace.runs import FORMAT_VERSION, Episode, Run, new_name
 from pdl.controller import Controller
-from pdl.data.tables import read_header, read_table
-from pdl.exceptions import InputError, LogRejected
-from pdl.importing.convert import import_log
-from pdl.importing.mapping import read_mapping
-from pdl.importing.units import check_context
+from pdl.data.tables import read_header
+from pdl.estimators.record import EstimatorRecord
 from pdl.settings.params import Params
 from pdl.storage.files import remove
+
+IMPORTS = Path("imports")
+_LABEL_CHARACTERS = 100
+
+
+class LogSummary(TypedDict):
+    """One recording."""
+
+    file: str
+    log: str
+    rows: int
+    rows_used: int
+    warnings: list[str]
+    """Rows that were lost, and signals that look wrong."""
+
+
+class ImportSummary(TypedDict):
+    """What `pdl import --json` prints. With `--no-learn` there is no controller."""
+
+    format_version: int
+    logs: list[LogSummary]
+    controller: str | None
+    fit: dict[str, Any] | None
+    estimator: EstimatorRecord | None
+    screening: list[str]
+    report: str | None
+    mlflow_run_id: str | None
+
+
+def summarise_logs(sources: Sequence[Episode], files: Sequence[Path]) -> list[LogSummary]:
+    """A recording that was joined from several files goes by all their names."""
+    summaries: list[LogSummary] = []
+    for index, source in enumerate(sources):
+        header = read_header(source.log)
+        summaries.append(
+            {
+                "file": str(files[index]) if len(files) == len(sources) else header["imported"],
+                "log": str(source.log),
+                "rows": header["rows"],
+                "rows_used": read_header(source.dataset)["rows"],
+                "warnings": header["warnings"],
+            }
+        )
+    return summaries
+
+
+def log_warnings(logs: Sequence[LogSummary]) -> list[str]:
+    """Every recording's warnings, after its name."""
+    return [f"{Path(log['file']).name}: {text}" for log in logs for text in log["warnings"]]
+
+
+def bring_in(
+    kind: str, params: Params, files: Sequence[Path], mapping: str | None, controller: Controller
+) -> tuple[Run, list[Episode]]:
+    """Convert, validate and version each recording in a new run. The caller holds the lock."""
+    workspace.ensure_repository()
+    workspace.require_versionable(IMPORTS)
+    folder = IMPORTS / new_name()
+    try:
+        sources = ingest(files, mapping, controller, params, folder)
+    except BaseException:
+        remove(folder)  # it holds only copies
+        raise
+    label = ", ".join(file.name for file in files)[:_LABEL_CHARACTERS]
+    run = Run.create(folder, kind, params, label=label)
+    run.update(cautions=log_warnings(summarise_logs(sources, files)))
+    version(sources)
+    return run, sources
 
 
 def _learn(run: Run, sources: list[Episode]) -> None:
@@ -31,12 +97,13 @@ def _learn(run: Run, sources: list[Episode]) -> None:
     train(run.params, sources, episode, None)
     synthesize(run.params, episode)
     version([episode])
-    rows = [
-        [name, f"{value:.4g}"]
-        for name, value in episode.fit_record()["report"].items()
-        if value is not None
-    ]
-    run.update(tables=[["Fit", ["figure", "value"], rows]], finished=True)
+    fit = episode.fit_record()
+    rows = [[name, f"{v:.4g}"] for name, v in fit["report"].items() if isinstance(v, int | float)]
+    run.update(
+        tables=[] if "joints" in fit["report"] else [("Fit", ["figure", "value"], rows)],
+        cautions=run.record["cautions"] + fit_notes(fit["estimator"], fit["report"]),
+        finished=True,
+    )
     write_report(run)
     with tolerated(run.folder):
         log_run(run, [episode])
@@ -45,54 +112,24 @@ def _learn(run: Run, sources: list[Episode]) -> None:
 def import_and_learn(
     params: Params,
     files: Sequence[Path],
-    mapping_name: str | None,
+    mapping: str | None,
     previous: Controller | None,
     learn: bool,
-) -> dict[str, Any]:
-    """Convert, validate and version each file, then fit one estimator to them all."""
+) -> ImportSummary:
+    """Bring the files in, then fit one estimator to them all."""
     controller = previous or Controller.from_params(params)
-    mapping, folder = read_mapping(mapping_name, controller.system), Path("imports") / new_name()
-    sources = [Episode(folder / f"log_{index}", 0) for index in range(len(files))]
     with workspace.exclusive():
-        workspace.ensure_repository()
-        try:
-            for file, source in zip(files, sources, strict=True):
-                say(f"reading {file}")
-                import_log(file, mapping, controller.system, source.log)
-                controller.save(source.controller)
-        except BaseException:
-            remove(folder)  # it holds only copies
-            raise
-        run = Run.create(folder, "import", params, label=", ".join(f.name for f in files)[:100])
-        try:
-            for file, source in zip(files, sources, strict=True):
-                try:
-                    validate(params, source)
-                except LogRejected as error:
-                    raise InputError(f"{file}, imported as {error}") from None
-                if not read_header(source.dataset)["rows"]:
-                    raise InputError(
-                        f"{file}: no unbroken stretch lasts twice dataset.smoothing. "
-                        "Record for longer, or raise dataset.max_gap."
-                    )
-                check_context(read_table(source.dataset), controller.system, file)
-        finally:
-            version(sources)
+        run, sources = bring_in("import", params, files, mapping, controller)
         if learn:
             _learn(run, sources)
-    logs = [
-        {
-            "file": str(file),
-            "log": str(s.log),
-            "rows": read_header(s.log)["rows"],
-            "rows_used": read_header(s.dataset)["rows"],
-        }
-        for file, s in zip(files, sources, strict=True)
-    ]
+    fit = run.episode(1).fit_record()
     return {
         "format_version": FORMAT_VERSION,
-        "logs": logs,
+        "logs": summarise_logs(sources, files),
         "controller": str(run.episode(1).controller) if learn else None,
-        "fit": run.episode(1).fit_record().get("report"),
+        "fit": fit.get("report"),
+        "estimator": fit.get("estimator"),
+        "screening": fit.get("estimator", {}).get("screening", []),
+        "report": str(run.report) if learn else None,
         "mlflow_run_id": run.record.get("mlflow_run_id"),
     }

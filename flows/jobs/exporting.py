@@ -1,0 +1,60 @@
+"""`pdl export`: a controller as C, or its model as the user's own URDF."""
+
+from pathlib import Path
+
+from flows.workspace.root import PARAMS
+from pdl.controller import Controller
+from pdl.exceptions import InputError
+from pdl.storage.files import write_text
+from pdl.storage.text import read_yaml
+from pdl.urdf.export import identified_urdf
+
+
+def _workspace_urdf(folder: Path) -> Path | None:
+    """`robot.urdf` of the nearest workspace at or above a folder."""
+    for root in (folder, *folder.parents):
+        if (root / PARAMS).is_file():
+            robot = read_yaml(root / PARAMS).get("robot")
+            name = robot.get("urdf") if isinstance(robot, dict) else None
+            return root / name if isinstance(name, str) else None
+    return None
+
+
+def export_c(controller: Controller, target: Path) -> None:
+    """Write the estimator."""
+    from pdl.filtering.export import export_source
+
+    if target.is_dir():
+        raise InputError(f"--output: {target} is a folder. Name a file.")
+    write_text(target, export_source(controller))
+
+
+def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]:
+    """Write the URDF, and return what its reader should know.
+
+    A controller holds no meshes, so the original comes from the controller's workspace or this one.
+    """
+    if controller.document["system"]["system"] != "arm":
+        raise InputError("--urdf: only a fixed-base robot's model maps back onto its URDF.")
+    if controller.document["estimator"]["kind"] != "structured":
+        raise InputError(f"{folder}: has no identified model. Use one from the structured learner.")
+    if target.is_dir():
+        raise InputError(f"--urdf: {target} is a folder. Name a file.")
+    model, text = controller.estimator.model, None
+    notes = ["URDF has no tag for rotors, offsets or motor gains: each joint has them in a comment"]
+    for original in dict.fromkeys(map(_workspace_urdf, (folder.resolve(), Path.cwd()))):
+        if original and original.resolve() == target.resolve():
+            raise InputError(
+                f"--urdf: {target} is robot.urdf, which is never changed. Name another."
+            )
+        try:
+            text = text or (original and identified_urdf(original, model))
+        except InputError as error:
+            notes.append(str(error))
+    if not text:
+        notes.append("no workspace names this robot's URDF, so meshes and other tags are missing")
+        text = identified_urdf(controller.system.description["urdf"], model)
+    if controller.screening:
+        text += "\n<!-- The controller that these values come from FAILED SCREENING. -->\n"
+    write_text(target, text)
+    return notes
