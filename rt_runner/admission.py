@@ -1,5 +1,6 @@
 """What the runner checks before it will arm."""
 
+import json
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
@@ -83,11 +84,13 @@ def check_task(task: Mapping[str, Any], robot: System) -> None:
 
 
 def check_columns(columns: Sequence[str]) -> None:
-    """Refuse a plant whose truth would take the place of another column of the log."""
+    """Refuse a plant whose truth cannot be stored, or would replace another column of the log."""
     for name, count in Counter(columns).items():
+        if not name.isprintable():
+            raise InputError(f"the log cannot have a column {name!r:.60}. Use plain text.")
         if count > 1:
             raise InputError(f"the log would have two columns `{name}`. Rename the plant's truth.")
-    if len(str(columns)) > MAX_HEADER_BYTES // 2:
+    if len(json.dumps(columns)) > MAX_HEADER_BYTES // 2:
         raise InputError("the log's column names would not fit a reply. Report less truth.")
 
 

@@ -69,10 +69,17 @@ def _finite(text: str) -> float:
     return number
 
 
+def _integer(text: str) -> int:
+    _finite(text)
+    return int(text)
+
+
 def parse_object(frame: bytes) -> dict[str, Any]:
-    """A frame that holds one JSON object. NaN and the infinities are not JSON."""
+    """A frame that holds one JSON object. Each of its numbers must be a finite float64."""
     try:
-        value = json.loads(frame.decode(), parse_float=_finite, parse_constant=_finite)
+        value = json.loads(
+            frame.decode(), parse_int=_integer, parse_float=_finite, parse_constant=_finite
+        )
     except (ValueError, RecursionError):
         raise Refused("malformed", "a frame is not valid JSON") from None
     if not isinstance(value, dict):

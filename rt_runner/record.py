@@ -45,4 +45,4 @@ class Record(TypedDict, total=False):
 def explain(error: BaseException) -> str:
     """An exception as a record's `error`."""
     text = str(error) if isinstance(error, PdlError) else f"{type(error).__name__}: {error}"
-    return text[:MAX_ERROR_CHARACTERS]
+    return text.encode(errors="backslashreplace").decode()[:MAX_ERROR_CHARACTERS]

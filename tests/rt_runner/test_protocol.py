@@ -7,9 +7,18 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from pdl import InputError
+from rt_runner.admission import check_columns
 from rt_runner.client import LinkLost, connect
-from rt_runner.plants.bridge_protocol import Kind, pack_numbers, unpack
-from rt_runner.protocol import MAX_PAYLOAD_BYTES, Refused, Request, decode, decode_request, encode
+from rt_runner.plants.bridge_protocol import Kind, pack_numbers, parse_state, unpack
+from rt_runner.protocol import (
+    MAX_PAYLOAD_BYTES,
+    Refused,
+    Request,
+    decode,
+    decode_request,
+    encode,
+    parse_object,
+)
 from rt_runner.security import connected, is_local, require_keys
 
 GOOD = encode({"type": "fetch", "id": "a", "serial": 3})[0]
@@ -36,6 +45,7 @@ def test_the_decoder_returns_a_valid_request_or_refuses(header, payloads):
         assert decode_request(encode(request.model_dump(), rest))[0] == request
 
 
+@pytest.mark.slow
 def test_bad_messages_are_refused_while_the_runner_keeps_serving(runner):
     prepare = encode({"type": "prepare", "id": "bad"})
     messages = [
@@ -63,6 +73,7 @@ def test_bad_messages_are_refused_while_the_runner_keeps_serving(runner):
     assert trial(runner, settings(changes={"course.spacings": [0.37]}))["outcome"] == "completed"
 
 
+@pytest.mark.slow
 def test_only_an_allowed_key_gets_an_answer(tmp_path):
     pdl(tmp_path, "keys", "keys")
     pdl(tmp_path, "keys", "keys", "--client", "former")
@@ -94,3 +105,28 @@ def test_a_bridge_frame_has_the_documented_bytes():
     for bad in (frame[:6], b"XXXX" + frame[4:], b"PDLB\x03" + frame[5:]):
         with pytest.raises(Refused):
             unpack(bad)
+
+
+@pytest.mark.parametrize("number", ["9" * 400, "1e999", "NaN", "-Infinity"])
+def test_a_number_that_no_float_holds_is_refused(number):
+    """Found by fuzzing: as a task's start it overflowed, and as its duration it never came."""
+    with pytest.raises(Refused, match="not valid JSON"):
+        parse_object(f'{{"task": {{"duration": {number}}}}}'.encode())
+
+
+def test_a_drivers_truth_must_fit_a_reply_and_a_log():
+    """Found by fuzzing: JSON takes six bytes for an é, and allows half a surrogate pair."""
+    with pytest.raises(InputError, match="plain text"):
+        check_columns(["t", "\ud800"])
+    with pytest.raises(InputError, match="would not fit a reply"):
+        check_columns(["t", "é" * 12_000])
+    with pytest.raises(InputError, match="two columns `t`"):
+        check_columns(["t", "q_a", "t"])
+
+
+@pytest.mark.parametrize(
+    "head", [[float("nan"), 0, 0, 0], [0, 0, 1e308, 0], [0, 0, 0.5, 0], [0, 0, 0, 4], [0, 0, 0]]
+)
+def test_a_malformed_state_is_refused(head):
+    with pytest.raises(Refused):
+        parse_state(unpack(pack_numbers(Kind.STATE, [*head, 0, 0], 2)), 1, 0, 0)
