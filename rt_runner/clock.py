@@ -63,7 +63,6 @@ def real_time(cpu: int = -1) -> Iterator[list[str]]:
     interpreter lock, and must not be pre-empted while it does.
     """
     refused = []
-    gc.collect()
     with contextlib.ExitStack() as undo:
         try:
             _set_policy(os.SCHED_FIFO, _PRIORITY)

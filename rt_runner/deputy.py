@@ -22,6 +22,7 @@ from typing import Any, NotRequired, TypedDict, cast
 
 from pdl.exceptions import PdlError
 from rt_runner.clock import WATCH_PRIORITY, promote
+from rt_runner.record import explain
 
 _START_SECONDS = 120
 _RESCUE_SECONDS = 60
@@ -172,8 +173,12 @@ def _stand_by(runner: int) -> None:
     deadline = time.monotonic() + _EXIT_SECONDS
     while os.getppid() == runner and time.monotonic() < deadline:
         time.sleep(0.001)  # until its sockets and devices are free
-    rescue()
-    print("the runner died or froze during a motion; its deputy has sent the stop", file=sys.stderr)
+    try:
+        rescue()
+        result = "its deputy has sent the stop"
+    except Exception as error:
+        result = f"its deputy's stop failed: {explain(error)}"
+    print(f"the runner died or froze during a motion; {result}", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -119,7 +119,7 @@ class Runner:
             raise Refused(
                 "busy",
                 f"experiment {last.identifier} is stopped, but a call in it has not returned. "
-                "Restart the runner.",
+                "Restart the runner if this lasts.",
             )
         state = last.state if last else State.IDLE
         self.session = Session(
@@ -139,6 +139,7 @@ def _stop_on_signals(runner: Runner) -> None:
     incoming, outgoing = os.pipe()
     os.set_blocking(outgoing, False)
     signal.set_wakeup_fd(outgoing)
+    os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))  # not a plug-in's child's
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
 

@@ -118,7 +118,7 @@ class Session(threading.Thread):
         watchdog = self.watchdog
         outcome, reason = self._ending or ("stopped", watchdog.reason or "error")
         detail = self.loop.monitor.detail or watchdog.detail
-        recorder.close(watchdog.safety.hang_timeout)
+        recorder.close()
         if recorder.failure:
             outcome, reason, detail = "stopped", "spool_failed", explain(recorder.failure)
         if isinstance(plant := self.loop.plant, BridgePlant):

@@ -17,6 +17,7 @@ from rt_runner.record import Record
 FORMAT_VERSION = 1
 FLUSH_SECONDS = 0.05
 RING_ROWS = 8192
+_CLOSE_SECONDS = 60
 
 
 class Spool:
@@ -94,9 +95,9 @@ class Recorder:
         self._file.flush()
         os.fsync(self._file.fileno())
 
-    def close(self, patience: float) -> None:
-        """Write out every row that remains. A disk that takes over `patience` s has failed."""
+    def close(self) -> None:
+        """Write out every row that remains."""
         self._closing.set()
-        self._thread.join(patience)
+        self._thread.join(_CLOSE_SECONDS)
         if self._thread.is_alive():
-            self.failure = TimeoutError(f"the spool's disk has not answered in {patience:g} s")
+            self.failure = TimeoutError(f"the spool's disk has been silent for {_CLOSE_SECONDS} s")

@@ -25,6 +25,8 @@ _GRACE_SECONDS = 0.005
 _RESET_SECONDS = 0.1
 """After a stop, a `reset` that goes on for this long is interrupted: it may still be commanding."""
 _UNWIND_SECONDS = 1.0
+_CLOSE_SECONDS = 60.0
+"""Once the plant is stopped and the motion is over, there is no hurry."""
 _MIN_FREEZE_SECONDS = 0.5
 """The deputy kills the runner, so it waits for longer than a busy machine stalls."""
 
@@ -176,13 +178,17 @@ class Watchdog:
     def _wait_for(self, worker: threading.Thread) -> None:
         began, interrupted = time.monotonic(), False
         patience = self.safety.hang_timeout + _UNWIND_SECONDS
-        while worker.is_alive() and (waited := time.monotonic() - began) < patience:
+        while worker.is_alive():
             self._deputy.reassure(patience)
+            waited = time.monotonic() - began
             with self._lock:
                 after = self._interrupt_after
                 if not interrupted and after is not None and waited > after:
                     interrupted = True
                     _interrupt(worker)
+            tidying = self._stop_returned and after is None
+            if waited > patience + (_CLOSE_SECONDS if tidying else 0):
+                break
             worker.join(_LOOK_SECONDS)
         if worker.is_alive():
             demote(worker)

@@ -144,7 +144,11 @@ def _conduct(
             )
             client.follow(telemetry, show)
         except LinkLost as error:
-            raise LinkLost(f"{error} {_salvage(params, episode, telemetry)}") from None
+            raise LinkLost(
+                f"{error} {_salvage(params, episode, telemetry)} Once the runner is back, `pdl "
+                f"runner fetch {identifier}` gets all that it spooled, and `pdl run --resume` "
+                "continues."
+            ) from None
         except BaseException as error:  # Ctrl-C and SIGTERM too
             with contextlib.suppress(PdlError):
                 client.request("stop", id=identifier)
@@ -160,12 +164,9 @@ def _salvage(params: Params, episode: Episode, telemetry: Telemetry) -> str:
     if not params.runner.address:
         telemetry = read_spool(home() / SPOOL, identifier) or telemetry
     if not telemetry.rows:
-        return "No tick had arrived. Continue with `pdl run --resume`."
+        return "No tick had arrived."
     save_log(path, telemetry, None)
-    return (
-        f"{telemetry.rows} ticks are in {path}. Once the runner is back, `pdl runner fetch "
-        f"{identifier}` gets all that it spooled, and `pdl run --resume` continues."
-    )
+    return f"{telemetry.rows} ticks are in {path}."
 
 
 def experiment(params: Params, episode: Episode, address: str) -> None:
@@ -181,9 +182,10 @@ def experiment(params: Params, episode: Episode, address: str) -> None:
             pending.unlink()  # there is no log to keep, and a real robot would be armed anew
             raise PdlError(f"the experiment did not start: {cause}")
         if record["simulated"] and (record["stop_reason"] in _INTERRUPTIONS or "error" in record):
+            why = (cause or str(record["stop_reason"])).rstrip(".")
             raise PdlError(
-                f"the experiment broke off: {(cause or str(record['stop_reason'])).rstrip('.')}. "
-                + _salvage(params, episode, telemetry)
+                f"the experiment broke off: {why}. {_salvage(params, episode, telemetry)} "
+                "`pdl run --resume` runs it again."
             )
         if settings := read_json(pending).get("settings"):  # as sent, even by an earlier attempt
             record["settings"] = settings

@@ -44,6 +44,8 @@ _POLL_SECONDS = 0.001
 _RESET_LIFE_SECONDS = 0.5
 _CLOCK_TRIES = 5
 _CONFIRM_TRIES, _CONFIRM_SECONDS = 4, 0.25
+_RESCUE_SECONDS = 5.0
+_UNCONFIRMED = "the driver has not confirmed the stop, so check the robot"
 
 
 class BridgeOptions(Section):
@@ -71,13 +73,15 @@ def stop_driver(options: BridgeOptions, identity: str) -> None:
     A driver's socket ignores the newcomer until it has let the old connection go, so this tries
     again until the driver answers.
     """
-    for _ in range(_CONFIRM_TRIES):
+    deadline = time.monotonic() + _RESCUE_SECONDS
+    while time.monotonic() < deadline:
         with _connected(options, identity) as socket, contextlib.suppress(zmq.Again):
             socket.sndtimeo = socket.rcvtimeo = round(1000 * _CONFIRM_SECONDS)
             socket.send(_STOP)
             socket.send(_HELLO)
             socket.recv()
             return
+    raise PdlError(_UNCONFIRMED)
 
 
 class BridgePlant(Plant):
@@ -242,6 +246,6 @@ class BridgePlant(Plant):
 
     def close(self) -> None:
         if self._reset_sent and not self._stop_confirmed():
-            self.notices.append("the driver has not confirmed the stop, so check the robot")
+            self.notices.append(_UNCONFIRMED)
         with self._lock:
             self._cleanup.close()
