@@ -1,5 +1,7 @@
 """A simulated arm that misbehaves from one tick on, and writes down what it was told to do."""
 
+import ctypes
+import threading
 import time
 from pathlib import Path
 
@@ -14,6 +16,15 @@ class FaultyPlant(MujocoFixedBase):
         self.fault, self.at = setup.params.options.get("fault"), setup.params.options.get("at", 0)
         self.simulated = not setup.params.options.get("real")
         self.commands, self.count = "", 0
+        self.bus = threading.Lock()
+
+    def reset(self):
+        super().reset()
+        if self.fault == "long_reset":
+            Path("holding").touch()
+            while True:
+                self.commands += "r"
+                time.sleep(0.01)
 
     def read(self):
         self.count += 1
@@ -39,14 +50,43 @@ class FaultyPlant(MujocoFixedBase):
             time.sleep(0.0101)
         elif self.fault == "raises":
             raise OSError("bus error")
+        elif self.fault == "displaced":
+            reading.q[2] -= 1.0
+        elif self.fault == "spinning":
+            reading.dq[1] = 2.0
+        elif self.fault == "leap":
+            reading.t += 60
         return reading
 
     def apply(self, u):
         self.commands += "a"
+        if self.count > self.at:
+            self.misbehave_in_apply()
         super().apply(u)
 
+    def misbehave_in_apply(self):
+        if self.fault == "prints":
+            print("torque " * 100)
+            ctypes.PyDLL(None).puts(b"from C " * 100)
+        elif self.fault == "diverges":
+            self._physics.data.qvel[:] = 1e12
+        elif self.fault == "blocks":
+            threading.Event().wait()
+        elif self.fault == "blocks_the_bus":
+            with self.bus:
+                threading.Event().wait()
+        elif self.fault == "holds_gil":
+            ctypes.PyDLL(None).sleep(600)
+        while self.fault == "loops":
+            time.sleep(0.01)
+
     def stop(self):
-        self.commands += "s"
+        with self.bus:
+            self.commands += "s"
+        if "a" in self.commands:
+            Path("stopped").touch()
+            if self.fault == "stop_raises":
+                raise OSError("no brakes")
 
     def close(self):
         with Path("commands").open("a") as stream:

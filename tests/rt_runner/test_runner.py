@@ -1,39 +1,21 @@
 import re
 import signal
 import sys
-import time
 import uuid
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from helpers import ROOT, command, pdl, server, settings, wait_for
+from faulty_experiment import AT, faulty, run
+from helpers import command, pdl, server, settings, wait_for
 
 from flows.stages.experiment import read_spool, request_for
 from pdl import Controller, Flag, InputError, PdlError
 from rt_runner.client import LinkLost, Telemetry, connect
 from rt_runner.protocol import Refused
 
-PLANT = str(ROOT / "tests" / "faulty_plant.py")
-AT = 100
-
-
-@pytest.fixture
-def own_runner(tmp_path):
-    with server(tmp_path, "pdl", "runner", "--spool", "spool", "--allow", PLANT) as started:
-        yield started
-
-
-def faulty(changes=None, **options):
-    own = {"plant.backend": f"{PLANT}:FaultyPlant", "plant.options": {"at": AT, **options}}
-    params = settings(
-        "arm",
-        own
-        | {"motion.seconds": 0.8, "motion.waypoints": [[0, -1.1, 1.9, 0.4]] * 2}
-        | (changes or {}),
-    )
-    return request_for(params), Controller.from_params(params)
+pytestmark = pytest.mark.slow
 
 
 def assert_stopped(telemetry, reason, ticks):
@@ -56,39 +38,27 @@ def assert_stopped(telemetry, reason, ticks):
         ("far_behind", "torque_limit", 250),
     ],
 )
-def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, own_runner):
-    with connect(own_runner[1]) as client:
-        client.follow(telemetry := client.begin("one", *faulty(fault=fault)))
-        assert client.request("status")[0]["state"] == "fault"
-        assert_stopped(telemetry, reason, ticks)
-        client.follow(telemetry := client.begin("two", *faulty()))
-        assert (telemetry.record["outcome"], client.request("status")[0]["state"]) == (
-            "completed",
-            "idle",
-        )
+def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, client):
+    telemetry = run(client, *faulty(fault=fault))
+    assert client.request("status")[0]["state"] == "fault"
+    assert_stopped(telemetry, reason, ticks)
+    assert run(client, *faulty()).record["outcome"] == "completed"
+    assert client.request("status")[0]["state"] == "idle"
 
 
-def test_missed_deadlines_stop_the_robot(own_runner):
-    with connect(own_runner[1]) as client:
-        client.follow(
-            telemetry := client.begin(
-                "one", *faulty({"runner.wall_clock": True}, fault="slow", at=0)
-            )
-        )
-    assert (
-        telemetry.record["stop_reason"] == "missed_deadlines" and telemetry.record["missed"] >= 50
-    )
+def test_missed_deadlines_stop_the_robot(client):
+    telemetry = run(client, *faulty({"runner.wall_clock": True}, fault="slow", at=0))
+    assert telemetry.record["stop_reason"] == "missed_deadlines"
+    assert telemetry.record["missed"] >= 50
     assert telemetry.rows <= 6  # each tick misses at least ten of the fifty allowed
     assert (telemetry.columns()["flags"].astype(int) & Flag.LATE).all()
 
 
-def test_a_plant_that_raises_is_stopped(own_runner):
-    with connect(own_runner[1]) as client:
-        client.follow(telemetry := client.begin("one", *faulty(fault="raises")))
+def test_a_plant_that_raises_is_stopped(client):
+    telemetry = run(client, *faulty(fault="raises"))
     assert (telemetry.record["stop_reason"], telemetry.rows) == ("error", AT)
-    assert "bus error" in telemetry.record["error"] and Path("commands").read_text().endswith(
-        "as\n"
-    )
+    assert "bus error" in telemetry.record["error"]
+    assert Path("commands").read_text().endswith("as\n")
 
 
 @pytest.mark.parametrize("how", ["command", "silence", signal.SIGINT, signal.SIGTERM])
@@ -100,12 +70,9 @@ def test_an_outside_cause_stops_the_robot_in_the_next_tick(how, own_runner, tmp_
         wait_for(Path("holding").exists)
         if how == "command":
             pdl(tmp_path, "runner", "stop", "--address", address)
-        elif how == "silence":
-            time.sleep(2.1)
-        else:
+        elif how != "silence":
             process.send_signal(how)
-            client.status()
-            client.status()
+        wait_for(Path("stopped").exists)
         Path("go").touch()
         wait_for(Path("commands").exists)
         client.follow(telemetry)

@@ -1,12 +1,13 @@
 """Flows against a plant that says it is real, and against a runner that dies."""
 
 import json
+import os
 import signal
-import time
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, background, command, pdl, pdl_json, server, settings, wait_for
+from faulty_experiment import PLANT
+from helpers import background, command, pdl, pdl_json, server, settings, wait_for
 
 from flows.stages.experiment import read_spool
 from flows.versioning.dvc_yaml import render_pipeline
@@ -14,8 +15,16 @@ from flows.workspace import root as workspaces
 from pdl.data.tables import read_table
 from pdl.settings.schema import render
 from rt_runner.client import connect
+from rt_runner.local import live_address
 
-PLANT = str(ROOT / "tests" / "faulty_plant.py")
+pytestmark = pytest.mark.slow
+HOLDING = {
+    "episodes": 0,
+    "plant.backend": f"{PLANT}:FaultyPlant",
+    "plant.options": {"real": True, "fault": "hold", "at": 200},
+    "motion.waypoints": [[0, -1.1, 1.9, 0.4]] * 2,
+    "safety": {"max_missed_deadlines": 10**6, "max_stale_ticks": 10**6, "hang_timeout": 600.0},
+}
 
 
 @pytest.fixture
@@ -24,13 +33,7 @@ def lab(tmp_path):
         process,
         address,
     ):
-        changes = {"episodes": 0, "runner.address": address, "runner.timeout": 3.0}
-        changes |= {
-            "plant.backend": f"{PLANT}:FaultyPlant",
-            "motion.waypoints": [[0, -1.1, 1.9, 0.4]] * 2,
-        }
-        changes |= {"plant.options": {"real": True, "fault": "hold", "at": 200}}
-        params = settings("arm", changes | {"safety.max_missed_deadlines": 10**6})
+        params = settings("arm", HOLDING | {"runner.address": address, "runner.timeout": 3.0})
         workspaces.create(tmp_path / "lab", render(params), render_pipeline(params))
         yield tmp_path / "lab", process, address
 
@@ -51,7 +54,7 @@ def test_a_killed_flow_loses_no_tick_and_the_robot_does_not_move_again(how, reas
         arm_and_hold(folder, address)
         flow.send_signal(how)
         assert "Traceback" not in flow.communicate(timeout=60)[1]
-    time.sleep(2.1)
+    wait_for(Path("stopped").exists)
     Path("go").touch()
     (episode,) = pdl_json(folder, "run", "--resume")["episodes"]
     assert (episode["stop_reason"], episode["simulated"]) == (reason, False)
@@ -92,3 +95,23 @@ def test_dvc_never_repeats_a_real_experiment(lab):
     assert "move this file away" in command(folder, "dvc", "repro", status=255).stderr
     assert (folder / "pipeline/episode_0/log.parquet").read_bytes() == log
     assert len(Path("commands").read_text().split()) == 1
+
+
+def test_under_a_temporary_copy_the_stop_arrives_and_the_log_survives(tmp_path):
+    changes = {"plant.options": {"real": True}, "motion.seconds": 3600.0}
+    params = settings("arm", HOLDING | changes)
+    workspaces.create(folder := tmp_path / "lab", render(params), render_pipeline(params))
+    identity = {
+        f"GIT_{who}_{what}": "a" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
+    }
+    arguments = ("dvc", "exp", "run", "--temp", "experiment@0")
+    with background(folder, *arguments, env=os.environ | identity) as job:
+        spool = folder / workspaces.SPOOL
+        with connect(wait_for(lambda: live_address(spool))) as client:
+            wait_for(lambda: (client.status() or {}).get("phase") == "waiting")
+            identifier = pdl(folder, "runner", "arm").stdout.split()[-1]
+            wait_for(lambda: (kept := read_spool(spool, identifier)) and kept.rows > 100)
+        assert identifier in pdl(folder, "runner", "stop").stdout
+        assert job.wait(200) == 0, job.stderr.read()
+    pdl(folder, "runner", "fetch", identifier, "-o", "kept.parquet")
+    assert len(read_table(folder / "kept.parquet")) > 100
