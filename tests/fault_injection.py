@@ -123,7 +123,7 @@ class Sequence:
         self.id, self.draw = f"s{rig.tally['sequences']}-{plan.seed}", random.Random(plan.seed)
         self.record, self.injected = {"phase": "preparing"}, []
         self.silent = self.signalled = False
-        self.allowed_at = self.stopped_at = math.inf
+        self.allowed_at = self.stopped_at = self.silent_since = math.inf
         self.stopped_before_start = False
 
     @property
@@ -162,7 +162,10 @@ class Sequence:
     def play(self):
         driver = self.driver
         options = {"address": driver.address, "timeout": 0.6}
-        request, controller = bridged(driver, {"safety": SAFETY, "plant.options": options})
+        changes = {"safety": SAFETY, "plant.options": options}
+        if any(fault in ("silence", "lag") for _, fault in self.plan.faults):
+            changes["motion.seconds"] = 1.5  # or it would be over before these tell
+        request, controller = bridged(driver, changes)
         payloads = [request.model_dump_json().encode(), *controller.to_bytes()]
         deadline = time.monotonic() + PATIENCE
         while not (self.ask(self.owner, "prepare", payloads) or self.dead):
@@ -214,6 +217,8 @@ class Sequence:
                 self.stopped_at = min(self.stopped_at, time.monotonic())
         elif fault == "silence":
             self.silent = True
+            if phase != "preparing":  # silence counts only after that
+                self.silent_since = min(self.silent_since, time.monotonic())
         elif fault == "start_unarmed":
             self.ask(self.operator, "start")
             if self.plan.real and phase in ("preparing", "waiting") and not self.silent:
@@ -251,6 +256,8 @@ class Sequence:
         assert all(event.at > self.allowed_at for event in commands), "a command before arming"
         assert not (self.stopped_before_start and commands), "a start after a stop"
         assert all(event.sensed < self.stopped_at for event in torques), "a torque after a stop"
+        overdue = self.silent_since + SAFETY["heartbeat_timeout"] + TRANSIT
+        assert all(event.sensed < overdue for event in torques), "a torque without a heartbeat"
         kinds = "".join(str(event.kind) for event in driver.events)
         _, _, after_stop = kinds.partition(str(RESET))[2].partition(str(STOP))
         assert not {str(RESET), str(TORQUE)} & set(after_stop), "a command after STOP"
