@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from pdl.arrays import Array
 from pdl.exceptions import InfeasibleWarning, InputError, NonFiniteError
 from pdl.filtering.flags import Flag
+from pdl.filtering.gains import RECORDED_SINCE_2, filter_record
 from pdl.storage.files import atomic, check_version, read_json
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from pdl.systems.base import System
 
 FORMAT_VERSION = 2
-_ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap"}
+_ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 
 
@@ -38,7 +39,8 @@ def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict
 
     Unchanged settings then keep their checksum, by which stored logs name their controller.
     """
-    version = 2 if _ARRAYS_SINCE_2 & arrays.keys() else 1
+    newer = _ARRAYS_SINCE_2 & arrays.keys() or RECORDED_SINCE_2 & document["filter"].keys()
+    version = 2 if newer else 1
     return {**document, "format_version": version}
 
 
@@ -57,9 +59,10 @@ class Controller:
         """The unlearned CBF-QP that `params` describes."""
         from pdl.systems.base import system_for
 
+        system = system_for(params)
         document = {
-            "system": system_for(params).description,
-            "filter": params.filter.model_dump(),
+            "system": system.description,
+            "filter": filter_record(params.filter, system),
             "estimator": {"kind": "none"},
             "data": [],
         }
@@ -187,8 +190,19 @@ class Controller:
         """The barriers' values in the latest call of `filter`."""
         return self._tick.h.copy()
 
-    def filter(self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike = ()) -> Array:
+    def reset(self) -> None:
+        """Forget the motion that calls of `filter` with `t` have followed."""
+        self._tick.reset()
+
+    def filter(
+        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike = (), *, t: float | None = None
+    ) -> Array:
         """The safe input nearest to `u_nominal` at the state x = [q, q̇].
+
+        Without `t` this is a pure function. With `t` in seconds, successive calls are one motion,
+        in which each returned input is taken to have been applied until the next call. The filter
+        may then adapt, predict across the robot's lag and limit the torque's rate. A time earlier
+        than the last begins a new motion.
 
         If no input is safe, this returns the least-violating one, sets `Flag.INFEASIBLE` and
         warns. A NaN or an infinity raises `NonFiniteError`. The first call may compile, so make
@@ -202,7 +216,7 @@ class Controller:
                 f"x is [q, dq] for {self.system.model.joints}, "
                 f"and context is {list(self.system.context_names)}."
             )
-        u = tick(x, u_nominal, context).copy()
+        u = tick(x, u_nominal, context, t).copy()
         if tick.flags & Flag.NON_FINITE.value:
             raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")
         if tick.flags & Flag.INFEASIBLE.value:

@@ -9,6 +9,7 @@ from pdl.arrays import Array
 from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
 from pdl.filtering.design import Design
+from pdl.filtering.gains import lagged_gain
 
 
 class Predictions(NamedTuple):
@@ -26,12 +27,15 @@ class SafetyFilter(ABC):
     """u = argmin ½‖R (u − u_nominal)‖² subject to
 
         ḣ_e(x, u) − margin − allowance(x) − novelty · caution ≥ −α h_e   for each barrier,
+        ḣ_e(x, u) ≥ −α_e h_e                                             for each guard,
         base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.
 
     R is the identity, or weighs by inverse inertia (`System.inertia_weighted`).
     ḣ_e is the estimator's prediction. With no estimator this is the CBF-QP, with a margin the
-    δ̄-CBF-QP, and with the paper's estimator the δ̂-CBF-QP. After a call, the attributes below
-    describe that tick. The returned array is reused by the next call.
+    δ̄-CBF-QP, and with the paper's estimator the δ̂-CBF-QP. A braking filter has the rows of
+    `braking.py` in place of the first line, and an adapting one tightens them as in `motion.py`.
+    After a call, the attributes below describe the measured state, by the linear h_e and the
+    learned model alone. The returned array is reused by the next call.
     """
 
     name: ClassVar[str]
@@ -58,10 +62,24 @@ class SafetyFilter(ABC):
             )
         self.margin = fixed + controller.arrays.get("margin", np.zeros(self.count))
         self.caution = controller.arrays.get("caution", np.zeros(self.count))
+        self.lag = float(np.sum(controller.arrays.get("lag", 0.0)))
+        self.braking_gain = lagged_gain(self.settings["alpha"], self.lag)
+        self.torque_rate = np.array(self.settings.get("torque_rate", np.inf))
+        driven = system.model.input_matrix @ system.torque_limit
+        self.strength = np.where(driven > 0, driven, driven.max())
 
     @abstractmethod
-    def __call__(self, x: Array, u_nominal: Array, context: Array) -> Array:
-        """The filtered input."""
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
+        """The filtered input. Calls with a time `t` are one motion; others leave it as it is."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget the motion."""
+
+    @property
+    @abstractmethod
+    def unexplained(self) -> Array:
+        """The torque at each joint that, in this motion, the model has failed to explain."""
 
     @property
     @abstractmethod

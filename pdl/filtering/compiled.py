@@ -26,14 +26,9 @@ class CompiledFilter(SafetyFilter):
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
         system, count = self.system, self.count
-        constants = "".join(
-            f"#define PDL_{name} {getattr(qp, name)!r}\n"
-            for name in ("SLACK", "MIN_ROW_NORM", "TOLERANCE")
-        )
-        source = codegen.estimator_source(controller) + constants + codegen.template("tick.c")
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
-        self._library = ctypes.PyDLL(str(compile_library(source)))
-        self._function = self._library.pdl_tick
+        self._library = ctypes.PyDLL(str(compile_library(codegen.tick_source(controller))))
+        self._pure, self._timed = self._library.pdl_tick, self._library.pdl_tick_at
 
         sizes, estimator = codegen.sizes_of(controller), codegen.pack(controller)
         record = layout.dtype("pdl_tick_state", sizes)
@@ -45,9 +40,13 @@ class CompiledFilter(SafetyFilter):
 
         state = self._memory[:length].view(record).reshape(())
         state["limit"], state["margin"] = system.torque_limit, self.margin
-        state["caution"], state["bound"][count:] = self.caution, system.base_force_bounds
+        state["caution"], state["bound"][count:] = self.caution, system.side_bounds
         state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
         state["reach"] = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
+        state["lag"], state["period"] = self.lag, 1 / self.settings["rate"]
+        state["braking_gain"], state["torque_rate"] = self.braking_gain, self.torque_rate
+        state["strength"], state["degree"] = self.strength, system.barrier_degrees()
+        self._t, self._motion = ctypes.c_double.from_buffer(state["t"].data), state["motion"]
         self._x, self._context = np.split(state["in"], [sizes["NX"]])
         self._nominal, self._u = state["nominal"], state["u"]
         self._prediction = latest = state["p"]
@@ -59,11 +58,22 @@ class CompiledFilter(SafetyFilter):
     def novelty(self) -> float:
         return float(self._novelty)
 
-    def __call__(self, x: Array, u_nominal: Array, context: Array) -> Array:
+    @property
+    def unexplained(self) -> Array:
+        return self._motion["estimate"].copy()
+
+    def reset(self) -> None:
+        self._motion[...] = 0
+
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self._x[...] = x
         self._nominal[...] = u_nominal
         self._context[...] = context
-        self.flags = self._function(self._pointer)
+        if t is None:
+            self.flags = self._pure(self._pointer)
+        else:
+            self._t.value = t
+            self.flags = self._timed(self._pointer)
         return self._u
 
     def predict_many(self, states: Array, contexts: Array) -> Predictions:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Protocol, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypedDict
 
 from pdl.arrays import Array
 from pdl.estimators.record import EstimatorRecord
@@ -12,13 +12,16 @@ if TYPE_CHECKING:
 
 
 class FilterRecord(TypedDict):
-    """The `filter` section of params.yaml, as it was when the controller was made."""
+    """The `filter` section of params.yaml, as `gains.filter_record` resolved it."""
 
     enabled: bool
     alpha: float
     alpha_e: float
     margin: float | list[float]
     rate: float
+    braking: NotRequired[bool]
+    adapt: NotRequired[bool]
+    torque_rate: NotRequired[list[float]]
 
 
 class Document(TypedDict):

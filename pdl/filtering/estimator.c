@@ -63,23 +63,31 @@ static void pdl_project(const pdl_estimator *e, const double *in, const double *
         if (p->allowance[i] > e->allowance_cap[i]) p->allowance[i] = e->allowance_cap[i];
 }
 
+static const double *pdl_weights(const pdl_estimator *e) {
+    return (const double *)e + PDL_PADDED(sizeof *e / sizeof(double));
+}
+
+/* The generalised force that the structured estimator's network adds. */
+static void pdl_force(const pdl_estimator *e, const double *in, double trust, double *force) {
+    for (int i = 0; i < PDL_NQ; i++) force[i] = 0;
+    if (e->kind != PDL_KIND_STRUCTURED || e->networks == 0) return;
+    pdl_network(pdl_weights(e), in, PDL_NQ, force);
+    for (int i = 0; i < PDL_NQ; i++) force[i] *= trust;
+}
+
 /* `data` is from codegen.pack(), and `in` is [q, dq, context]. */
 static void pdl_predict(const double *data, const double *in, pdl_prediction *p) {
     const pdl_estimator *e = (const pdl_estimator *)data;
-    const double *weights = data + PDL_PADDED(sizeof *e / sizeof(double));
-    double force[PDL_NQ] = {0};
+    const double *weights = pdl_weights(e);
+    double force[PDL_NQ];
     p->novelty = pdl_novelty(e, in);
     const double trust = 1 - p->novelty;
-    if (e->kind == PDL_KIND_STRUCTURED && e->networks > 0) {
-        pdl_network(weights, in, PDL_NQ, force);
-        for (int i = 0; i < PDL_NQ; i++) force[i] *= trust;
-    }
+    pdl_force(e, in, trust, force);
     pdl_project(e, in, force, p);
-    if (e->kind == PDL_KIND_DIRECT) {
-        for (int i = 0; i < PDL_NB; i++) {
-            double residual;
-            weights = pdl_network(weights, in, 1, &residual);
-            p->offset[i] += residual > 0 ? trust * residual : residual;
-        }
+    for (int i = 0; i < PDL_NB; i++) {
+        double residual = 0;
+        if (e->kind == PDL_KIND_DIRECT) weights = pdl_network(weights, in, 1, &residual);
+        p->residual[i] = residual > 0 ? trust * residual : residual;
+        p->offset[i] += p->residual[i];
     }
 }

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 
 class Flag(IntFlag):
-    """Bits of a log's `flags` column. `tick.c` repeats the first five."""
+    """Bits of a log's `flags` column. The compiled tick reads each as `PDL_<NAME>`."""
 
     ACTIVE = 1
     """The nominal input broke a constraint."""
@@ -22,3 +22,5 @@ class Flag(IntFlag):
     """The tick ended after its deadline."""
     STOP = 128
     """The runner commanded the safe stop instead of an input."""
+    DRIFT = 256
+    """The robot has differed from its model for a while, as after a change of load."""

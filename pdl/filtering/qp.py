@@ -7,6 +7,9 @@ them all, the QP is solved again with a slack on each row,
     min ½‖z − z_nominal‖² + ½‖s‖²   subject to   A z + SLACK · s ≥ b,  |u| ≤ limit,
 
 which weighs violation 10⁴ times more than distance from the nominal input.
+
+A braking filter may know an input that is safe although it misses some rows: the stop. Then one
+slack serves all rows, and moves each towards the value that the stop gives it, and no further.
 """
 
 import numpy as np
@@ -21,6 +24,8 @@ MIN_ROW_NORM = 1e-9
 MAX_BOUND = 2.0
 """Bounds are clipped to this many radii of the box, so a row with no gain stays well scaled."""
 TOLERANCE = 1e-9
+AT_LIMIT = 1e-6
+"""N m within which an input counts as at its limit."""
 
 
 def scale_rows(rows: Array, bounds: Array, limit: Array) -> tuple[Array, Array]:
@@ -60,33 +65,53 @@ class FilterQp:
         )
 
     def solve(
-        self, rows: Array, bounds: Array, nominal: Array, root: Array | None = None
+        self,
+        rows: Array,
+        bounds: Array,
+        nominal: Array,
+        root: Array | None = None,
+        box: tuple[Array, Array] | None = None,
+        stop: Array | None = None,
     ) -> tuple[Array, bool]:
-        """The input nearest `nominal` with rows · u ≥ bounds, and whether one exists.
+        """The input nearest `nominal` with rows · u ≥ bounds, and whether a safe one exists.
 
         Given R as `root`, the distance is from the clipped nominal input, so that a saturated
-        motor disturbs no other.
+        motor disturbs no other. `box` narrows the limits.
         """
-        limit, inputs = self._limit, len(nominal)
-        clipped = np.clip(nominal, -limit, limit)
+        inputs, (lower, upper) = len(nominal), box or (-self._limit, self._limit)
+        clipped = np.clip(nominal, lower, upper)
         inverse = np.eye(inputs) if root is None else np.linalg.inv(root)
         start, held = (nominal, clipped) if root is None else (root @ clipped,) * 2
-        rows, bounds = scale_rows(rows @ inverse, bounds, limit)
+        rows, bounds = scale_rows(rows @ inverse, bounds, self._limit)
         if (rows @ held >= bounds - TOLERANCE).all():
             return clipped, True
         norms = np.linalg.norm(inverse, axis=1)
         self._matrix[self._count :, :inputs] = np.triu(inverse) / norms[:, None]
-        self._upper[self._count :] = limit / norms
-        for slack in (0.0, SLACK):
-            if (point := self._project(rows, bounds, start, slack)) is not None:
-                return np.clip(inverse @ point[:inputs], -limit, limit), not slack
-        return clipped, False
+        self._lowest, self._upper[self._count :] = lower / norms, upper / norms
+        point = self._project(rows, bounds, start, 0.0)
+        safe = point is not None or stop is not None
+        if point is None and stop is not None:
+            clipped = stop
+            point = self._relax(rows, bounds, start, stop if root is None else root @ stop)
+        elif point is None:
+            point = self._project(rows, bounds, start, SLACK)
+        return clipped if point is None else np.clip(inverse @ point[:inputs], lower, upper), safe
+
+    def _relax(self, rows: Array, bounds: Array, nominal: Array, stop: Array) -> Array | None:
+        gaps = np.maximum(bounds - rows @ stop, 0)
+        give = SLACK * gaps / max(gaps.max(), TOLERANCE)
+        box = np.pad(self._matrix[self._count :, : len(nominal)], ((0, 0), (0, 1)))
+        normals = np.vstack([np.column_stack([rows, give]), box, -box])
+        start = np.append(nominal, 0)
+        least = np.concatenate([bounds, self._lowest, -self._upper[self._count :]])
+        step = _least_distance(normals, least - normals @ start)
+        return None if step is None else start + step
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:
         count, inputs, limit = self._count, len(nominal), self._upper[self._count :]
         self._matrix[:count] = np.hstack([rows, slack * np.eye(count)])
         start = np.concatenate([nominal, np.zeros(count)])
-        lower = np.concatenate([bounds, -limit])
+        lower = np.concatenate([bounds, self._lowest])
         self._solver.update(q=-start, l=lower, u=self._upper, Ax=self._matrix.T[self._entries])
         duals = self._solver.solve(raise_error=False).y
         normals = np.vstack([self._matrix, -self._matrix[count:]])

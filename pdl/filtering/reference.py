@@ -1,16 +1,31 @@
 """The reference tick: Pinocchio, NumPy and OSQP. It is the judge of the compiled one."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from pdl.arrays import Array
 from pdl.barriers.base import extend
+from pdl.dynamics.model import Dynamics
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.base import build_estimator
 from pdl.estimators.novelty import novelty
+from pdl.filtering import braking, tuning
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
-from pdl.filtering.qp import FilterQp, inertia_root
+from pdl.filtering.motion import Instant, Motion
+from pdl.filtering.qp import AT_LIMIT, TOLERANCE, FilterQp, inertia_root
+from pdl.filtering.stopping import Bodies, plan_stop, stopping_torque
+
+
+class _Problem(NamedTuple):
+    """rows · u ≥ bounds, and an input that is known to be safe, if there is one."""
+
+    rows: Array
+    bounds: Array
+    stop: Array | None = None
 
 
 class ReferenceFilter(SafetyFilter):
@@ -20,43 +35,147 @@ class ReferenceFilter(SafetyFilter):
 
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
-        kind = controller.document["estimator"]["kind"]
-        self._estimator = build_estimator(kind, self.system.model, controller.arrays)
-        self._qp = FilterQp(self.count + len(self.system.base_force_rows), self.system.torque_limit)
-        self._torque_error = TorqueError.stored(controller.arrays, self.system.model.nq)
+        system, kind = self.system, controller.document["estimator"]["kind"]
+        self._estimator = build_estimator(kind, system.model, controller.arrays)
+        self._braking = self.settings.get("braking", False)
+        self._adapt = self.settings.get("adapt", False)
+        self._motion = Motion(self.strength, self.lag, self._adapt)
+        self._degrees = np.array(system.barrier_degrees())
+        linear_rows = self.count + len(system.side_bounds)
+        rows = braking.PLACES * self.count + 1 if self._braking else linear_rows
+        self._qp = FilterQp(rows, system.torque_limit)
+        self._torque_error = TorqueError.stored(controller.arrays, system.model.nq)
         self._cap = controller.arrays.get("allowance_cap", np.inf)
         self.allowance = np.zeros(self.count)
-        self.predict(np.tile(self.system.home, 2), np.zeros(self.shapes[2]))
+        self.predict(np.tile(system.home, 2), np.zeros(self.shapes[2]))
 
     @property
     def novelty(self) -> float:
         return self._novelty
 
+    @property
+    def unexplained(self) -> Array:
+        return self._motion.estimate.copy()
+
+    def reset(self) -> None:
+        self._motion.reset()
+
     def predict(self, x: Array, context: Array) -> None:
-        q, dq = x[: len(x) // 2], x[len(x) // 2 :]
+        self._x, self._context = np.array(x), np.array(context)
+        q, dq = self._x.reshape(2, -1)
         self._novelty = novelty(self._estimator.arrays, x)
-        trust = 1 - self._novelty
-        self.h, self.extended, drift, jacobian = extend(
+        self.h, self.extended, drift, self._jacobian = extend(
             self.system.barriers, self.settings["alpha_e"], q, dq, context
         )
-        self._dynamics = self._estimator.dynamics(q, dq, context, trust)
-        residual = self._estimator.residual(q, dq, context, trust)
-        self.offset = drift + jacobian @ self._dynamics.drift + residual
-        self.gain = jacobian @ self._dynamics.gain
+        self._dynamics = self._dynamics_at(self._x)
+        self._residual = self._estimator.residual(q, dq, context, 1 - self._novelty)
+        self.offset = drift + self._jacobian @ self._dynamics.drift + self._residual
+        self.gain = self._jacobian @ self._dynamics.gain
         if "torque_error" in self._estimator.arrays:
             model = self._estimator.model
-            sensitivity = np.linalg.solve(model.mass_matrix(q), jacobian.T).T
+            sensitivity = np.linalg.solve(model.mass_matrix(q), self._jacobian.T).T
             allowance = self._torque_error.allowance(sensitivity, dq, model.load(q, dq))
             self.allowance = np.minimum(allowance, self._cap)
 
+    def _dynamics_at(self, x: Array) -> Dynamics:
+        q, dq = x.reshape(2, -1)
+        return self._estimator.dynamics(q, dq, self._context, 1 - self._novelty)
+
+    def _instant(self, x: Array, dynamics: Dynamics) -> Instant:
+        (q, dq), model = x.reshape(2, -1), self._estimator.model
+        load = model.load(q, dq)
+        squared_axes = self._torque_error.squared_axes(dq, load)
+        return Instant(x, dynamics.drift, dynamics.gain, model.mass_matrix(q), load, squared_axes)
+
     def constraints(self) -> tuple[Array, Array]:
-        """A and b of the latest prediction, with A u ≥ b."""
+        """A and b of the latest prediction's linear conditions, with A u ≥ b."""
         system = self.system
         tightening = self.margin + self.allowance + self._novelty * self.caution
         barrier = tightening - self.settings["alpha"] * self.extended - self.offset
         base = system.base_force_bounds - system.base_force_rows @ self._dynamics.force
         rows = np.vstack([self.gain, system.base_force_rows @ self._dynamics.force_gain])
-        return rows, np.concatenate([barrier, base])
+        bounds = np.concatenate([barrier, base])
+        if system.guards:
+            alpha_e, (q, dq) = self.settings["alpha_e"], self._x.reshape(2, -1)
+            guard = extend(system.guards, alpha_e, q, dq, self._context)
+            unforced = guard.drift + guard.jacobian @ self._dynamics.drift
+            rows = np.vstack([rows, guard.jacobian @ self._dynamics.gain])
+            bounds = np.concatenate([bounds, -alpha_e * guard.extended - unforced])
+        return rows, bounds
+
+    def _linear_problem(self, now: Instant | None) -> _Problem:
+        rows, bounds = self.constraints()
+        if now is not None:
+            sensitivity = np.linalg.solve(now.mass, self._jacobian.T).T
+            bounds[: self.count] += self._motion.tightening(sensitivity)
+        return _Problem(rows, bounds)
+
+    def _advance(self, x: Array, dynamics: Dynamics, begin: float | None, seconds: float) -> Array:
+        """The state `seconds` on, under the commands given from `begin` on if they are known."""
+        (q, dq), change = x.reshape(2, -1), np.zeros(len(x) // 2)
+        if begin is not None and self._motion.calls and begin + seconds > begin:
+            u = self._motion.mean_command(begin, begin + seconds)
+            change = seconds * (dynamics.drift + dynamics.gain @ u)
+        return np.concatenate([q + seconds * (dq + change / 2), dq + change])
+
+    def _cross_lag(self, t: float | None) -> tuple[Array, Array]:
+        """The state at which this tick's input takes effect, and the one half a period later."""
+        x, dynamics = self._x, self._dynamics
+        steps = min(math.ceil(self.lag / tuning.LAG_STEP), tuning.LAG_STEPS)
+        for index in range(steps):
+            step = self.lag / steps
+            begin = None if t is None else t - self.lag + index * step
+            dynamics = self._dynamics_at(self._advance(x, dynamics, begin, step / 2))
+            x = self._advance(x, dynamics, begin, step)
+        return x, self._advance(x, dynamics, t, 1 / self.settings["rate"] / 2)
+
+    def _braking_problem(self, t: float | None, box: tuple[Array, Array]) -> _Problem:
+        """The barriers where this input takes effect, and the model in the middle of its hold."""
+        system, model, gain = self.system, self._estimator.model, self.braking_gain
+        x, middle = self._cross_lag(t)
+        (q, dq), held = x.reshape(2, -1), self._instant(middle, self._dynamics_at(middle))
+        gravity = model.gravity(middle[: len(q)])
+        bodies = Bodies(held.mass, -held.mass @ held.drift, held.load, gravity)
+        motors = np.diag(model.actuation)
+        limit = motors * system.torque_limit
+        unexplained = np.zeros(len(q)) if t is None else self._motion.estimate
+        plan = plan_stop(
+            bodies, lambda s: Bodies.at(model, q + s * dq, dq), dq, limit, unexplained, gain
+        )
+        caution = self._novelty * self.caution / self.settings["alpha"] ** self._degrees
+        found = braking.conditions(
+            system.barriers, self._degrees == 2, x, self._context, plan, gain, caution
+        )
+
+        sensitivity = found.jacobian @ np.linalg.inv(held.mass)
+        allowance = self._torque_error.allowance(sensitivity, dq, held.load)
+        bounds = found.bound - found.jacobian @ held.drift + self.margin - self._residual
+        bounds += np.minimum(allowance, self._cap)
+        if t is not None:
+            # The lag is crossed without the estimate, so the speed that it adds is made up here.
+            lead = 1 + self._degrees * gain * self.lag
+            bounds += lead * np.array([self._motion.tightening(part) for part in sensitivity])
+        rows = np.zeros((found.used.size + 1, model.nu))
+        rows[:-1] = (found.used[..., None] * found.jacobian @ held.gain).reshape(-1, model.nu)
+        bounds = np.append(np.where(found.used, bounds, -1), -1)
+
+        wanted = stopping_torque(bodies, dq, limit, gain) / motors
+        stop = np.clip(wanted, *box)
+        if plan.strain > TOLERANCE:
+            jacobian, bound = braking.slowing(held.mass @ dq, dq, plan.strain, gain)
+            rows[-1] = jacobian @ held.gain
+            bounds[-1] = min(bound - jacobian @ held.drift, rows[-1] @ stop)
+        can_stop = found.lowest >= 0 and np.abs(wanted - stop).max() <= AT_LIMIT
+        return _Problem(rows, bounds, stop if can_stop else None)
+
+    def _box(self, t: float | None) -> tuple[Array, Array]:
+        """The least and the most that each input may be."""
+        limit = self.system.torque_limit
+        if t is None or not self._motion.calls or "torque_rate" not in self.settings:
+            return -limit, limit
+        then, last = self._motion.calls[0]
+        change = (t - then) * self.torque_rate
+        return np.maximum(last - change, -limit), np.minimum(last + change, limit)
 
     def _cost_root(self) -> Array | None:
         """R of the latest prediction, or None for the identity."""
@@ -64,24 +183,34 @@ class ReferenceFilter(SafetyFilter):
             return None
         return inertia_root(self._estimator.model.actuation.T @ self._dynamics.gain)
 
-    def __call__(self, x: Array, u_nominal: Array, context: Array) -> Array:
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit
         x, u_nominal = np.asarray(x, dtype=float), np.asarray(u_nominal, dtype=float)
-        if not np.isfinite(np.concatenate([x, u_nominal, context])).all():
+        if not np.isfinite(np.concatenate([x, u_nominal, context, [t or 0]])).all():
             return np.zeros(len(limit))
+        now = None
         with np.errstate(all="ignore"):
             self.predict(x, context)
-            rows, bounds = self.constraints()
-        if not (np.isfinite(rows).all() and np.isfinite(bounds).all()):
+            if t is not None and (self._braking or self._adapt):
+                self._motion.follow(t, now := self._instant(self._x, self._dynamics))
+            box = self._box(t)
+            problem = self._braking_problem(t, box) if self._braking else self._linear_problem(now)
+        if not (np.isfinite(problem.rows).all() and np.isfinite(problem.bounds).all()):
+            if t is not None:
+                self.reset()
             return np.zeros(len(limit))
-        u = clipped = np.clip(u_nominal, -limit, limit)
+        u = clipped = np.clip(u_nominal, *box)
         feasible = True
         if self.settings["enabled"]:
-            u, feasible = self._qp.solve(rows, bounds, u_nominal, self._cost_root())
+            rows, bounds, stop = problem
+            u, feasible = self._qp.solve(rows, bounds, u_nominal, self._cost_root(), box, stop)
+        if t is not None and now is not None:
+            self._motion.remember(t, now, u)
         self.flags = (
             Flag.ACTIVE.value * (not feasible or bool((u != clipped).any()))
-            | Flag.SATURATED.value * bool((abs(u) >= limit - 1e-6).any())
+            | Flag.SATURATED.value * bool((abs(u) >= limit - AT_LIMIT).any())
             | Flag.INFEASIBLE.value * (not feasible)
             | Flag.NOVEL.value * (self._novelty > 0)
+            | Flag.DRIFT.value * (t is not None and self._motion.drifted)
         )
         return u

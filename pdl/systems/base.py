@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -77,6 +77,9 @@ class System(ABC):
     base_force_rows: Array = np.zeros((0, 3))
     base_force_bounds: Array = np.zeros(0)
     """The filter keeps base_force_rows · (force on the base) ≥ base_force_bounds."""
+    guards: Sequence[Barrier] = ()
+    """Barriers that the filter keeps, with gain α_e, and that are no part of h: like the force on
+    the base they follow the learned model, and have no margin, residual or column in a log."""
 
     def __init__(self, description: Mapping[str, Any]) -> None:
         self.description = description
@@ -126,6 +129,13 @@ class System(ABC):
     def barrier_degrees(self) -> list[int]:
         """The relative degree of each row of h."""
         return [row.degree for row in self.barrier_rows]
+
+    @cached_property
+    def side_bounds(self) -> Array:
+        """The lower bounds of the filter's rows beyond h: the base force's, then the guards'."""
+        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
+        rows = sum(len(guard.evaluate(self.home, still, context)[0]) for guard in self.guards)
+        return np.concatenate([self.base_force_bounds, np.zeros(rows)])
 
     @property
     def state_columns(self) -> list[str]:

@@ -7,9 +7,19 @@ from pdl.settings.schema import NonNegative, Positive, Section
 
 class FilterParams(Section):
     enabled: bool = Field(True, description="false leaves the nominal controller alone, clipped")
-    alpha: Positive = Field(70.0, description="1/s, gain of the CBF condition")
-    alpha_e: Positive = Field(70.0, description="1/s, gain of the exponential extension")
+    alpha: Positive | None = Field(
+        None, description="1/s, gain of the CBF condition; null is braking for an arm, or else 70"
+    )
+    alpha_e: Positive | None = Field(
+        None, description="1/s, gain of the exponential extension; braking needs both null"
+    )
     margin: NonNegative | list[NonNegative] = Field(
         0.0, description="units of dh_e/dt, a fixed δ̄: one for all barriers or one each"
     )
     rate: float = Field(1000.0, ge=50, le=10_000, description="Hz, the control loop")
+    adapt: bool | None = Field(
+        None, description="allow for torque that the model does not explain; null: when braking"
+    )
+    torque_rate: Positive | list[Positive] | None = Field(
+        None, description="N m/s that a command may change by, one or one each; null is no limit"
+    )

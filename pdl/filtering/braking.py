@@ -1,0 +1,98 @@
+"""Conditions on q̈ that keep a way to stop. `braking.c` is the compiled twin.
+
+`stopping.py` gives a path q + s q̇ that the motors can stop along. Each position barrier is held
+at three places on it, by Ḣ ≥ −α H:
+
+- here, where H is the linear h_e;
+- at the end, where H = h(q + reach · q̇);
+- at the lowest point in between, if the path first nears the barrier and then leaves it.
+
+Braking along the path moves none of its points, so it meets the last two conditions of every
+barrier at once, and slows every joint. A velocity barrier keeps its linear condition.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.barriers.base import Barrier, Extended, extend
+from pdl.filtering import tuning
+from pdl.filtering.stopping import Plan
+
+PLACES = 3
+
+
+class Conditions(NamedTuple):
+    """jacobian q̈ ≥ bound where `used`, each with axes for the place and the barrier's row."""
+
+    jacobian: Array
+    bound: Array
+    used: Array
+    lowest: float
+    """The least h on the path."""
+
+
+class _Dip(NamedTuple):
+    h: Array
+    """Infinite where there is none."""
+    seconds: Array
+    jacobian: Array
+
+
+def _find_dips(path: Sequence[Extended], step: float) -> _Dip:
+    """Where the slope turns upward. The tangents meet below a convex h, whatever its corners."""
+    count = len(path[0].h)
+    dip = _Dip(np.full(count, np.inf), np.zeros(count), np.zeros_like(path[0].jacobian))
+    for index, (before, after) in enumerate(pairwise(path)):
+        for row in np.flatnonzero((before.extended < 0) & (after.extended > 0)):
+            falling, rising = before.extended[row], after.extended[row]
+            meeting = (before.h[row] - after.h[row] + rising * step) / (rising - falling)
+            lowest = min(before.h[row] + falling * np.clip(meeting, 0, step), after.h[row])
+            if lowest < dip.h[row]:
+                share = -falling / (rising - falling)
+                dip.h[row], dip.seconds[row] = lowest, (index + share) * step
+                dip.jacobian[row] = (1 - share) * before.jacobian[row] + share * after.jacobian[row]
+    return dip
+
+
+def conditions(
+    barriers: Sequence[Barrier],
+    positional: Array,
+    x: Array,
+    context: Array,
+    plan: Plan,
+    gain: float,
+    caution: Array,
+) -> Conditions:
+    """`positional` marks the rows of relative degree two, and `caution` shrinks each row's h."""
+    (q, dq), step = x.reshape(2, -1), plan.reach / tuning.SEGMENTS
+    # With α_e = 0, `extended` is ḣ.
+    path = [extend(barriers, 0, q + k * step * dq, dq, context) for k in range(tuning.SEGMENTS + 1)]
+    here, end, dip = path[0], path[-1], _find_dips(path, step)
+
+    # A barrier is never taken to be further off than the depth that asks for the recovery speed.
+    deepest = 2 * tuning.RECOVERY_SPEED / gain
+    shift = np.minimum(tuning.STANDOFF + caution, here.h + deepest)
+    at_rest = extend(barriers, 0, q, np.zeros_like(dq), context).h
+    kept = caution + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
+    room = np.where(positional, 2 * here.extended + gain * (here.h - shift), here.h - kept)
+
+    bounds = [
+        -here.drift - gain * room,
+        -(end.extended + gain * (end.h - shift)) / plan.reach,
+        -gain * (dip.h - shift) / np.maximum(dip.seconds, 1 / gain),
+    ]
+    at_end = end.jacobian + np.outer(end.extended, plan.gradient) / plan.reach
+    used = np.array([np.ones_like(positional), positional, positional & np.isfinite(dip.h)])
+    lowest = np.array([here.h, end.h, dip.h])[used].min()
+    return Conditions(
+        np.array([here.jacobian, at_end, dip.jacobian]), np.array(bounds), used, lowest
+    )
+
+
+def slowing(momentum: Array, dq: Array, strain: float, gain: float) -> tuple[Array, float]:
+    """The condition on q̈ that keeps the strain under 1, through the kinetic energy."""
+    return -momentum, -gain * (1 / strain - 1) * float(momentum @ dq) / 2

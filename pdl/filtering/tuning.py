@@ -1,0 +1,51 @@
+"""The constants of braking and adaptation, for both ticks. C reads each as `PDL_<NAME>`.
+
+They are shares, times and lengths that hold for any robot; the rest comes from its model.
+"""
+
+BRAKE_SHARE = 0.6
+"""Of a motor's spare torque, that a stop is planned with. The rest corrects the plan."""
+LEAST_SPARE = 0.05
+"""Share of a motor's limit that counts as spare however heavy its load."""
+SPILL = 0.3
+"""Share of the most momentum that the robot's energy could put on a joint, that is planned for."""
+CORIOLIS_SHARE = 0.5
+"""Of what gravity leaves of a motor's limit, that the Coriolis torque may take."""
+LONGEST_STOP = 1.0
+"""rad or m that any joint may need to stop. Longer paths are too coarsely sampled."""
+SEGMENTS = 3
+"""Pieces of the stopping path, at whose ends the barriers are evaluated."""
+STANDOFF = 0.0005
+"""m or rad kept from a position barrier, for what happens between two ticks."""
+SPEED_STANDOFF = 0.02
+"""Likewise for a velocity barrier, as a share of its value at rest."""
+RECOVERY_SPEED = 0.2
+"""m/s or rad/s at which a robot outside a position barrier is brought back."""
+LAG_STEP = 0.005
+LAG_STEPS = 6
+"""The state is predicted across the lag in steps of LAG_STEP seconds, and at most this many."""
+
+BANDWIDTH = 60.0
+"""1/s, at which the estimate follows the unexplained torque."""
+ESTIMATE_SHARE = 0.5
+"""Of a motor's limit: the most that the estimate may be."""
+SAMPLE_SHARE = 2.0
+"""Of a motor's limit: the most that one sample may count for, so that a glitch does little."""
+SURPRISE_TIME = 0.25
+"""s for which the estimate's recent errors are remembered."""
+SURPRISE_FACTOR = 2.0
+"""The margin for the estimate's transient, in root mean squares of its recent errors."""
+JUMP = 0.02
+"""rad or m. A position further than this from where the speeds lead is an impact or a fault."""
+SHORTEST_GAP = 1e-6
+LONGEST_GAP = 0.1
+"""s between two calls, outside which their difference says nothing about the torque."""
+HISTORY = 256
+"""Commands kept to bridge the lag. Before the oldest, that one is taken to have been held."""
+
+DRIFT_TIME = 0.5
+"""s over which the estimate is averaged, and for which that must stay large, to be drift."""
+DRIFT_AXES = 2.0
+"""Drift exceeds this many half-axes of the calibrated torque error, plus DRIFT_SHARE."""
+DRIFT_SHARE = 0.02
+"""Of a motor's limit."""
