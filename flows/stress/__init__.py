@@ -1,0 +1,1 @@
+"""`pdl stress`: try to break a controller in simulation."""

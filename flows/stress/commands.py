@@ -1,0 +1,84 @@
+"""Seeded commands that try to break a filter. Each asks for all the torque that there is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.barriers.base import extend
+from pdl.systems.base import System
+
+_LONG_HOLD = 0.5
+"""s, long enough for most robots to reach their speed limits."""
+_SHORT_HOLDS = (0.02, 0.2)
+_RUN_UPS = (0.1, 0.4)
+_CHARGE = 0.8
+_AIM_EVERY = 0.05
+
+
+class Hostile(ABC):
+    """A torque that is held until the time that `choose` names."""
+
+    name: ClassVar[str]
+
+    def __init__(self, system: System, random: np.random.Generator) -> None:
+        self._system, self._random, self._until = system, random, 0.0
+
+    def __call__(self, t: float, x: Array) -> Array:
+        if t >= self._until:
+            signs, seconds = self.choose(t, x)
+            self._torque, self._until = signs * self._system.torque_limit, t + seconds
+        return self._torque
+
+    @abstractmethod
+    def choose(self, t: float, x: Array) -> tuple[Array, float]:
+        """Each motor's sign, and for how long."""
+
+    def _random_signs(self) -> Array:
+        return self._random.choice([-1.0, 1.0], self._system.model.nu)
+
+
+class Slam(Hostile):
+    """Random signs, drawn anew every half second."""
+
+    name = "slam"
+
+    def choose(self, t: float, x: Array) -> tuple[Array, float]:
+        return self._random_signs(), _LONG_HOLD
+
+
+class Shake(Hostile):
+    """Random signs, drawn anew after short, random times."""
+
+    name = "shake"
+
+    def choose(self, t: float, x: Array) -> tuple[Array, float]:
+        return self._random_signs(), self._random.uniform(*_SHORT_HOLDS)
+
+
+class Ram(Hostile):
+    """Backs away from one row of one barrier, charges at it, and then picks another."""
+
+    name = "ram"
+
+    def __init__(self, system: System, random: np.random.Generator) -> None:
+        super().__init__(system, random)
+        self._turn = self._end = 0.0
+
+    def choose(self, t: float, x: Array) -> tuple[Array, float]:
+        system, random = self._system, self._random
+        if t >= self._end:
+            self._barrier = system.barriers[random.integers(len(system.barriers))]
+            self._which, self._idle = random.random(), self._random_signs()
+            self._turn = t + random.uniform(*_RUN_UPS)
+            self._end = self._turn + _CHARGE
+        q, dq = x.reshape(2, -1)
+        rows = extend([self._barrier], 0.0, q, dq, np.zeros(0)).jacobian
+        away = np.sign(rows[int(self._which * len(rows))] @ system.model.input_matrix)
+        aimed = away if t < self._turn else -away
+        return np.where(aimed == 0, self._idle, aimed), _AIM_EVERY
+
+
+COMMANDS: tuple[type[Hostile], ...] = (Slam, Ram, Slam, Shake)
+"""Trials take these in turn."""
