@@ -105,6 +105,10 @@ class System(ABC):
     def measure(self, log: Columns, task: Mapping[str, Any], outcome: str) -> dict[str, Any]:
         """`max_slip_m`, `steps_completed`, and `max_violation_m` if it is not the worst −h."""
 
+    def phase(self, q: Array) -> Array | None:
+        """For each row of q, how far through a step it is, from about 0 to 1. None if no steps."""
+        return None
+
     def barrier_prefix(self, index: int) -> str:
         """What leads the names of a barrier's rows: where the settings list it, if they do."""
         return ""
