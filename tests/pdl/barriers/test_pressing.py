@@ -75,6 +75,8 @@ def press(kind, axes, gap, singular, seed):
     inward[(x_last if singular else random.permutation(3))[:axes]] = random.choice(
         [-1.0, 1.0], axes
     )
+    if singular:  # a wall behind the stretched tool would leave no safe pose but this one
+        inward[0] = abs(inward[0])
     change = np.linalg.pinv(jacobian, 1e-6) @ (0.15 * inward / np.sqrt(axes))
     change += random.normal(0, 0.03, 4)
     return least_h(shape(kind, point, inward, gap), q, pulled(q, change), 0.4)
