@@ -1,4 +1,4 @@
-# A UR5 with an unknown payload and friction, kept above a table. docs/own-robot.md explains it.
+# A UR5 with an unknown payload and friction, kept above a table.
 format_version: 1
 system: arm
 episodes: 2
