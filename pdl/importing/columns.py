@@ -63,7 +63,7 @@ class Part:
 
 def plain(name: str) -> str:
     """A header without its case, spacing or invisible marks."""
-    return re.sub(r"[\s_#\"'\u200b\ufeff-]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    return re.sub(r"[\s\0_#\"'\u200b\ufeff-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _check_array(name: str, width: int, header: Sequence[str], path: Path) -> None:
