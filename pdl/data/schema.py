@@ -29,7 +29,10 @@ def allowed_ranges(system: System) -> dict[str, Range]:
     """The range of each position, velocity, torque and context."""
     ranges = {}
     for name, low, high in zip(system.columns("q"), system.lower, system.upper, strict=True):
-        advice = "if it is in degrees or has another zero, say so in the mapping"
+        advice = (
+            "if it is in degrees or has another zero, say so in the mapping; "
+            "if it really went there, widen its limit in the URDF"
+        )
         ranges[name] = Range(low - _POSITION_ALLOWANCE, high + _POSITION_ALLOWANCE, advice)
     for name, limit in zip(system.columns("dq"), system.speed_limit, strict=True):
         ranges[name] = Range(-2 * limit, 2 * limit, "check its unit")

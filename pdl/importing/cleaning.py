@@ -223,11 +223,14 @@ class Cleaner:
 
     def _unwrapped(self, batch: pd.DataFrame) -> pd.DataFrame:
         """Positions that go on turning where the encoder's count starts again."""
+        t = batch["t"].to_numpy()
+        watched = ~is_gap(np.diff(t, prepend=t[0]), self._longest)  # in a gap it may really turn
         for name in self.system.columns("q"):
             values = batch[name].to_numpy()
             before = self._last_sound[name].iloc[0] if len(self._last_sound) else values[0]
             turns = np.diff(values, prepend=before) / (2 * np.pi)
-            wraps = np.where(np.abs(turns - turns.round()) < _WRAP_TOLERANCE, turns.round(), 0)
+            whole = np.abs(turns - turns.round()) < _WRAP_TOLERANCE
+            wraps = np.where(whole & watched, turns.round(), 0)
             # Positions that often move by as much are in some other unit.
             if wraps.any() and np.median(np.abs(turns)) < _WRAP_TOLERANCE:
                 self._wrapped.add(name)

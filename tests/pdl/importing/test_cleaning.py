@@ -125,6 +125,12 @@ def test_an_angle_that_wraps_is_unwrapped():
     np.testing.assert_allclose(log["q_elbow"], TABLE["q_elbow"], atol=1e-12)
 
 
+def test_a_turn_made_during_a_gap_is_no_wrap():
+    table = with_values(q_waist=-2.99, dq_waist=0.0).drop(range(500, 600))
+    log, cleaner = cleaned(with_values(table, slice(600, None), q_waist=3.09))
+    assert cleaner.warnings() == [] and log["q_waist"].iloc[-1] == 3.09
+
+
 SLOW = TABLE.assign(**TABLE[Q] * 0.07, **TABLE[DQ] * 0.07)
 UNFIT = {
     "`q_waist`.*degrees": SLOW.assign(**SLOW[Q + DQ] * 57.3),

@@ -1,10 +1,12 @@
 """The mapping language: every layout of one recording must give the same log."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from recordings import ARM, DQ, JOINTS, Q, U, assert_reads_as, convert, motion, recording, saved
 
 from pdl import InputError
@@ -126,6 +128,15 @@ def test_a_derived_velocity_has_no_lag_and_little_noise(rate, error):
     wrong, acceleration = (log[DQ] - table[DQ]).to_numpy(), -9 * table[Q].to_numpy()
     assert warnings == [] and np.sqrt(np.mean(wrong**2)) < error
     assert abs((wrong * acceleration).sum() / (acceleration**2).sum()) < 0.05 / rate
+
+
+def test_the_manuals_mappings_are_valid():
+    page = (ROOT / "docs" / "import.md").read_text()
+    plans = []
+    for block in re.findall("```yaml\n(.*?)```", page, re.DOTALL):
+        Path("m.yaml").write_text(block)
+        plans.append(read_mapping("m.yaml", ARM))
+    assert [len(plan.parts) for plan in plans] == [1, 2]
 
 
 ARRAYS = "columns: {t: times, q: positions, dq: 'speeds[2..5]', u: torques}"
