@@ -50,6 +50,7 @@ class Loop:
         """
         plant, tick, watchdog = self.plant, self.tick, self.watchdog
         x, u, context = self._x, self._u, self._context
+        tick.reset()
         while True:
             if clock is None:
                 self._wait_for_disk(recorder)
@@ -123,7 +124,8 @@ class Loop:
     def _decide(self, fresh: bool) -> tuple[int, str | None]:
         """Work out a new input if the state allows. Returns the flags, and any reason to stop."""
         if fresh and self._young(self._sensed):
-            u = self.tick(self._x, self.nominal(self._t, self._q, self._dq), self._context)
+            wanted = self.nominal(self._t, self._q, self._dq)
+            u = self.tick(self._x, wanted, self._context, self._t)
             flags = self.tick.flags
             if reason := self.monitor.command(flags):
                 return flags, reason

@@ -97,10 +97,8 @@ class Watchdog:
     def ticking(self, period: float | None) -> Iterator[None]:
         """Watch the ticks in this block. `period` is None if they are not on the wall clock."""
         self._tick_limit = self.safety.hang_timeout + (period or 0.0)
-        if (
-            period
-            and (missed := (self.safety.max_missed_deadlines + 1) * period) < self._tick_limit
-        ):
+        missed = (self.safety.max_missed_deadlines + 1) * period if period else math.inf
+        if missed < self._tick_limit:
             self._tick_limit, self._late_reason = missed, "missed_deadlines"
         self._deputy.reassure(self._freeze_limit())
         with self._interruptible(self.safety.hang_timeout):

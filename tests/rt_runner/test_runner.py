@@ -12,6 +12,7 @@ from helpers import command, pdl, server, settings, wait_for
 
 from flows.stages.experiment import read_spool, request_for
 from pdl import Controller, Flag, InputError, PdlError
+from pdl.systems.base import stack
 from rt_runner.client import LinkLost, Telemetry, connect
 from rt_runner.protocol import Refused
 
@@ -192,3 +193,17 @@ import flows.cli, rt_runner.server, rt_runner.example_driver, rt_runner.plants.b
 print(len(controller.filter(controller.system.gait.start, [0.0] * 4, [0.37])))
 """
     assert command(tmp_path, sys.executable, "-c", script).stdout == "4\n"
+
+
+def test_the_filter_sees_the_ticks_as_one_motion(client):
+    """Replaying the log gives the same torques with each tick's time, and others without it."""
+    params = settings("arm", {"filter.alpha": None, "filter.alpha_e": None, "motion.seconds": 0.5})
+    request, controller = request_for(params), Controller.from_params(params)
+    log = run(client, request, controller).columns()
+    system = controller.system
+    nominal = system.nominal(request.task)
+    states, inputs = stack(log, system.state_columns), stack(log, system.columns("u"))
+    ticks = [(x, nominal(t, x[:4], x[4:]), t) for t, x in zip(log["t"][:-1], states, strict=False)]
+    timed = [controller.filter(x, wanted, t=t) for x, wanted, t in ticks]
+    np.testing.assert_allclose(timed, inputs[:-1], atol=1e-6)
+    assert not np.allclose([controller.filter(x, wanted) for x, wanted, _ in ticks], timed)
