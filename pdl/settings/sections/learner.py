@@ -22,6 +22,9 @@ class LearnerParams(Section):
         0.65, gt=-1, lt=1, description="pdl: weight of the last estimate; below 0 overshoots"
     )
     context_input: bool = Field(True, description="pdl: the network also sees the context")
+    phase_window: Annotated[list[float], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="pdl: phases of a step to train on; null is all, or as printed [0.5, 1]"
+    )
     network: Literal["auto", "always", "never"] = Field(
         "auto", description="structured: add a network always, never, or if it helps (auto)"
     )
