@@ -1,6 +1,6 @@
 """The `learner` section: from residuals to an estimator."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
@@ -50,6 +50,13 @@ class LearnerParams(Section):
             raise ValueError(f"is {kind!r}. It should be structured, pdl or file.py:Class.")
         return kind
 
+    @field_validator("phase_window")
+    @classmethod
+    def _rising(cls, window: list[float] | None) -> list[float] | None:
+        if window and window[0] >= window[1]:
+            raise ValueError(f"is {window}. Give the earlier phase first.")
+        return window
+
     @model_validator(mode="after")
     def _printed_is_pdl(self) -> "LearnerParams":
         if self.as_printed and self.kind != "pdl":
@@ -61,6 +68,7 @@ class LearnerParams(Section):
         changes: dict[str, Any] = {}
         if self.as_printed:
             changes |= {"damping": 0.0, "context_input": False, "input_noise": 0.0}
+            changes["phase_window"] = self.phase_window or [0.5, 1.0]  # as the authors trained
         guarded = {"always": True, "never": False, "auto": self.kind != "pdl"}[self.safeguards]
         if self.as_printed or not guarded:
             changes |= {"coverage": None, "caution": None}
