@@ -30,6 +30,7 @@ def test_the_arm_learns_to_touch_the_wall_without_crossing(arm, runner):
         assert result["outcome"] == "completed" and -0.001 <= result["min_barrier"] <= 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("robot", "urdf"), [("ur5", "ur5_robot.urdf"), ("panda", "panda.urdf")])
 def test_published_urdfs_run_unedited(robot, urdf, tmp_path):
     changes = {"robot.urdf": published(urdf), "episodes": 1}
@@ -96,6 +97,7 @@ def test_urdf_faults_are_named(old, new, message):
         system_for(edited(old, new))
 
 
+@pytest.mark.slow
 def test_a_users_barrier_nominal_controller_and_plant(tmp_path):
     shutil.copytree(ROOT / "examples" / "pendulum", tmp_path, dirs_exist_ok=True)
     before, *_, after = run_loop(Run(tmp_path), check(load_params(Path("params.yaml"))))
@@ -116,6 +118,7 @@ def test_a_plant_registers_through_an_entry_point(tmp_path, monkeypatch):
     assert plant_class("lab", "arm") is sys.modules["faulty_plant"].FaultyPlant
 
 
+@pytest.mark.slow
 def test_a_users_learner_and_estimator(tmp_path):
     Path("constant.py").write_text("""
 from pdl.estimators.base import Estimator
