@@ -18,6 +18,7 @@ from flows.workspace.preflight import check, checked_params
 from flows.workspace.runs import Run, new_name
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
+from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
 from pdl.storage.files import remove
 from pdl.systems.loading import make_params
@@ -49,12 +50,19 @@ def _supervised(run: Run) -> Iterator[Clerk]:
             raise
 
 
+def _warm_up(params: Params, controller: Controller | None) -> None:
+    """Use the seconds in which the server starts for what the stages would wait for."""
+    if controller is None and params.episodes:
+        importlib.import_module("flows.stages.train")
+    if not params.runner.address:  # it finds the compiled tick in the cache
+        build_filter(controller or Controller.from_params(params), params.runner.tick)
+
+
 def _conduct_with_prefect(run: Run, controller: Controller | None = None) -> None:
     with prefect_server() as ready, runner_for(run.params, controller) as address:
         from flows.orchestration.episodes import conduct_as_flow
 
-        if controller is None and run.params.episodes:
-            importlib.import_module("flows.stages.train")  # seconds, while the server starts
+        _warm_up(run.params, controller)
         ready()
         with _supervised(run) as clerk:
             conduct_as_flow(run, address, clerk)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from flows.report.identification import tracked_numbers
 from flows.report.page import write_episode_figures
 from flows.tracking.registry import child_key, register, screening_tags
 from flows.tracking.tracker import Tracker, tolerated, ui_address
@@ -106,7 +107,8 @@ def _log_experiment(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
 
 def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
     fit = episode.fit_record()
-    figures = {f"fit_{key}": value for key, value in fit.get("report", {}).items()}
+    numbers = {**fit["report"], **tracked_numbers(fit["estimator"], fit["report"])} if fit else {}
+    figures = {f"fit_{key}": value for key, value in numbers.items()}
     tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
     datasets = {
         Path(source["folder"], episode.dataset.name): source["dataset_md5"]

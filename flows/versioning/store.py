@@ -37,6 +37,7 @@ def version(episodes: Iterable[Episode]) -> None:
     if not new:
         return
     from dvc.lock import LockError
+    from dvc.rwlock import RWLOCK_FILE, RWLockFileCorruptedError
 
     deadline = time.monotonic() + _LOCK_PATIENCE_SECONDS
     with _repository() as repository:
@@ -47,6 +48,8 @@ def version(episodes: Iterable[Episode]) -> None:
             except LockError:  # another DVC command is at work
                 if time.monotonic() > deadline:
                     raise
+            except RWLockFileCorruptedError:  # one was killed while it wrote that it was at work
+                Path(repository.tmp_dir, RWLOCK_FILE).unlink()
 
 
 def _versioned(path: Path) -> bool:
