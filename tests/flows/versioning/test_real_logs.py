@@ -65,4 +65,4 @@ def test_the_advice_works_although_dvc_checks_the_log_out_again(episode):
     advice = re.search("mv .*", refusal)[0].split()
     command(".", *advice)
     command(".", *again, env=GIT_IDENTITY)
-    assert read_header(episode.log)["task"]["duration"] > 6 and md5(Path(advice[-1])) == real
+    assert read_header(episode.log)["task"]["duration"] == 6 and md5(Path(advice[-1])) == real
