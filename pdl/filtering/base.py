@@ -8,6 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
+from pdl.filtering import tuning
 from pdl.filtering.design import Design
 from pdl.filtering.gains import lagged_gain
 
@@ -64,6 +65,8 @@ class SafetyFilter(ABC):
         self.caution = controller.arrays.get("caution", np.zeros(self.count))
         self.lag = float(np.sum(controller.arrays.get("lag", 0.0)))
         self.braking_gain = lagged_gain(self.settings["alpha"], self.lag)
+        angles = np.array([row.unit == "rad" for row in system.barrier_rows])
+        self.standoff = np.where(angles, tuning.ANGLE_STANDOFF, tuning.STANDOFF)
         self.torque_rate = np.array(self.settings.get("torque_rate", np.inf))
         driven = system.model.input_matrix @ system.torque_limit
         self.strength = np.where(driven > 0, driven, driven.max())

@@ -167,7 +167,7 @@ static int conditions_of(const pdl_tick_state *s, const barriers *path, double a
         return 1;
     }
     const double deepest = 2 * PDL_RECOVERY_SPEED / gain;
-    const double shift = smaller(PDL_STANDOFF + caution / s->alpha, here->h[r] + deepest);
+    const double shift = smaller(s->standoff[r] + caution / s->alpha, here->h[r] + deepest);
     c[0].bound = -here->drift[r] - gain * (2 * here->slope[r] + gain * (here->h[r] - shift));
 
     for (int i = 0; i < NQ; i++)

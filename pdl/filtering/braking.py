@@ -65,9 +65,9 @@ def conditions(
     context: Array,
     plan: Plan,
     gain: float,
-    caution: Array,
+    clearance: Array,
 ) -> Conditions:
-    """`positional` marks the rows of relative degree two, and `caution` shrinks each row's h."""
+    """`positional` marks the rows of relative degree two, and `clearance` is kept from each row."""
     (q, dq), step = x.reshape(2, -1), plan.reach / tuning.SEGMENTS
     # With α_e = 0, `extended` is ḣ.
     path = [extend(barriers, 0, q + k * step * dq, dq, context) for k in range(tuning.SEGMENTS + 1)]
@@ -75,9 +75,9 @@ def conditions(
 
     # A barrier is never taken to be further off than the depth that asks for the recovery speed.
     deepest = 2 * tuning.RECOVERY_SPEED / gain
-    shift = np.minimum(tuning.STANDOFF + caution, here.h + deepest)
+    shift = np.minimum(clearance, here.h + deepest)
     at_rest = extend(barriers, 0, q, np.zeros_like(dq), context).h
-    kept = caution + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
+    kept = clearance + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
     room = np.where(positional, 2 * here.extended + gain * (here.h - shift), here.h - kept)
 
     bounds = [

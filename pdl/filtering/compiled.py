@@ -46,6 +46,7 @@ class CompiledFilter(SafetyFilter):
         state["lag"], state["period"] = self.lag, 1 / self.settings["rate"]
         state["braking_gain"], state["torque_rate"] = self.braking_gain, self.torque_rate
         state["strength"], state["degree"] = self.strength, system.barrier_degrees()
+        state["standoff"] = self.standoff
         self._t, self._motion = ctypes.c_double.from_buffer(state["t"].data), state["motion"]
         self._x, self._context = np.split(state["in"], [sizes["NX"]])
         self._nominal, self._u = state["nominal"], state["u"]

@@ -75,6 +75,7 @@ STRUCTS: dict[str, list[Field]] = {
         Field("torque_rate", ("NU",), "the most that each input may change by in a second"),
         Field("strength", ("NQ",), "a motor's limit, or the largest for a joint that has none"),
         Field("degree", ("NB",), "relative degree"),
+        Field("standoff", ("NB",), "what braking keeps from a position barrier"),
         Field("motion", "pdl_motion", "what calls with a time remember"),
     ],
 }

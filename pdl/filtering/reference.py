@@ -143,8 +143,10 @@ class ReferenceFilter(SafetyFilter):
             bodies, lambda s: Bodies.at(model, q + s * dq, dq), dq, limit, unexplained, gain
         )
         caution = self._novelty * self.caution / self.settings["alpha"] ** self._degrees
+        positional = self._degrees == 2
+        clearance = caution + positional * self.standoff
         found = braking.conditions(
-            system.barriers, self._degrees == 2, x, self._context, plan, gain, caution
+            system.barriers, positional, x, self._context, plan, gain, clearance
         )
 
         sensitivity = found.jacobian @ np.linalg.inv(held.mass)

@@ -15,8 +15,9 @@ LONGEST_STOP = 1.0
 """rad or m that any joint may need to stop. Longer paths are too coarsely sampled."""
 SEGMENTS = 3
 """Pieces of the stopping path, at whose ends the barriers are evaluated."""
-STANDOFF = 0.0005
-"""m or rad kept from a position barrier, for what happens between two ticks."""
+STANDOFF = 0.001
+ANGLE_STANDOFF = 0.003
+"""m, and rad, kept from a position barrier, for what happens between two ticks."""
 SPEED_STANDOFF = 0.02
 """Likewise for a velocity barrier, as a share of its value at rest."""
 RECOVERY_SPEED = 0.2
