@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
+_TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
+"""A plain integer, as an operation on a `Flag` takes longer than a compiled tick."""
 
 
 def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -217,9 +219,9 @@ class Controller:
                 f"and context is {list(self.system.context_names)}."
             )
         u = tick(x, u_nominal, context, t).copy()
-        if tick.flags & Flag.NON_FINITE.value:
-            raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")
-        if tick.flags & Flag.INFEASIBLE.value:
+        if tick.flags & _TROUBLE:
+            if tick.flags & Flag.NON_FINITE:
+                raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")
             warnings.warn("no safe input; using the least-violating one", InfeasibleWarning, 2)
         return u
 
