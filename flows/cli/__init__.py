@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from flows.cli import bench, biped, campaign, data, loop, runner, studies
+from flows.cli import bench, biped, campaign, data, loop, runner, stress, studies
 from flows.processes import spare_the_collector
 from pdl.exceptions import InputError, PdlError
 
@@ -44,7 +44,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _module in (loop, studies, data):
+for _module in (loop, studies, stress, data):
     app.add_typer(_module.app)
 app.command()(campaign.schedule)
 app.command()(runner.keys)

@@ -64,6 +64,6 @@ def draw_start(tick: SafetyFilter, known: Array, random: np.random.Generator) ->
         if (safe := (h >= START_CLEARANCE).all(axis=1)).any():
             return states[safe.argmax()]
     raise InputError(
-        f"params.yaml: motion.waypoints[0]: no pose near it is {START_CLEARANCE} inside every "
+        f"params.yaml: motion: no pose near its start is {START_CLEARANCE} inside every "
         "barrier of the controller, so no trial can start. Start further inside."
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdl.arrays import Array
 from pdl.filtering.base import SafetyFilter
@@ -22,7 +23,7 @@ class Recording(NamedTuple):
     x: Array
     """As the sensors measured it."""
     u: Array
-    flags: Array
+    flags: NDArray[np.int_]
     truth: Array
     """The true state."""
     broke_off: str | None

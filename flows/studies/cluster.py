@@ -9,6 +9,7 @@ from typing import Any
 
 from flows.console import say
 from flows.orchestration.server import prefect_server
+from flows.stress import batch
 from flows.studies.trial import Trial, pack, run_packed, unzip
 from flows.tracking.tracker import tolerated
 from flows.versioning.store import version
@@ -87,7 +88,7 @@ def run_trials(
 ) -> list[Outcome]:
     """Run every trial, whichever of them fail. Results are versioned, and logged if `tracked`."""
     for trial in trials:
-        if (
+        if kind != batch.KIND and (  # a stress trial simulates its own plant, with no runner
             trial.params.runner.address
             or not plant_class(trial.params.plant.backend, trial.params.system).simulated
         ):

@@ -16,6 +16,7 @@ from typing import Any
 from flows.processes import spare_the_collector, tethered
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
+from flows.stress import batch
 from flows.workspace.runs import Run
 from pdl.controller import Controller, load_controller
 from pdl.exceptions import PdlError
@@ -99,6 +100,8 @@ def _work(run: Run) -> None:
     record = run.record
     params = make_params(record["local_params"])
     stored = load_controller(run.episode(0).controller) if "variations" in record else None
+    if stored and record["kind"] == batch.KIND:
+        return batch.run_batch(run, params, stored)
     with runner_for(params, stored) as address:
         plans = [
             trial_steps(make_params(record["local_params"], changes), run.episode(number), address)

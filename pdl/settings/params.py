@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pdl.settings.schema import Section
 from pdl.settings.sections.campaign import CampaignParams
@@ -12,6 +12,7 @@ from pdl.settings.sections.learner import LearnerParams
 from pdl.settings.sections.plant import PlantParams
 from pdl.settings.sections.runner import RunnerParams
 from pdl.settings.sections.safety import SafetyParams
+from pdl.settings.sections.stress import StressParams
 from pdl.settings.sections.tracking import TrackingParams
 
 _EPISODES_PER_SEED = 100_003
@@ -38,6 +39,13 @@ class Params(Section):
     runner: RunnerParams = Field(RunnerParams(), description="where experiments run")
     tracking: TrackingParams = Field(TrackingParams(), description="MLflow")
     campaign: CampaignParams = Field(CampaignParams(), description="`pdl schedule`")
+    stress: StressParams = Field(StressParams(), description="`pdl stress`, for fixed-base robots")
+
+    @model_validator(mode="after")
+    def _gate_can_run(self) -> "Params":
+        if self.stress.gate and self.system == "biped":
+            raise ValueError("stress.gate: hostile trials are for fixed-base robots. Set it to 0.")
+        return self
 
     def episode_seed(self, episode: int) -> int:
         """The seed of one episode's experiment and of its training."""

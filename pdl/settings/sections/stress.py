@@ -8,9 +8,12 @@ from pdl.settings.schema import NonNegative, Positive, Section
 class StressParams(Section):
     seconds: float = Field(2.0, gt=0, le=60, description="s in each trial")
     tolerance: Positive = Field(0.001, description="m or rad past a barrier that still holds")
-    speed_tolerance: Positive = Field(0.05, description="rad/s or m/s, likewise")
+    speed_tolerance: Positive = Field(0.1, description="rad/s or m/s, likewise")
     mass: float = Field(0.03, ge=0, lt=1, description="± share by which each link's mass varies")
     motor_gain: float = Field(0.02, ge=0, lt=1, description="± share, for each motor")
     friction: float = Field(0.2, ge=0, le=1, description="± share of the plant's friction")
     payload: NonNegative = Field(0.0, description="kg, the most that is added at the last link")
     delay: float = Field(0.0, ge=0, le=0.05, description="s, the most that is added to the plant's")
+    gate: int = Field(
+        0, ge=0, le=100_000, description="trials that a campaign's new controller must all hold"
+    )

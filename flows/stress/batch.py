@@ -1,0 +1,28 @@
+"""Some of a stress test's trials, in a worker's process."""
+
+from flows.stress.trials import Rig, Verdict
+from flows.workspace.runs import FORMAT_VERSION, Run
+from pdl.controller import Controller
+from pdl.settings.params import Params
+from pdl.storage.files import read_json, write_json
+
+KIND = "stress"
+_FILE = "verdicts.json"
+
+
+def batch_tags(numbers: range) -> dict[str, int]:
+    """What tells a batch which trials are its own."""
+    return {"first_trial": numbers.start, "trials": len(numbers)}
+
+
+def run_batch(run: Run, params: Params, controller: Controller) -> None:
+    """Run the trials that the run's tags name, and keep their verdicts."""
+    first, count = (run.record["tags"][key] for key in ("first_trial", "trials"))
+    verdicts = Rig(params, controller).verdicts(range(first, first + count))
+    content = {"format_version": FORMAT_VERSION, "verdicts": [v._asdict() for v in verdicts]}
+    write_json(run.folder / _FILE, content)
+
+
+def read_verdicts(run: Run) -> list[Verdict]:
+    """What `run_batch` kept."""
+    return [Verdict(**fields) for fields in read_json(run.folder / _FILE)["verdicts"]]

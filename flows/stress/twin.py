@@ -1,0 +1,78 @@
+"""The simulated robot that trials are run on, before each trial's errors are added."""
+
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from pdl.dynamics.parameters import Theta
+from pdl.settings.params import Params
+from pdl.settings.sections.plant import PlantParams
+from pdl.systems.base import System, build_system
+from pdl.urdf.export import identified_urdf
+from rt_runner.plants.base import PlantSetup
+from rt_runner.plants.fixed_mujoco import MujocoFixedBase
+
+
+def _shares(values: Array) -> Array:
+    """Each value over their mean."""
+    return values / values.mean() if values.any() else values
+
+
+class _LearnedPlant(MujocoFixedBase):
+    """The settings give the mean friction, and θ how it is shared among the joints."""
+
+    def __init__(self, setup: PlantSetup, theta: Theta) -> None:
+        self._theta = theta
+        super().__init__(setup)
+
+    def _compile(self, params: PlantParams) -> mujoco.MjModel:
+        model, theta = super()._compile(params), self._theta
+        joints = [model.joint(name).id for name in self.setup.system.model.joints]
+        model.dof_armature[joints] = theta.rotor
+        model.dof_damping[joints] = params.viscous_friction * _shares(theta.viscous)
+        model.dof_frictionloss[joints] = params.coulomb_friction * _shares(theta.coulomb)
+        mujoco.mj_setConst(model, mujoco.MjData(model))
+        return model
+
+
+class Twin(NamedTuple):
+    """`theta` is None where params.yaml describes the whole plant."""
+
+    system: System
+    params: PlantParams
+    theta: Theta | None = None
+
+    @classmethod
+    def of(cls, params: Params, controller: Controller) -> "Twin":
+        """The workspace's MuJoCo plant or, for any other robot, the controller's model of it."""
+        system = controller.system
+        if params.plant.backend == "mujoco":
+            return cls(system, params.plant)
+        model = controller.estimator.model
+        urdf = identified_urdf(system.description["urdf"], model)
+        theta = Theta.split(model.parameters)
+        theta = theta._replace(
+            viscous=np.maximum(theta.viscous, 0), coulomb=np.maximum(theta.coulomb, 0)
+        )
+        plant = PlantParams(
+            motor_gain=model.actuation.sum(axis=0).tolist(),
+            coulomb_friction=float(theta.coulomb.mean()),
+            viscous_friction=float(theta.viscous.mean()),
+        )
+        # Delays are rounded up to whole ticks, and a lag that was fitted to noise must add none.
+        rate = controller.document["filter"]["rate"]
+        delay = round(float(np.sum(controller.arrays.get("lag", 0))) * rate) / rate
+        described = build_system({**system.description, "urdf": urdf})
+        return cls(described, plant.model_copy(update={"delay": delay}), theta)
+
+    @property
+    def origin(self) -> str:
+        """Where its values come from."""
+        return "params.yaml's plant" if self.theta is None else "the controller's learned model"
+
+    def build(self, setup: PlantSetup) -> MujocoFixedBase:
+        """The plant of one trial."""
+        return MujocoFixedBase(setup) if self.theta is None else _LearnedPlant(setup, self.theta)
