@@ -11,6 +11,7 @@ from flows.campaign.state import Campaign, Entry, Role, State
 from flows.console import say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import Step, synthesis_step, training_step, trial_steps
+from flows.stress.gate import stress_objections
 from flows.versioning.store import version
 from flows.workspace.differences import differences
 from flows.workspace.records import EpisodeSummary
@@ -61,9 +62,12 @@ def _objections(campaign: Campaign, episode: Episode, role: Role, params: Params
     controller = episode.load_controller()
     if changed := differences(controller, params):
         return [f"it was built from other settings than today's ({listed(changed)})"]
+    if role in ("baseline", "check"):
+        return []
+    problems = controller.screening
     if role == "proposal":
-        return screen(controller, read_table(campaign.run.episodes()[-1].dataset))
-    return controller.screening if role in ("candidate", "rebuild") else []
+        problems = screen(controller, read_table(campaign.run.episodes()[-1].dataset))
+    return problems or stress_objections(params, controller, episode)
 
 
 def _entry(

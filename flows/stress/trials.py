@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -118,7 +118,7 @@ class Rig:
         """Write a trial as the runner writes an experiment, with its plant in the header."""
         system, recording, task = self.controller.system, attempt.recording, attempt.setup.task
         measured = self._tick.predict_many(recording.x, np.zeros((len(recording.t), 0)))
-        log = {
+        log: dict[str, Any] = {
             "t": recording.t,
             "step": np.zeros_like(recording.flags),
             "flags": recording.flags,
