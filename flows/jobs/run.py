@@ -52,6 +52,7 @@ def _supervised(run: Run) -> Iterator[Clerk]:
 
 def _warm_up(params: Params, controller: Controller | None) -> None:
     """Use the seconds in which the server starts for what the stages would wait for."""
+    importlib.import_module("flows.stages.validate")
     if controller is None and params.episodes:
         importlib.import_module("flows.stages.train")
     if not params.runner.address:  # it finds the compiled tick in the cache

@@ -43,7 +43,7 @@ class Clerk:
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             raise PdlError(
                 f"the process that versions and tracks has died. See {self._diary}. The data is "
-                "safe on disk, and `pdl run --resume` continues."
+                "safe on disk, and `pdl run --resume` continues a run."
             ) from None
         for line in said.splitlines():
             say(line)

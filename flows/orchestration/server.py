@@ -2,10 +2,8 @@
 
 import contextlib
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 from flows.processes import answers, await_health, claim_port, spare_the_collector, tethered
@@ -41,33 +39,11 @@ def existing_server() -> str | None:
     return address if address and answers(f"{address}/health") else None
 
 
-class _Database:
-    """The workspace's Prefect database, unless the user's settings put it elsewhere."""
-
-    def __init__(self, folder: Path) -> None:
-        self._file, self._stamp = folder / "prefect.db", folder / "initialised"
-        elsewhere = any(re.fullmatch("PREFECT_.*DATABASE_.*", name) for name in os.environ)
-        self._ours = Path(os.environ["PREFECT_HOME"]) == folder and not elsewhere
-        self._new = not self._stamp.exists()
-
-    def prepare(self) -> bool:
-        """Say whether it is ready for this version of Prefect, or the server must migrate it."""
-        if not self._ours:
-            return False
-        if not self._new:
-            return self._stamp.read_text() == version("prefect") and self._file.exists()
-        for partial in self._file.parent.glob("prefect.db*"):
-            partial.unlink()  # its first start was cut short
-        self._new = not copy_template("prefect", self._file)
-        return not self._new
-
-    def confirm(self) -> None:
-        """The server has started on it."""
-        if self._ours:
-            if self._new:
-                keep_template("prefect", self._file)
-            self._new = False
-            write_text(self._stamp, version("prefect"))
+def _begin_database(database: Path) -> bool:
+    """Make a new database from the template. Says whether there was one."""
+    for partial in database.parent.glob(f"{database.name}*"):
+        partial.unlink()  # its first start was cut short
+    return copy_template("prefect", database)
 
 
 @contextlib.contextmanager
@@ -88,14 +64,14 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
         os.environ["PREFECT_API_URL"] = configured = address
         yield lambda: configured
         return
-    database = _Database(state / "prefect")
+    database, sound = state / "prefect" / "prefect.db", state / "prefect" / "initialised"
+    first_ever = not sound.exists() and not _begin_database(database)
     number = claim_port(port or 0)
     os.environ["PREFECT_API_URL"] = url = f"http://127.0.0.1:{number}/api"
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", _FACTORY, "--port", str(number)]
     command += ["--host", "127.0.0.1", "--no-access-log", "--timeout-graceful-shutdown", "2"]
     command += ["--app-dir", str(state / "prefect")]  # else the working folder leads the path
     settings = {
-        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": str(not database.prepare()),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "true" if port else "false",
         "PREFECT_UI_ENABLED": "true" if port else "false",
         "PREFECT_UI_STATIC_DIRECTORY": str(state / "prefect" / "ui"),
@@ -107,7 +83,9 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
 
             def ready() -> str:
                 await_health(f"{url}/health", process, diary)
-                database.confirm()
+                if first_ever and not sound.exists() and database.exists():
+                    keep_template("prefect", database)
+                write_text(sound, "")
                 if port:
                     write_text(marker, url)
                 return url

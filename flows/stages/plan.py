@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 from flows.console import say
 from flows.stages.experiment import experiment
 from flows.stages.synthesize import synthesize
-from flows.stages.validate import validate
 from flows.workspace.runs import Episode, Run
 from pdl.exceptions import LogRejected, PdlError
 from pdl.settings.params import Params
@@ -51,7 +50,7 @@ def training_step(
     """Fit `episode`'s estimator to the data of `sources`."""
 
     def work() -> None:
-        from flows.stages.train import train  # torch takes seconds to import
+        from flows.stages.train import train  # seconds of imports
 
         train(params, sources, episode, earlier)
 
@@ -67,6 +66,8 @@ def trial_steps(params: Params, episode: Episode, address: str) -> Iterator[Step
     """Run `episode`'s controller, and validate the log."""
 
     def check() -> None:
+        from flows.stages.validate import validate  # a second of imports
+
         try:
             validate(params, episode)
         except LogRejected as error:  # our own runner's log is not the user's bad input

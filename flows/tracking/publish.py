@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flows.report.identification import tracked_numbers
 from flows.report.page import write_episode_figures
 from flows.tracking.registry import child_key, register, screening_tags
 from flows.tracking.tracker import Tracker, tolerated, ui_address
@@ -106,8 +105,11 @@ def _log_experiment(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
 
 
 def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
-    fit = episode.fit_record()
-    numbers = {**fit["report"], **tracked_numbers(fit["estimator"], fit["report"])} if fit else {}
+    if not (fit := episode.fit_record()):
+        return
+    from flows.report.identification import tracked_numbers  # slow to import
+
+    numbers = {**fit["report"], **tracked_numbers(fit["estimator"], fit["report"])}
     figures = {f"fit_{key}": value for key, value in numbers.items()}
     tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
     datasets = {
@@ -115,7 +117,6 @@ def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
         for source in fit.get("sources", [])[-_LISTED_DATASETS:]
     }
     _log_datasets(tracker, ids, episode, datasets, "training")
-    tracker.set_tags(ids.child, screening_tags(episode))
 
 
 def _log_headline(tracker: Tracker, parent_id: str, run: Run) -> None:
@@ -153,6 +154,7 @@ def log_episode(run: Run, episode: Episode) -> None:
     ids = _Ids(parent.info.run_id, child_id)
     pictures = [*episode.fit.glob("[!.]*.png"), *episode.folder.glob("[!.]*.png")]
     _log_fit(tracker, ids, episode)
+    tracker.set_tags(child_id, screening_tags(episode))
     if written(episode.log):
         _log_experiment(tracker, ids, episode)
         pictures += write_episode_figures(run, episode)
