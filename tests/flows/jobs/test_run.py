@@ -2,13 +2,20 @@
 
 import json
 import shutil
+import signal
+import sqlite3
 import time
 
 import numpy as np
+import pytest
 from helpers import (
+    GIT_IDENTITY,
+    OWN_PREFECT,
     background,
     command,
     figures,
+    made_once,
+    make_workspace,
     pdl,
     pdl_json,
     processes_in,
@@ -34,18 +41,55 @@ class Flaky(StructuredLearner):
             raise MemoryError
         return super().fit(training)
 """
+KILLER = """
+import os, signal, sys
+
+def kill_the_job(event, arguments):
+    writing = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if writing and all(part in str(arguments[0]) for part in os.environ["KILL_AT"].split()):
+        with open(".pdl/job.lock") as lock:
+            os.kill(int(lock.read()), signal.SIGKILL)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(kill_the_job)
+"""
+
+pytestmark = pytest.mark.slow
 
 
-def test_a_run_is_versioned_tracked_and_reported(workspace, tmp_path):
+@pytest.fixture
+def reproduced(tmp_path_factory, tmp_path):
+    """A copy of a workspace in which `dvc repro` has run."""
+
+    def make(folder):
+        command(make_workspace(folder), "dvc", "repro")
+
+    return shutil.copytree(made_once(tmp_path_factory, "reproduced", make), tmp_path / "lab")
+
+
+def test_a_run_is_versioned_tracked_and_reported(tmp_path):
+    """On an awkward machine: no git identity, a proxy, and the user's own `flows` package."""
+    workspace = make_workspace(tmp_path / "Zoë's 100% lab")
     shutil.rmtree(workspace / ".git")
+    (workspace / "flows").mkdir()
+    (workspace / "flows/__init__.py").write_text("raise SystemExit('the wrong flows')")
+    proxy = dict.fromkeys(("HTTP_PROXY", "http_proxy"), f"http://127.0.0.1:{claim_port()}")
+    proxy |= dict.fromkeys(("NO_PROXY", "no_proxy"), "")
     nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
     (workspace / "flaky.py").write_text(FLAKY)
     changes = [f"--set=tracking.note='{NOTE}'", "--set=learner.kind=flaky.py:Flaky"]
-    summary = pdl_json(workspace, "run", *changes, env=nobody)
+    summary = pdl_json(workspace, "run", *changes, env=nobody | proxy | OWN_PREFECT)
     assert (workspace / "failed-once").exists()
     before, after = summary["episodes"]
     assert before["max_violation_m"] > 0.015 and after["max_violation_m"] == 0
     assert summary["best_controller"] == after["controller"] and not processes_in(workspace)
+
+    prefect = sqlite3.connect(workspace / ".pdl/prefect/prefect.db")
+    tasks = dict(prefect.execute("select name, state_type from task_run"))
+    assert {"train 1", "version 1", "track 1", "report", "publish"} <= tasks.keys()
+    assert set(tasks.values()) == {"COMPLETED"}
+    assert ("episode 1: validate",) in prefect.execute("select message from log").fetchall()
+    prefect.close()
 
     client, runs = tracker(workspace), tracked_runs(workspace)
     curve = client.get_metric_history(summary["mlflow_run_id"], "max_violation_m")
@@ -57,7 +101,13 @@ def test_a_run_is_versioned_tracked_and_reported(workspace, tmp_path):
     (child,) = [run for run in runs if run.data.params.get("episode") == "1"]
     assert child.data.tags["mlflow.parentRunId"] == summary["mlflow_run_id"]
     assert child.data.tags["dvc_log_md5"] in (workspace / f"{after['log']}.dvc").read_text()
-    assert {"tick_p99_us", "missed_deadlines", "pssf_bound_m"} <= child.data.metrics.keys()
+    assert {"tick_p99_us", "pssf_bound_m", "fit_held_out_mae"} <= child.data.metrics.keys()
+    assert "missed_deadlines" not in child.data.metrics  # in lockstep there are none to miss
+    inputs = {i.tags[0].value: i.dataset.digest for i in child.inputs.dataset_inputs}
+    assert inputs == {
+        context: md5((workspace / episode["log"]).with_name("dataset.parquet"))
+        for context, episode in (("training", before), ("evaluation", after))
+    }
     assert {a.path for a in client.list_artifacts(child.info.run_id)} == {
         "controller",
         "figures",
@@ -66,7 +116,7 @@ def test_a_run_is_versioned_tracked_and_reported(workspace, tmp_path):
     assert "report.html" in {a.path for a in client.list_artifacts(summary["mlflow_run_id"])}
 
     page = (workspace / summary["report"]).read_text()
-    assert page.count('src="data:image') == page.count("src=") == 6
+    assert page.count('src="data:image') == page.count("src=") == 7
     assert "<script" not in page and "&lt;script&gt;" in page
 
     import mlflow.pyfunc
@@ -107,17 +157,22 @@ def test_an_unreachable_tracker_costs_nothing_and_a_second_job_is_refused(worksp
         "--json",
     ) as first:
         wait_for(lambda: list(workspace.glob("runs/*/run.json")))
-        assert "another pdl job" in pdl(workspace, "run", status=1).stderr
+        first.send_signal(signal.SIGSTOP)  # before it has a runner, and so that it cannot end
+        try:
+            assert "another pdl job" in pdl(workspace, "run", status=1, env=OWN_PREFECT).stderr
+        finally:
+            first.send_signal(signal.SIGCONT)
         output, errors = first.communicate(timeout=200)
     summary = json.loads(output)
     assert first.returncode == 0 and summary["mlflow_run_id"] is None and "pdl track" in errors
     assert (workspace / f"{summary['episodes'][0]['log']}.dvc").exists()
+    assert not (workspace / ".pdl/prefect.log").exists()
     pdl(workspace, "track", *workspace.glob("runs/*"))
     assert [run.data.metrics["max_violation_m"] for run in tracked_runs(workspace)] == [0, 0]
 
 
-def test_dvc_repro_and_a_resumed_run_give_the_same_metrics(workspace, tmp_path):
-    command(workspace, "dvc", "repro")
+def test_dvc_repro_and_a_resumed_run_give_the_same_metrics(reproduced, tmp_path):
+    workspace = reproduced
     expected = figures(Run(workspace / "pipeline").summary())
     assert (
         len(tracked_runs(workspace)) == 3
@@ -130,24 +185,33 @@ def test_dvc_repro_and_a_resumed_run_give_the_same_metrics(workspace, tmp_path):
         with background(workspace, "pdl", "run", "--resume") as flow:
             assert any(f"episode {stage}" in line for line in flow.stderr)
             time.sleep(0.3 if stage.endswith(("experiment", "train")) else 0)
-            if stage == "1: validate":  # die while MLflow's child run is open
-                wait_for(lambda: len(tracked_runs(workspace)) == 6)
             flow.kill()
         wait_for(lambda: not processes_in(workspace), 30)
+    (tmp_path / "sitecustomize.py").write_text(KILLER)
+    for place, written in (
+        ("dvc add", "episode_1/ dataset.parquet.dvc"),
+        ("tracking", "report/episode_1/ .png"),
+        ("the report", "report/.partial- animation.gif"),
+    ):
+        killer = {"PYTHONPATH": str(tmp_path), "KILL_AT": written}
+        pdl(workspace, "run", "--resume", status=-signal.SIGKILL, env=killer)
+        wait_for(lambda: not processes_in(workspace), 30)
+        if place == "tracking":  # it died while MLflow's child run was open
+            statuses = [run.info.status for run in tracked_runs(workspace)]
+            assert len(statuses) == 6 and statuses.count("RUNNING") == 2
     assert figures(pdl_json(workspace, "run", "--resume")) == expected
     assert [run.info.status for run in tracked_runs(workspace)] == ["FINISHED"] * 6
     assert len(list(workspace.glob("runs/*"))) == 1 and not list(
         workspace.glob("runs/**/.partial-*")
     )
     assert "up to date" in command(workspace, "dvc", "status").stdout
+    assert len(list(workspace.glob("runs/*/episode_*/*.dvc"))) == 7
+    assert next(workspace.glob("runs/*/report/report.html")).read_text().count("data:image") == 7
 
 
-def test_a_workspace_travels_through_git_and_dvc(workspace, tmp_path):
+def test_a_workspace_travels_through_git_and_dvc(reproduced, tmp_path):
+    workspace, identity = reproduced, GIT_IDENTITY
     command(workspace, "dvc", "remote", "add", "-d", "store", tmp_path / "store")
-    command(workspace, "dvc", "repro")
-    identity = {
-        f"GIT_{who}_{what}": "test" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
-    }
     for step in ("git add -A", "git commit -m results", "dvc push", "git clone . ../clone"):
         command(workspace, *step.split(), env=identity)
     clone = tmp_path / "clone"
