@@ -6,6 +6,10 @@ from pdl.settings.schema import NonNegative, Section
 
 
 class CampaignParams(Section):
-    target: NonNegative = Field(0.001, description="m; learning stops at or below this violation")
-    tolerance: NonNegative = Field(0.0, description="m that still counts as no worse")
+    target: NonNegative = Field(
+        0.001, description="m, or a barrier's own unit; learning stops at or below this violation"
+    )
+    tolerance: NonNegative = Field(
+        0.0, description="in the same units; this much more still counts as no worse"
+    )
     drift_factor: float = Field(3.0, gt=1, description="× the held-out error that counts as drift")
