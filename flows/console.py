@@ -75,7 +75,9 @@ def episode_table(episodes: Sequence[Mapping[str, Any]]) -> tuple[list[str], lis
         columns["slip"] = [slip_text(episode) for episode in episodes]
         columns["steps"] = [f"{e['steps_completed']}/{e['steps_planned']}" for e in episodes]
     elif any(map(crossed_barriers, episodes)):
-        columns["of"] = [", ".join(crossed_barriers(episode)) or ABSENT for episode in episodes]
+        columns["barrier"] = [
+            ", ".join(crossed_barriers(episode)) or ABSENT for episode in episodes
+        ]
     columns["outcome"] = [outcome_text(episode) for episode in episodes]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
