@@ -71,6 +71,8 @@ def _plot_unit(axes: Any, episodes: Sequence[Mapping[str, Any]], unit: str) -> N
         if (chosen := chosen & np.isfinite(heights)).any():
             style = {"color": color, "ms": 12, "fillstyle": "none", "label": label}
             axes.plot(numbers[chosen], heights[chosen], marker, **style)
+    for index, number in enumerate(numbers[np.isnan(heights)]):
+        axes.axvline(number, color=RED, linestyle=":", label=None if index else "not measured")
     axes.axhline(0, color=INK, linewidth=0.8, zorder=0)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.set(xlabel="episode", ylabel=shown, title="Violation by episode")
@@ -107,7 +109,7 @@ def _plot_rows(panel: Any, view: View, unit: str, named: list[str]) -> None:
             style = {"color": f"C{named.index(row.name)}", "linewidth": 1, "label": row.name}
         panel.plot(view.log["t"], factor * view.log[column], **style)
     panel.axhline(0, color=INK, linewidth=0.8)
-    panel.set(xlabel="time (s)", title=view.title, ylim=view.barrier_range if unit == "m" else None)
+    panel.set(xlabel="time (s)", title=view.title)
 
 
 def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
@@ -123,6 +125,9 @@ def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
         for view, panel in zip(views, axes, strict=True):
             _plot_rows(panel, view, unit, named)
             lines |= {line.get_label(): line for line in panel.lines}
+        focus = views[0].barrier_range
+        if unit == "m" and focus and 100 * min(rows.values()) < focus[1]:  # else it would be empty
+            axes[0].set_ylim(focus)
         axes[0].set_ylabel(f"h ({display_unit(unit)[1]}); below 0 is unsafe")
         labels = [label for label in (*named, "the other rows") if label in lines]
         handles = [lines[label] for label in labels]

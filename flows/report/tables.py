@@ -12,8 +12,12 @@ from pdl.data.tables import read_log_header
 from pdl.evaluation.wording import ABSENT, amount_text, path_unit
 
 
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def _cells(values: Mapping[str, Any], *keys: str) -> list[str]:
-    return [ABSENT if values.get(key) is None else f"{values[key]:.3g}" for key in keys]
+    return [ABSENT if values.get(key) is None else _rounded(values[key]) for key in keys]
 
 
 def _amount(value: float | None, unit: str | None) -> str:

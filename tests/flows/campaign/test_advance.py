@@ -65,7 +65,7 @@ def test_a_campaign_improves_guards_its_champion_and_follows_drift(workspace, st
     assert aliased() == recovery["episode"]
 
     good = load_controller(status()["champion"])
-    Controller(good.document, good.arrays | {"margin": good.arrays["margin"] + 3000}).save("wild")
+    Controller(good.document, good.arrays | {"margin": [3000.0, 3000.0]}).save("wild")
     command("propose", "main", "wild")
     step()
     last = status()["episodes"][-1]
