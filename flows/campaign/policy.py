@@ -50,6 +50,8 @@ def _standing(result: Mapping[str, Any]) -> Standing:
 
 def _has_drifted(result: Mapping[str, Any], fit: Mapping[str, Any], params: CampaignParams) -> bool:
     """False too where there is no error to compare: an unlearned champion, or no good step."""
+    if "held_out_mae" in fit and result.get("drift_ticks"):
+        return True
     if "held_out_mae" not in fit or "delta_error_mean" not in result:
         return False
     usual = max(params.drift_factor * fit["held_out_mae"], _DRIFT_FLOOR * fit["nominal_mae"])

@@ -42,6 +42,7 @@ class Metrics(TypedDict):
     saturated_ticks: int
     infeasible_ticks: int
     novel_ticks: int
+    drift_ticks: NotRequired[int]
     landing_errors_m: NotRequired[list[float]]
 
 

@@ -15,7 +15,7 @@ from pdl.systems.base import Columns, System, stack
 
 _LAST_MOMENTS = 0.1  # seconds
 _TRUTH = "true_"
-_COUNTED = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL)
+_COUNTED = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL, Flag.DRIFT)
 
 
 class Gaps(NamedTuple):

@@ -67,3 +67,10 @@ def test_a_rebuild_that_is_screened_out_leaves_no_champion():
     assert judge(state, "rebuild", None, {"held_out_mae": 1.0}, RULES) == "screened out"
     assert (state.champions, state.unlearned, state.memory) == ([], [], None)
     assert next_role(state, RULES, proposed=False) == "baseline"
+
+
+@pytest.mark.parametrize(("flagged", "decision"), [(0, "checked"), (40, "drift")])
+def test_the_filters_own_flag_counts_as_drift(flagged, decision):
+    result = completed({"m": 0.0}) | {"delta_error_mean": 0.1, "drift_ticks": flagged}
+    fit = {"held_out_mae": 0.1, "nominal_mae": 1.0}
+    assert judge(in_service(completed({"m": 0.0})), "check", result, fit, RULES) == decision
