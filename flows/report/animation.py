@@ -1,7 +1,9 @@
 """Side views drawn with Pillow, which is many times quicker than Matplotlib for frames."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -13,6 +15,11 @@ from pdl.storage.files import atomic
 _OVERSAMPLING = 2
 _FRAME_SECONDS = 0.05
 _MAX_FRAMES = 200
+
+
+@cache
+def _font() -> Any:
+    return ImageFont.load_default(14 * _OVERSAMPLING)
 
 
 def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Image:
@@ -27,7 +34,7 @@ def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Ima
             pen.line(pixels.ravel().tolist(), stroke.color, max(1, round(stroke.width * scale)))
             for point in pixels.tolist() if rounded else ():
                 pen.circle(point, stroke.width * scale / 2, stroke.color)
-    pen.text((16, 10), caption, INK, ImageFont.load_default(14 * _OVERSAMPLING))
+    pen.text((16, 10), caption, INK, _font())
     return image.reduce(_OVERSAMPLING)
 
 
@@ -36,7 +43,7 @@ def _side_by_side(images: Sequence[Image.Image]) -> Image.Image:
 
 
 def _row_at(view: View, t: float) -> int:
-    return min(int(np.searchsorted(view.log["t"], t)), len(view.log) - 1)
+    return min(int(np.searchsorted(view.times, t)), len(view.log) - 1)
 
 
 def write_tiles(view: View, path: Path) -> None:
@@ -49,12 +56,12 @@ def write_tiles(view: View, path: Path) -> None:
 
 def write_animation(views: Sequence[View], path: Path) -> None:
     """A GIF of experiments side by side, in real time."""
-    end = max(float(view.log["t"].iloc[-1]) for view in views)
+    end = max(float(view.times[-1]) for view in views)
     frames = []
     for t in np.arange(0, end + _FRAME_SECONDS, _FRAME_SECONDS)[:_MAX_FRAMES]:
         panels = []
         for view in views:
-            over = t >= view.log["t"].iloc[-1]
+            over = t >= view.times[-1]
             caption = f"{view.title}: {outcome_text(view.header)}" if over else view.title
             panels.append(draw(view, _row_at(view, t), (400, 300), caption))
         frames.append(_side_by_side(panels).quantize(32, Image.Quantize.FASTOCTREE))

@@ -6,12 +6,16 @@ from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
 from flows.workspace.runs import Episode
 from pdl.arrays import Array
 
+_VISIBLE_VIOLATION = 1e-4
+"""The tool turns red beyond this, so that resting on a boundary does not flicker."""
+
 
 class ArmView(View):
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
         self._specs = [spec for spec in self.system.description["barriers"] if "frame" in spec]
         self._frames = [self.system.model.frame_id(spec["frame"]) for spec in self._specs]
+        self._least_h = self.log[self.system.columns("h")].to_numpy().min(axis=1)
         rows = np.linspace(0, len(self.log) - 1, 30 if len(self.log) else 0).astype(int)
         points = np.vstack([np.zeros((1, 2)), *(np.vstack(self._points(row)) for row in rows)])
         self._low, self._high = points.min(axis=0), points.max(axis=0)
@@ -23,7 +27,7 @@ class ArmView(View):
 
     def robot(self, row: int) -> list[Stroke]:
         (joints, tips), tree = self._points(row), self.system.model.pinocchio
-        unsafe = self.log.iloc[row][self.system.columns("h")].min() < -1e-4
+        unsafe = self._least_h[row] < -_VISIBLE_VIOLATION
         strokes = [Stroke([joints[p], joints[j]], BLUE) for j, p in enumerate(tree.parents) if j]
         for frame, tip in zip(self._frames, tips, strict=True):
             strokes.append(Stroke([joints[tree.frames[frame].parentJoint], tip], BLUE, 0.015))

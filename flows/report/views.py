@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,19 @@ class View(ABC):
         self.log: pd.DataFrame = _drawable(read_table(episode.log), self.system)
         self.title = f"episode {episode.number}"
 
+    @cached_property
+    def times(self) -> Array:
+        """t at each row."""
+        return self.log["t"].to_numpy(dtype=float)
+
+    @cached_property
+    def _configurations(self) -> Array:
+        names = [f"true_{n}" if f"true_{n}" in self.log else n for n in self.system.columns("q")]
+        return self.log[names].to_numpy(dtype=float)
+
     def configuration(self, row: int) -> Array:
         """q at a row: the true one where the plant reports it."""
-        names = [f"true_{n}" if f"true_{n}" in self.log else n for n in self.system.columns("q")]
-        return self.log.iloc[row][names].to_numpy(dtype=float)
+        return self._configurations[row].copy()
 
     @abstractmethod
     def robot(self, row: int) -> list[Stroke]:
@@ -73,7 +83,7 @@ class View(ABC):
 
     def tile_times(self) -> Array:
         """Six moments that show what the system does."""
-        return np.linspace(0, min(3.0, float(self.log["t"].iloc[-1])), 6)
+        return np.linspace(0, min(3.0, self.times[-1]), 6)
 
     def plot_task(self, axes: Any, color: str) -> bool:
         """Draw how the task went, such as landings against stones. False if there is nothing."""
