@@ -23,7 +23,8 @@ _LAG_SPREAD = 0.005
 _FRICTION_SHARE = 0.5
 """Of a joint's usual torque: the spread of its friction."""
 _OFFSET_SHARE = 0.5
-_LOAD_FRICTION_SPREAD = 0.1
+_LOAD_FRICTION_SPREAD, _LOAD_FRICTION_SCATTER = 0.1, 0.03
+"""One robot's gears are much alike, so a joint that was hardly loaded borrows from the rest."""
 _EVALUATIONS = 25
 _TOLERANCE = 1e-3
 
@@ -143,11 +144,15 @@ class Posterior:
         return np.vstack([self._linear_beliefs(prior), held])
 
     def _linear_beliefs(self, prior: Prior) -> Array:
-        rows = np.eye(self.size + 1, self.size)
-        rows[: self.body_count] /= prior.body_spread[:, None]
-        share = _GAIN_SPREAD / _MEAN_GAIN_SPREAD / self.nominal.nu
-        self.joint_part(rows[-1])[JOINT_UNKNOWNS.index("gain_error")] = share
-        return rows
+        own = np.eye(self.size)
+        own[: self.body_count] /= prior.body_spread[:, None]
+        # For each term, the matrix that picks its value at each motor.
+        driven = np.isin(self.nominal.joints, self.nominal.actuated)
+        picks = own[self.body_count : -1].reshape(*self.spread.shape, -1)[:, driven]
+        gain, load = (picks[JOINT_UNKNOWNS.index(name)] for name in ("gain_error", "load_friction"))
+        mean_gain = gain.mean(axis=0) * _GAIN_SPREAD / _MEAN_GAIN_SPREAD
+        alike = (load - load.mean(axis=0)) * _LOAD_FRICTION_SPREAD / _LOAD_FRICTION_SCATTER
+        return np.vstack([own, mean_gain, alike])
 
     def free(self, prior: Prior) -> np.ndarray:
         """A mask over the unknowns."""
