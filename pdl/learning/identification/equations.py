@@ -22,9 +22,10 @@ COUPLED = ("coupled_viscous", "coupled_coulomb")
 TERMS = (
     *("rotor", "viscous", "coulomb", "offset", "load_friction", "curved_friction", "breakaway"),
     *COUPLED,
-    "lag",
+    *("lag", "friction_lag"),
 )
-"""What each joint has one of. `breakaway` is friction that fades with speed, kept apart from
+"""What each joint has one of. The two lags are fitted so that they bias nothing, and are no part
+of the model. `breakaway` is friction that fades with speed, kept apart from
 `curved_friction` so that both can be bounded below by zero, and no friction ever drives."""
 
 
@@ -65,7 +66,7 @@ def _carried(model: Model, motion: Motion, regressor: Array) -> Array:
 
 
 def build_equations(model: Model, motion: Motion) -> Equations:
-    """`model` gives the kinematics, the coupling, and the load on which friction depends."""
+    """`model` gives the kinematics, the coupling, and a first idea of load and friction."""
     windows, states = motion.windows(WINDOW), zip(motion.q, motion.dq, motion.ddq, strict=True)
     regressor = np.array(
         [pin.computeJointTorqueRegressor(model.pinocchio, model.data, *x).ravel() for x in states]
@@ -74,18 +75,24 @@ def build_equations(model: Model, motion: Motion) -> Equations:
     own = np.eye(model.nq)
     gearing = own + model.drive.coupling[:, None] * np.eye(model.nq, k=-1)
     direction, motor = np.tanh(motion.dq / FRICTION_SPEED), motion.dq @ gearing.T
+    bent = np.tanh(motion.dq / CURVE_SPEED)
+    friction = model.theta.viscous * motion.dq + model.theta.coulomb * direction
+    friction += model.drive.curved_friction * bent
+    damping = (friction * motion.dq).sum(axis=0) / ((motion.dq**2).sum(axis=0) + 1e-12)
     terms = {
         "rotor": motion.ddq,
         "viscous": motion.dq,
         "coulomb": direction,
         "offset": np.ones_like(direction),
         "load_friction": np.abs(load) * direction,
-        "curved_friction": np.tanh(motion.dq / CURVE_SPEED),
-        "breakaway": direction - np.tanh(motion.dq / CURVE_SPEED),
+        "curved_friction": bent,
+        "breakaway": direction - bent,
         "coupled_viscous": motor,
         "coupled_coulomb": np.tanh(motor / FRICTION_SPEED),
         # A response that comes `lag` late answers u(t − lag), which is u − lag · u̇.
         "lag": motion.rate(motion.torque),
+        # Friction lags speed too. On a light joint that looks just like inertia, and is far larger.
+        "friction_lag": damping * motion.ddq,
     }
     felt = [(windows @ terms[n])[:, None] * (gearing.T if n in COUPLED else own) for n in TERMS]
     return Equations(

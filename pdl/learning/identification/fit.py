@@ -37,7 +37,7 @@ _SIGNIFICANT = 3.0
 """Standard deviations from the URDF that count as evidence against it."""
 DETERMINED = 0.15
 """An inertia whose relative standard deviation is larger is not determined by the data."""
-_DOUBTFUL, _REFUTING, _HELD_SPREAD = 0.1, 4.0, 0.12
+_DOUBTFUL, _REFUTING, _HELD_SPREAD = 0.05, 4.0, 0.1
 """An inertia with this relative doubt, and within so many doubts of the URDF's, is drawn back
 to the URDF's with this relative spread. Otherwise other joints' errors would move it."""
 _POSES = 20

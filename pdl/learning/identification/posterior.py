@@ -19,7 +19,7 @@ _MEAN_GAIN_SPREAD = 0.01
 """Torques cannot tell weak motors from a heavy robot, so the motors are right on average."""
 _LEAST_GAIN_ERROR = -0.7
 _LAG_SPREAD = 0.005
-"""Seconds, for the lag that all joints share and again for each joint's own."""
+"""Seconds, for the lag that all joints share and again for each joint's own and its friction's."""
 _FRICTION_SHARE = 0.5
 """Of a joint's usual torque: the spread of its friction."""
 _OFFSET_SHARE = 0.5
@@ -74,6 +74,7 @@ class Posterior:
             "coupled_viscous": _FRICTION_SHARE * usual / speed,
             "coupled_coulomb": _FRICTION_SHARE * usual,
             "lag": _LAG_SPREAD,
+            "friction_lag": _LAG_SPREAD,
             "gain_error": _GAIN_SPREAD,
         }
         least = {
