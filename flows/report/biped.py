@@ -7,7 +7,7 @@ import numpy as np
 from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
 from flows.workspace.runs import Episode
 from pdl.arrays import Array
-from pdl.biped.system import PHYSICAL_EXTRA_WIDTH, Biped
+from pdl.biped.system import Biped, physical_width
 
 
 class BipedView(View):
@@ -45,7 +45,7 @@ class BipedView(View):
         width, depth, centers = self._task["stone_width"], 0.03, list(self._stones)
         strokes = [Stroke([(-1, -0.004), (self._stones[-1] + 2, -0.004)], GREY, 0.006)]
         if self._task["physical"]:
-            strokes, width, depth = [], width + PHYSICAL_EXTRA_WIDTH, 0.2
+            strokes, width, depth = [], physical_width(self._task), 0.2
             centers += [0.0, -self._biped.step_length]
         landed = min(int(self.log["step"].iloc[row]), len(self._errors))
         for index, x in enumerate(centers):

@@ -11,6 +11,7 @@ _PerMotor = Annotated[list[NonNegative], Field(min_length=4, max_length=4)]
 Spacings = Annotated[
     list[Annotated[float, Field(gt=0.05, le=2)]], Field(min_length=1, max_length=5000)
 ]
+DEFAULT_EXTRA_WIDTH = 0.01
 _SPACINGS = (
     *(0.375, 0.425, 0.325, 0.4, 0.34, 0.43, 0.365, 0.32),
     *(0.41, 0.345, 0.38, 0.325, 0.43, 0.335, 0.37, 0.345),
@@ -35,6 +36,7 @@ class BarrierParams(Section):
     contact: bool = Field(True, description="keep the stance foot loaded and inside its cone")
     friction: Positive = Field(0.75, description="friction coefficient that the filter assumes")
     min_load: float = Field(0.4, ge=0, lt=1, description="least normal force, as a share of weight")
+    joint_limits: bool = Field(False, description="keep hips and knees inside the URDF's limits")
 
 
 class CourseParams(Section):
@@ -44,7 +46,10 @@ class CourseParams(Section):
     )
     file: str | None = Field(None, description="from `pdl course`; replaces spacings")
     stone_width: float = Field(0.04, gt=0, le=0.5, description="m")
-    physical: bool = Field(False, description="raised stones 1 cm wider, with gaps; else marks")
+    physical: bool = Field(False, description="raised stones with gaps between them; else marks")
+    extra_width: float = Field(
+        DEFAULT_EXTRA_WIDTH, ge=0, le=0.5, description="m by which a raised stone is wider"
+    )
     friction: Positive = Field(1.0, description="the simulated ground's friction coefficient")
 
 

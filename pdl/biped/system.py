@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NotRequired
 
 import numpy as np
 
+from pdl.barriers.joints import JointLimits
 from pdl.biped.barrier import SteppingStone
 from pdl.biped.course import read_course
 from pdl.biped.gait import Gait, GaitTracker, read_gait
 from pdl.biped.impact import SWAP
 from pdl.biped.legs import LEFT_RIGHT
 from pdl.biped.links import Links, check_symmetric, pinned_model, read_links
-from pdl.biped.params import BipedParams
+from pdl.biped.params import DEFAULT_EXTRA_WIDTH, BipedParams
 from pdl.dynamics.model import GRAVITY, Model
 from pdl.exceptions import InputError
 from pdl.settings.sections.plant import PlantParams
@@ -24,7 +25,8 @@ from pdl.urdf.reading import read_urdf
 FOLDER = Path(__file__).parent
 MAX_STEP_SECONDS = 3.0
 """A step that takes longer has stalled."""
-PHYSICAL_EXTRA_WIDTH = 0.01
+_LIMIT_CLEARANCE = 0.2
+"""rad that the filter aims to stay inside a joint's limit. With a wrong model it overshoots."""
 
 
 class BipedTask(Task):
@@ -34,6 +36,13 @@ class BipedTask(Task):
     stone_width: float
     physical: bool
     friction: float
+    extra_width: NotRequired[float]
+    """Left out where it is the default, as it is in older logs."""
+
+
+def physical_width(task: Mapping[str, Any]) -> float:
+    """m, of a raised stone."""
+    return float(task["stone_width"] + task.get("extra_width", DEFAULT_EXTRA_WIDTH))
 
 
 def read_robot(params: BipedParams) -> tuple[str, Links]:
@@ -78,6 +87,16 @@ class Biped(System):
             friction = barrier["friction"]
             self.base_force_rows = np.array([[0, 0, 1], [-1, 0, friction], [1, 0, friction]])
             self.base_force_bounds = np.array([barrier["min_load"] * self.weight, 0, 0])
+        if barrier.get("joint_limits"):
+            self.guards = [self._joint_limits()]
+
+    def _joint_limits(self) -> JointLimits:
+        """The motors' limits less a clearance, of at most half the room that the gait leaves."""
+        path = np.array([self.gait.desired(phase)[0] for phase in np.linspace(0, 1)])
+        lower, upper = self.lower[1:], self.upper[1:]
+        room = np.array([path.min(axis=0) - lower, upper - path.max(axis=0)])
+        below, above = np.clip(room / 2, 0, _LIMIT_CLEARANCE)
+        return JointLimits(self.model, self.model.actuated, lower + below, upper - above)
 
     @classmethod
     def describe(cls, params: BipedParams) -> dict[str, Any]:
@@ -91,12 +110,14 @@ class Biped(System):
                 f"params.yaml: gait.file: {path.name} was made for other legs than robot.urdf's. "
                 "Make a gait with `pdl gait design`."
             )
+        # A controller without joint limits keeps the checksum by which stored logs name it.
+        unused = set() if params.barrier.joint_limits else {"joint_limits"}
         return {
             "urdf": urdf,
             "gait": gait,
             "kp": params.gait.kp,
             "kd": params.gait.kd,
-            "barrier": params.barrier.model_dump(),
+            "barrier": params.barrier.model_dump(exclude=unused),
             "stone_width": params.course.stone_width,
             **params.robot.model_dump(exclude={"urdf"}),
         }
@@ -104,7 +125,7 @@ class Biped(System):
     def task(self, params: BipedParams) -> BipedTask:
         course = params.course
         spacings = read_course(Path(course.file)) if course.file else course.spacings
-        return {
+        task: BipedTask = {
             "spacings": spacings,
             "stone_width": course.stone_width,
             "physical": course.physical,
@@ -113,6 +134,9 @@ class Biped(System):
             "steps": len(spacings),
             "duration": MAX_STEP_SECONDS * (len(spacings) + 1),
         }
+        if course.extra_width != DEFAULT_EXTRA_WIDTH:
+            task["extra_width"] = course.extra_width
+        return task
 
     def nominal(self, task: Mapping[str, Any]) -> GaitTracker:
         kp, kd = (np.array(self.description[name]) for name in ("kp", "kd"))

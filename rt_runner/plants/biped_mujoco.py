@@ -6,7 +6,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.biped.legs import TO_STANCE
 from pdl.biped.links import Link
-from pdl.biped.system import PHYSICAL_EXTRA_WIDTH
+from pdl.biped.system import physical_width
 from pdl.settings.sections.plant import PlantParams
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.biped import MIN_STEP_SHARE, SimulatedBiped
@@ -27,7 +27,7 @@ class MujocoBiped(SimulatedBiped):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        self._half_width = (setup.task["stone_width"] + PHYSICAL_EXTRA_WIDTH) / 2
+        self._half_width = physical_width(setup.task) / 2
         models = [mujoco.MjModel.from_xml_string(self._xml(p)) for p in self.drivetrain.loads]
         self._physics = MujocoPhysics(models, _JOINT_ORDER[1:], self.drivetrain)
         self._feet = [models[0].geom(f"foot{side}").id for side in range(2)]
