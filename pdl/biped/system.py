@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NotRequired
 
 import numpy as np
 
+from pdl.arrays import Array
 from pdl.barriers.joints import JointLimits
 from pdl.biped.barrier import SteppingStone
 from pdl.biped.course import read_course
@@ -141,6 +142,9 @@ class Biped(System):
     def nominal(self, task: Mapping[str, Any]) -> GaitTracker:
         kp, kd = (np.array(self.description[name]) for name in ("kp", "kd"))
         return GaitTracker(self.model, self.gait, kp, kd)
+
+    def phase(self, q: Array) -> Array:
+        return q @ self.gait.phase_gradient + self.gait.phase_offset
 
     def true_links(self, plant: PlantParams) -> Links:
         """The links with a simulated plant's inertial errors."""
