@@ -1,5 +1,6 @@
 """Commands that run many trials."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -27,6 +28,7 @@ def sweep(
     from flows.studies import sweep as sweeps
     from flows.studies.cluster import Cluster
     from flows.workspace.preflight import checked_params
+    from pdl.evaluation.wording import violation_text
     from pdl.settings.schema import parse_assignments
 
     params, axes = checked_params(changes), parse_assignments(grid or (), "--grid")
@@ -37,23 +39,38 @@ def sweep(
     rows = [
         (
             trial["label"],
-            " ".join(f"{100 * episode['max_violation_m']:.2f}" for episode in trial["episodes"]),
-            trial["error"] or " ".join(map(outcome_text, trial["episodes"])),
+            "; ".join(map(violation_text, trial["episodes"])),
+            trial["error"] or "; ".join(map(outcome_text, trial["episodes"])),
         )
         for trial in summary["trials"]
     ]
     print_json(summary) if as_json else print_table(
-        ("trial", "violation cm by episode", "outcomes"), rows
+        ("trial", "violation by episode", "outcomes"), rows
     )
     if failed := sum(trial["error"] is not None for trial in summary["trials"]):
         raise PdlError(f"{failed} of {len(rows)} trials failed; the others' results are kept.")
+
+
+def _margin(text: str) -> float | list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--margin {text}: write a number, or a pair such as 120,0.") from None
+    if not all(0 <= value < math.inf for value in values):
+        raise InputError(f"--margin {text}: a margin is finite, and zero or more.")
+    return values[0] if len(values) == 1 else values
 
 
 @app.command()
 def compare(
     seeds: Seeds = 5,
     margin: Annotated[
-        list[float] | None, typer.Option(min=0, help="A fixed margin to try. Default: 15, 30, 45.")
+        list[str] | None,
+        typer.Option(
+            metavar="M|M1,M2",
+            help="A fixed margin to try, or one for each barrier. "
+            "Default: 15, 30, 45 and, for a biped, the pair that a search finds.",
+        ),
     ] = None,
     changes: Set = None,
     workers: Workers = 2,
@@ -66,12 +83,15 @@ def compare(
     from flows.studies.cluster import Cluster
     from flows.workspace.preflight import checked_params
 
+    margins = [_margin(text) for text in margin or ()]
     params, cluster = checked_params(changes), Cluster(workers, scheduler)
-    summary = comparison.compare(params, seeds, margin or [15.0, 30.0, 45.0], cluster)
+    summary = comparison.compare(params, seeds, margins, cluster)
     if as_json:
         print_json(summary)
     else:
         print_table(*comparison.comparison_table(summary["controllers"]))
+        for caution in summary["cautions"]:
+            print(f"note: {caution}")
         print(f"\nreport: {summary['report']}")
     if errors := [s["error"] for row in summary["controllers"] for s in row["seeds"] if s["error"]]:
         raise PdlError(f"{len(errors)} trials failed, the first with: {errors[0]}")

@@ -22,15 +22,6 @@ _ON_THE_LINKS = {"rotor_inertia": 0.0, "coulomb_friction": 0.0, "viscous_frictio
 """What the simulator is left with when `Gears` simulates the rotors."""
 
 
-def _for_each_motor(name: str, value: float | list[float], count: int) -> Array:
-    if isinstance(value, list) and len(value) != count:
-        raise InputError(
-            f"params.yaml: plant.{name}: has {len(value)} values, and the robot {count} motors. "
-            "Give one number, or one for each motor."
-        )
-    return np.full(count, value, dtype=float)
-
-
 class Drivetrain:
     """A command is delayed, scaled and lagged, and then meets friction and perhaps `gears`.
 
@@ -40,7 +31,8 @@ class Drivetrain:
 
     def __init__(self, setup: PlantSetup) -> None:
         self._setup, params, period = setup, setup.params, setup.period
-        self._gain = _for_each_motor("motor_gain", params.motor_gain, setup.system.model.nu)
+        motors = setup.system.model.nu
+        self._gain = params.for_each_motor("motor_gain", motors)
         self._delay = self._ticks_in(params.delay)
         self._decay = math.exp(-period / params.torque_lag) if params.torque_lag else 0.0
         self._mean_decay = (1 - self._decay) * params.torque_lag / period
@@ -57,12 +49,10 @@ class Drivetrain:
         self.gears: Gears | None = None
         if params.flexible:
             self.loads = [load.model_copy(update=_ON_THE_LINKS) for load in self.loads]
-            stiffness = (
-                TOOTH_STIFFNESS if params.joint_stiffness is None else params.joint_stiffness
-            )
-            self.gears = Gears(
-                params, _for_each_motor("joint_stiffness", stiffness, len(self._gain))
-            )
+            stiffness = np.full(motors, TOOTH_STIFFNESS)
+            if params.joint_stiffness is not None:
+                stiffness = params.for_each_motor("joint_stiffness", motors)
+            self.gears = Gears(params, stiffness)
             self._models = [setup.system.true_model(load) for load in self.loads]
             self.substeps = max(self.substeps, self._substeps_for(self.gears))
         self.timestep = period / self.substeps

@@ -1,9 +1,12 @@
 """The `plant` section: the true robot."""
 
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from pdl.arrays import Array
+from pdl.exceptions import InputError
 from pdl.settings.schema import NonNegative, Positive, Section, Vector3
 
 
@@ -58,6 +61,16 @@ class PlantParams(Section):
     def flexible(self) -> bool:
         """Whether a motor can turn apart from its link."""
         return self.joint_stiffness is not None or self.backlash > 0
+
+    def for_each_motor(self, name: Literal["motor_gain", "joint_stiffness"], count: int) -> Array:
+        """A setting that may be one number, as one for each of `count` motors."""
+        value = getattr(self, name)
+        if isinstance(value, list) and len(value) != count:
+            raise InputError(
+                f"params.yaml: plant.{name}: has {len(value)} values, and the robot {count} "
+                "motors. Give one number, or one for each motor."
+            )
+        return np.full(count, value, dtype=float)
 
     def after_load_change(self) -> "PlantParams":
         """These settings once `load_change` has happened."""
