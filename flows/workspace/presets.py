@@ -8,18 +8,19 @@ from pdl.settings.schema import nearest
 from pdl.systems.loading import make_params
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "paper-sim": {"plant.inertia_scale": 10.0},
-    # A simulated stand-in. Only the rotor inertia is AMBER-3M's; the other errors are invented.
+    "paper-sim": {"barrier.joint_limits": True, "plant.inertia_scale": 10.0},
+    # A simulated stand-in. Only the rotor inertia and the stones are the paper's. The other errors
+    # are invented, with friction enough to miss about as far as its robot did.
     "paper-hardware": {
+        "episodes": 2,
+        "barrier.joint_limits": True,
         "course.stone_width": 0.08,
-        # Chosen for the paper's learner, which never corrects the contact rows' model.
-        "barrier.min_load": 0.1,
-        "barrier.friction": 1.0,
-        "filter.alpha": 50.0,
-        "filter.alpha_e": 100.0,
-        "learner.damping": -0.2,
+        "course.extra_width": 0.02,
         "plant.rotor_inertia": 0.42632,
-        "plant.coulomb_friction": 3.0,
+        "plant.motor_gain": [0.8, 0.9, 0.85, 0.75],
+        "plant.torque_lag": 0.005,
+        "plant.coulomb_friction": 17.0,
+        "plant.load_friction": 0.15,
         "plant.viscous_friction": 1.0,
         "plant.link_mass_scale": {
             "torso": 1.08,
