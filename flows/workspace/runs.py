@@ -74,7 +74,7 @@ class Episode:
         path = self.controller / "controller.json"
         return read_json(path)["estimator"].get("screening", []) if path.exists() else []
 
-    def summary(self) -> Any:
+    def summary(self) -> EpisodeSummary:
         """The episode's figures, which a seed reproduces, and its paths."""
         header = read_log_header(self.log)
         bound = read_header(self.dataset)["bound"] if written(self.dataset) else {}
