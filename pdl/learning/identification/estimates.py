@@ -23,6 +23,10 @@ def joint_estimates(fit: Identification) -> list[JointEstimate]:
     given, own = posterior.nominal.theta, slice(posterior.body_count)
     by_mass = posterior.bodies.jacobian(fit.unknowns[own])[::BODY_SIZE]
     mass_spread = np.sqrt(np.einsum("bi,ij,bj->b", by_mass, covariance[own, own], by_mass))
+    # Mass on a joint's axis may belong to either body. Near a point mass, the linearisation
+    # hides that, so a body's doubt includes its parent's.
+    parents = np.array(posterior.nominal.pinocchio.parents)[1:]
+    mass_spread = np.hypot(mass_spread, np.append(0, mass_spread)[parents])
     table = posterior.spread * posterior.joint_part(np.sqrt(covariance.diagonal()))
     spread = dict(zip(JOINT_UNKNOWNS, table, strict=True))
     inertia, inertia_spread = diagonal(posterior, fit.unknowns, covariance, fit.diagonal_rows)
