@@ -1,0 +1,22 @@
+"""The numbered examples, in order, in one workspace."""
+
+import runpy
+
+from helpers import ROOT, settings
+
+from pdl.settings.schema import render
+
+SAYS = {
+    "01": "at rest: 0.03 m away, changed by 0.0 N m",
+    "02": "saved controller",
+    "03": "[1.3 1.3 1.3 1.3] N m",
+    "04": "too fast to stop: stop the robot\ndead encoder: stop the robot",
+}
+
+
+def test_each_example_runs_and_shows_its_idea(tmp_path, capsys):
+    (tmp_path / "params.yaml").write_text(render(settings("arm")))
+    for script in sorted((ROOT / "examples").glob("[0-9][0-9]_*.py")):
+        runpy.run_path(str(script), run_name="__main__")
+        output = capsys.readouterr().out
+        assert output and SAYS.get(script.name[:2], "") in output, output
