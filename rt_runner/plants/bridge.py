@@ -40,7 +40,8 @@ _DRAIN_SHARE = 0.5
 """Of a period: the longest that a flood can hold a tick."""
 _KEPT_FRAMES = 16
 """Of those drained in a tick, the newest are searched for a good state."""
-_POLL_SECONDS = 0.001
+_POLL_MS = 1
+"""A wait holds the socket, and so delays a stop, for no longer than this."""
 _RESET_LIFE_SECONDS = 0.5
 _CLOCK_TRIES = 5
 _CONFIRM_TRIES, _CONFIRM_SECONDS = 4, 0.25
@@ -139,7 +140,8 @@ class BridgePlant(Plant):
                 raise _Cancelled
             sent = sent or self._send(frame)
             if (answer := self._receive()) is None:
-                self._stopping.wait(_POLL_SECONDS)
+                with self._lock:  # wake as the first state comes: the ticks are timed from it
+                    self._socket.poll(_POLL_MS)
             elif sent:
                 yield unpack(answer)
         raise _NoAnswer(
