@@ -109,7 +109,7 @@ static void plan_stop(const pdl_tick_state *s, const pdl_estimator *e, const dou
         weigh_point(s, &there, dq, 1 - k / 2.0, unexplained, times, slopes, &p->strain);
     }
     const double time = four_norm(times);
-    p->reach = 1 / s->braking_gain + time / 2;
+    p->reach = 1 / s->gain + time / 2;
     p->strain = larger(p->strain, fastest * time / 2 / PDL_LONGEST_STOP);
     for (int j = 0; j < NQ; j++) p->gradient[j] = 0;
     for (int i = 0; time > 0 && i < NQ; i++) {
@@ -120,7 +120,7 @@ static void plan_stop(const pdl_tick_state *s, const pdl_estimator *e, const dou
 
 /* The hardest braking along the path. Returns whether the limits leave it whole. */
 static int stopping_input(const pdl_tick_state *s, const bodies *b, const double *dq, problem *qp) {
-    double momentum[NQ], rate = 2 * s->braking_gain;
+    double momentum[NQ], rate = 2 * s->gain;
     int whole = 1;
     for (int i = 0; i < NQ; i++) {
         const double limit = b->actuation[i][i] * s->limit[i];
@@ -158,7 +158,7 @@ static int find_dip(const barriers *path, int r, double step, double *h, double 
 static int conditions_of(const pdl_tick_state *s, const barriers *path, double at_rest,
                          const plan *p, int r, condition *c, double *lowest) {
     const barriers *here = path, *end = path + PDL_SEGMENTS;
-    const double gain = s->braking_gain, caution = s->p.novelty * s->caution[r] / s->alpha;
+    const double gain = s->gain, caution = s->p.novelty * s->caution[r] / s->alpha;
     for (int i = 0; i < NQ; i++) c[0].jacobian[i] = here->jacobian[r][i];
     *lowest = smaller(*lowest, here->h[r]);
     if (s->degree[r] == 1) {
@@ -216,7 +216,7 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
     for (int r = 0; r < NB; r++) {
         condition c[3];
         const int count = conditions_of(s, path, resting.h[r], &p, r, c, &lowest);
-        const double lead = 1 + s->degree[r] * s->braking_gain * s->lag;
+        const double lead = 1 + s->degree[r] * s->gain * s->lag;
         for (int k = 0; k < count; k++) {
             const int row = k * NB + r;
             double sensitivity[NQ], sum = 0;
@@ -233,7 +233,7 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
     if (p.strain > PDL_TOLERANCE) {
         condition slower;
         for (int i = 0; i < NQ; i++) slower.jacobian[i] = -dot(d->b.mass[i], dq, NQ);
-        slower.bound = s->braking_gain * (1 / p.strain - 1) * dot(slower.jacobian, dq, NQ) / 2;
+        slower.bound = s->gain * (1 / p.strain - 1) * dot(slower.jacobian, dq, NQ) / 2;
         const double bound = on_input(&slower, d, gain[3 * NB]);
         qp->bound[3 * NB] = smaller(bound, dot(gain[3 * NB], qp->stop, NU));
     }

@@ -107,10 +107,10 @@ static void observe(pdl_tick_state *s, const pdl_estimator *e, const dynamics *n
         const double after = now->drift[i] + dot(now->gain[i], u, NU);
         excess[i] = (s->in[NQ + i] - m->x[NQ + i]) / elapsed - (before + after) / 2;
     }
-    const double fast = -expm1(-PDL_BANDWIDTH * elapsed);
+    const double fast = -expm1(-PDL_BANDWIDTH * (1 - m->softness) * elapsed);
     const double recent = -expm1(-elapsed / PDL_SURPRISE_TIME);
     const double slow = -expm1(-elapsed / PDL_DRIFT_TIME);
-    int large = 0;
+    int large = 0, shaking = 0;
     squared_axes(e, s->in + NQ, now->b.load, squares);
     for (int i = 0; i < NQ; i++) {
         const double sample = clip(dot(now->b.mass[i], excess, NQ), PDL_SAMPLE_SHARE * s->strength[i]);
@@ -118,6 +118,7 @@ static void observe(pdl_tick_state *s, const pdl_estimator *e, const dynamics *n
         const double estimate = clip(m->estimate[i] + fast * error, most);
         m->surprise[i] += estimate - m->estimate[i] - fast * m->surprise[i];
         m->estimate[i] = estimate;
+        shaking |= fabs(m->surprise[i]) > PDL_SHAKING_SHARE * s->strength[i];
         m->average[i] += slow * (estimate - m->average[i]);
         const double usual = PDL_DRIFT_AXES * sqrt(squares[i]) + PDL_DRIFT_SHARE * s->strength[i];
         large |= fabs(m->average[i]) > usual;
@@ -125,6 +126,8 @@ static void observe(pdl_tick_state *s, const pdl_estimator *e, const dynamics *n
     for (int i = 0; i < NQ; i++)
         for (int j = 0; j < NQ; j++)
             m->spread[i][j] += recent * (m->surprise[i] * m->surprise[j] - m->spread[i][j]);
+    m->softness += shaking ? elapsed / PDL_SOFTEN_TIME : -elapsed / PDL_STIFFEN_TIME;
+    m->softness = between(m->softness, 0, PDL_SOFTEST);
     m->lasted = large ? m->lasted + elapsed : 0;
 }
 

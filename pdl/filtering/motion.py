@@ -4,6 +4,10 @@ Between two calls, the torque that the model does not explain is D (measured q̈
 under the commands that were given one lag earlier. A first-order observer follows it, within
 bounds. The estimate only ever tightens a row: it cannot tell a lighter load, which would leave
 room, from a contact or a faulty sensor, which would not. Its own recent error adds a margin.
+
+A robot that answers quick commands far more strongly than its model, because its joints flex or
+its load has gone, is shaken by a high gain. So a large error lowers the observer's gain, and a
+braking filter's.
 """
 
 import math
@@ -47,6 +51,8 @@ class Motion:
         """Each call's time and what it returned, the latest first."""
         self.estimate, self._surprise, self._average = np.zeros((3, joints))
         self._spread, self._lasted = np.zeros((joints, joints)), 0.0
+        self.softness = 0.0
+        """Share by which shaking has lowered the gains."""
 
     @property
     def drifted(self) -> bool:
@@ -80,11 +86,14 @@ class Motion:
 
     def _observe(self, sample: Array, now: Instant, elapsed: float) -> None:
         widest, most = tuning.SAMPLE_SHARE * self._strength, tuning.ESTIMATE_SHARE * self._strength
-        fast = _blend(elapsed, 1 / tuning.BANDWIDTH)
+        fast = _blend(elapsed, 1 / (tuning.BANDWIDTH * (1 - self.softness)))
         error = np.clip(sample, -widest, widest) - self.estimate
         estimate = np.clip(self.estimate + fast * error, -most, most)
         self._surprise += estimate - self.estimate - fast * self._surprise
         self.estimate = estimate
+        shaking = (np.abs(self._surprise) > tuning.SHAKING_SHARE * self._strength).any()
+        change = elapsed / tuning.SOFTEN_TIME if shaking else -elapsed / tuning.STIFFEN_TIME
+        self.softness = min(max(self.softness + change, 0), tuning.SOFTEST)
         newest = np.outer(self._surprise, self._surprise)
         self._spread += _blend(elapsed, tuning.SURPRISE_TIME) * (newest - self._spread)
         self._average += _blend(elapsed, tuning.DRIFT_TIME) * (estimate - self._average)

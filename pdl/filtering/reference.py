@@ -131,7 +131,8 @@ class ReferenceFilter(SafetyFilter):
 
     def _braking_problem(self, t: float | None, box: tuple[Array, Array]) -> _Problem:
         """The barriers where this input takes effect, and the model in the middle of its hold."""
-        system, model, gain = self.system, self._estimator.model, self.braking_gain
+        system, model = self.system, self._estimator.model
+        gain = self.braking_gain * (1 if t is None else 1 - self._motion.softness)
         x, middle = self._cross_lag(t)
         (q, dq), held = x.reshape(2, -1), self._instant(middle, self._dynamics_at(middle))
         gravity = model.gravity(middle[: len(q)])

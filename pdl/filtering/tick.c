@@ -43,6 +43,7 @@ static int tick(double *memory, int timed) {
 #endif
 #if PDL_BRAKING
     double gain[NROWS][NU];
+    s->gain = s->braking_gain * (timed ? 1 - s->motion.softness : 1);
     if (timed) limit_rate(s, &qp);
     braking_rows(s, e, &now, timed, gain, &qp);
 #else

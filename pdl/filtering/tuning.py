@@ -44,6 +44,14 @@ LONGEST_GAP = 0.1
 HISTORY = 256
 """Commands kept to bridge the lag. Before the oldest, that one is taken to have been held."""
 
+SHAKING_SHARE = 0.05
+"""Of a motor's limit. While the estimate's error is larger, BANDWIDTH and the braking gain fall."""
+SOFTEN_TIME = 0.2
+STIFFEN_TIME = 30.0
+"""s in which those would fall to nothing, and in which they would all come back."""
+SOFTEST = 0.75
+"""The largest share by which they fall."""
+
 DRIFT_TIME = 0.5
 """s over which the estimate is averaged, and for which that must stay large, to be drift."""
 DRIFT_AXES = 2.0

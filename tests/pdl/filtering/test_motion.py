@@ -1,7 +1,9 @@
+import runpy
 import subprocess
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from hostile import ABOVE, BELOW, FLOOR, WEAK, fenced, knowing, move, track
 
 from flows.stress.commands import Shake
@@ -113,3 +115,18 @@ def test_the_tick_calls_no_allocator():
     listing = subprocess.run(["nm", "-Du", library], capture_output=True, text=True, check=True)
     assert "expm1" in listing.stdout
     assert not any(name in listing.stdout for name in ("alloc", "memalign", "free", "mmap"))
+
+
+def test_a_robot_that_the_filter_shakes_is_calmed():
+    """After dropping its load, the hand answers several times more strongly than its model."""
+    dropped = {"plant.payload": {"tool": 2.0}, "filter.rate": 200.0}
+    params = fenced(dropped | {"plant.load_change": {"time": 0.45, "payload": {"tool": 0.0}}})
+    recording, h = track(params, [ABOVE, BELOW], 1.0, rest=1.5, controller=knowing(params))
+    assert h[:, FLOOR].min() > 0 and h[-1, FLOOR] < 0.015
+    assert np.abs(np.diff(recording.u[-40:], axis=0)).max() < 10
+
+
+def test_the_example_holds_its_wall_only_with_the_time(capsys):
+    runpy.run_path(str(ROOT / "examples" / "05_one_motion.py"))
+    untimed, timed = (float(line.split()[-2]) for line in capsys.readouterr().out.splitlines())
+    assert untimed < -5 and 0 < timed < 3
