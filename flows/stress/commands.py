@@ -65,11 +65,13 @@ class Ram(Hostile):
     def __init__(self, system: System, random: np.random.Generator) -> None:
         super().__init__(system, random)
         self._turn = self._end = 0.0
+        positional = [barrier for barrier in system.barriers if barrier.relative_degree == 2]
+        self._targets = positional or system.barriers  # any charge meets the speed limits
 
     def choose(self, t: float, x: Array) -> tuple[Array, float]:
         system, random = self._system, self._random
         if t >= self._end:
-            self._barrier = system.barriers[random.integers(len(system.barriers))]
+            self._barrier = self._targets[random.integers(len(self._targets))]
             self._which, self._idle = random.random(), self._random_signs()
             self._turn = t + random.uniform(*_RUN_UPS)
             self._end = self._turn + _CHARGE
@@ -80,5 +82,5 @@ class Ram(Hostile):
         return np.where(aimed == 0, self._idle, aimed), _AIM_EVERY
 
 
-COMMANDS: tuple[type[Hostile], ...] = (Slam, Ram, Slam, Shake)
+COMMANDS: tuple[type[Hostile], ...] = (Slam, Ram, Shake, Slam, Ram)
 """Trials take these in turn."""
