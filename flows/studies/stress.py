@@ -55,12 +55,12 @@ def _cautions(rig: Rig, figures: Tally) -> list[str]:
     return found + difference_lines(differences(rig.controller, rig.params))
 
 
-def _command_table(verdicts: list[Verdict]) -> Table:
+def _command_table(title: str, verdicts: list[Verdict]) -> Table:
     held: dict[str, list[bool]] = {}
     for verdict in verdicts:
         held.setdefault(verdict.command, []).append(verdict.held)
     rows = [[name, len(results), sum(results)] for name, results in held.items()]
-    return "Commands", ["command", "trials", "held"], rows
+    return title, ["command", "trials", "held"], rows
 
 
 def stress(
@@ -87,9 +87,9 @@ def stress(
     draw_stress(pictures, rows, least, attempt.recording.t, attempt.h, name)
     ranges, cautions = params.stress.model_dump(exclude={"gate"}), _cautions(rig, figures)
     tables = [
-        (headline(figures), ["setting", "value"], [["plants", rig.twin.origin], *ranges.items()]),
+        _command_table(headline(figures), verdicts),
         barrier_table(figures),
-        _command_table(verdicts),
+        (f"Plants: {rig.twin.origin}, varied", ["setting", "value"], list(ranges.items())),
     ]
     summary = {
         **figures,
