@@ -21,6 +21,12 @@ from pdl.settings.sections.learner import LearnerParams
 from pdl.systems.base import stack
 
 
+@pytest.fixture(scope="module")
+def walker():
+    """The unlearned biped. Its C is generated once for all the tests that share it."""
+    return Controller.from_params(settings())
+
+
 def recorded(run):
     controller, log = load_controller(run.episode(1).controller), read_table(run.episode(1).log)
     system = controller.system
@@ -83,6 +89,7 @@ def test_compiled_and_reference_ticks_agree_on_100_000_states(name, count, reque
     )
 
 
+@pytest.mark.slow
 def test_the_ticks_agree_with_many_repeated_and_contradictory_barriers():
     wall = {"kind": "half_space", "frame": "tool", "point": [0.7, 0, 0], "normal": [-1, 0, 0]}
     fixed = wall | {"frame": "base", "point": [-0.1, 0, 0]}  # violated, and no input can help
@@ -122,6 +129,7 @@ def test_cbfpy_is_given_the_same_problem(structured):
         np.testing.assert_allclose([rival(*call) for call in calls], ours, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_tick_benchmark_prints_only_its_figures(tmp_path):
     pdl(tmp_path, "init", ".")
     Controller.from_params(settings()).save("controller")
@@ -133,24 +141,22 @@ def test_the_tick_benchmark_prints_only_its_figures(tmp_path):
 @pytest.mark.parametrize("tick", ["compiled", "reference"])
 @pytest.mark.parametrize("where", range(3))
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
-def test_a_non_finite_input_gives_zero_torque_and_a_flag(tick, where, bad):
-    controller = Controller.from_params(settings())
-    arguments = [controller.system.gait.start.copy(), np.ones(4), np.array([0.37])]
+def test_a_non_finite_input_gives_zero_torque_and_a_flag(walker, tick, where, bad):
+    arguments = [walker.system.gait.start.copy(), np.ones(4), np.array([0.37])]
     arguments[where][0] = bad
-    safety = build_filter(controller, tick)
+    safety = build_filter(walker, tick)
     assert not safety(*arguments).any() and safety.flags == Flag.NON_FINITE
     with pytest.raises(NonFiniteError):
-        controller.filter(*arguments)
+        walker.filter(*arguments)
 
 
-def test_the_library_call_warns_when_infeasible_and_checks_shapes():
-    controller = Controller.from_params(settings())
-    x = np.append(controller.system.gait.end, np.zeros(5))
+def test_the_library_call_warns_when_infeasible_and_checks_shapes(walker):
+    x = np.append(walker.system.gait.end, np.zeros(5))
     with pytest.warns(InfeasibleWarning):
-        u = controller.filter(x, np.zeros(4), [2.0])
-    assert Flag.INFEASIBLE in controller.flags and np.abs(u).max() == 250
+        u = walker.filter(x, np.zeros(4), [2.0])
+    assert Flag.INFEASIBLE in walker.flags and np.abs(u).max() == 250
     with pytest.raises(InputError, match="stone_center"):
-        controller.filter(x, np.zeros(4))
+        walker.filter(x, np.zeros(4))
 
 
 def test_far_from_the_data_the_filter_tightens_smoothly(structured):
@@ -165,13 +171,12 @@ def test_far_from_the_data_the_filter_tightens_smoothly(structured):
     np.testing.assert_allclose(tightening - tick.allowance, 0.003 * 70 * 70)
 
 
-def test_without_a_compiler_the_reference_tick_is_used(monkeypatch, tmp_path):
+def test_without_a_compiler_the_reference_tick_is_used(walker, monkeypatch, tmp_path):
     monkeypatch.setenv("PDL_CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("CC", "no-such-compiler")
-    controller = Controller.from_params(settings())
-    assert build_filter(controller).name == "reference"
+    assert build_filter(walker).name == "reference"
     with pytest.raises(InputError, match="no C compiler"):
-        build_filter(controller, "compiled")
+        build_filter(walker, "compiled")
 
 
 def exported(controller, folder):
