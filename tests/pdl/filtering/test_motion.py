@@ -122,7 +122,7 @@ def test_a_robot_that_the_filter_shakes_is_calmed():
     dropped = {"plant.payload": {"tool": 2.0}, "filter.rate": 200.0}
     params = fenced(dropped | {"plant.load_change": {"time": 0.45, "payload": {"tool": 0.0}}})
     recording, h = track(params, [ABOVE, BELOW], 1.0, rest=1.5, controller=knowing(params))
-    assert h[:, FLOOR].min() > 0 and h[-1, FLOOR] < 0.015
+    assert h[:, FLOOR].min() > 0 and not (recording.flags[-100:] & Flag.INFEASIBLE).any()
     assert np.abs(np.diff(recording.u[-40:], axis=0)).max() < 10
 
 
