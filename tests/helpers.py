@@ -46,8 +46,12 @@ def published(name):
     return str(next(file for file in files("example-robot-data") if file.name == name).locate())
 
 
+_LINEAR = {"arm": {"filter.alpha": 30.0, "filter.alpha_e": 30.0}}
+"""The arm's preset brakes and adapts, which hides the errors that most tests need to see."""
+
+
 def settings(preset="paper-sim", changes=None):
-    return make_params({}, PRESETS[preset] | (changes or {}))
+    return make_params({}, PRESETS[preset] | _LINEAR.get(preset, {}) | (changes or {}))
 
 
 def make_workspace(folder, params=None):
