@@ -46,6 +46,12 @@ def _begin_database(database: Path) -> bool:
     return copy_template("prefect", database)
 
 
+def _send_last_logs() -> None:
+    """Prefect sends logs in batches, and prints a traceback if the server has gone by then."""
+    if handlers := sys.modules.get("prefect.logging.handlers"):
+        handlers.APILogHandler().flush()
+
+
 @contextlib.contextmanager
 def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
     """Point Prefect at a server. Yields a function that waits until it is ready.
@@ -90,7 +96,10 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
                     write_text(marker, url)
                 return url
 
-            yield ready
+            try:
+                yield ready
+            finally:
+                _send_last_logs()
     finally:
         os.environ.pop("PREFECT_API_URL", None)
         if port:
