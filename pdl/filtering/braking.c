@@ -24,32 +24,38 @@ static void limit_rate(const pdl_tick_state *s, problem *qp) {
     }
 }
 
-/* `to` is the state `seconds` after `from`, under the commands given from `begin` on. */
-static void advance(const pdl_tick_state *s, const dynamics *d, int timed, double begin,
-                    double seconds, const double *from, double *to) {
-    double u[NU];
-    const int known = timed && s->motion.calls > 0 && begin + seconds > begin;
-    if (known) mean_command(&s->motion, begin, begin + seconds, u);
+/* `to` is the state `seconds` after `from`, under u or, with none, at constant speed. */
+static void advance(const dynamics *d, const double *u, double seconds, const double *from,
+                    double *to) {
     for (int i = 0; i < NQ; i++) {
-        const double change = known ? seconds * (d->drift[i] + dot(d->gain[i], u, NU)) : 0;
+        const double change = u ? seconds * (d->drift[i] + dot(d->gain[i], u, NU)) : 0;
         to[i] = from[i] + seconds * (from[NQ + i] + change / 2);
         to[NQ + i] = from[NQ + i] + change;
     }
     for (int i = PDL_NX; i < PDL_NIN; i++) to[i] = from[i];
 }
 
-/* Move `in` to where this tick's input takes effect, and `d` to half a period later. */
-static void cross_lag(const pdl_tick_state *s, const pdl_estimator *e, int timed, double *in,
-                      dynamics *d) {
+/* The mean command over `seconds` from `begin`, in `u`, or null if it is not known. */
+static const double *given(const pdl_tick_state *s, int timed, double begin, double seconds,
+                           double *u) {
+    if (!timed || s->motion.calls == 0 || !(begin + seconds > begin)) return 0;
+    mean_command(&s->motion, begin, begin + seconds, u);
+    return u;
+}
+
+/* Move `in` to where this tick's input takes effect, and `d` to half a period later.
+ * That input is taken to be `guess` or, with none, the last one. */
+static void cross_lag(const pdl_tick_state *s, const pdl_estimator *e, int timed,
+                      const double *guess, double *in, dynamics *d) {
     const int steps = (int)smaller(ceil(s->lag / PDL_LAG_STEP), PDL_LAG_STEPS);
-    double middle[PDL_NIN];
+    double middle[PDL_NIN], u[NU];
     for (int k = 0; k < steps; k++) {
         const double step = s->lag / steps, begin = s->t - s->lag + k * step;
-        advance(s, d, timed, begin, step / 2, in, middle);
+        advance(d, given(s, timed, begin, step / 2, u), step / 2, in, middle);
         dynamics_at(e, middle, 1 - s->p.novelty, d);
-        advance(s, d, timed, begin, step, in, in);
+        advance(d, given(s, timed, begin, step, u), step, in, in);
     }
-    advance(s, d, timed, s->t, s->period / 2, in, middle);
+    advance(d, guess ? guess : given(s, timed, s->t, s->period, u), s->period / 2, in, middle);
     dynamics_at(e, middle, 1 - s->p.novelty, d);
 }
 
@@ -191,7 +197,7 @@ static inline double on_input(const condition *c, const dynamics *d, double *gai
 }
 
 static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const dynamics *now,
-                         int timed, double gain[NROWS][NU], problem *qp) {
+                         int timed, const double *guess, double gain[NROWS][NU], problem *qp) {
     static const double nothing[NQ];
     const int adapting = PDL_ADAPT && timed;
     double in[PDL_NIN], point[PDL_NIN], squares[NQ], lowest = INFINITY;
@@ -200,7 +206,7 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
     barriers path[PDL_SEGMENTS + 1], resting;
     plan p;
     along(s->in, 0, in);
-    cross_lag(s, e, timed, in, d);
+    cross_lag(s, e, timed, guess, in, d);
     plan_stop(s, e, in, &d->b, adapting ? s->motion.estimate : nothing, &p);
     for (int k = 0; k <= PDL_SEGMENTS; k++) {
         along(in, k * p.reach / PDL_SEGMENTS, point);

@@ -27,6 +27,9 @@ TOLERANCE = 1e-9
 AT_LIMIT = 1e-6
 """N m within which an input counts as at its limit."""
 
+Box = tuple[Array, Array]
+"""The least and the most that each input may be."""
+
 
 def scale_rows(rows: Array, bounds: Array, limit: Array) -> tuple[Array, Array]:
     """A and b with unit rows."""
@@ -70,7 +73,7 @@ class FilterQp:
         bounds: Array,
         nominal: Array,
         root: Array | None = None,
-        box: tuple[Array, Array] | None = None,
+        box: Box | None = None,
         stop: Array | None = None,
     ) -> tuple[Array, bool]:
         """The input nearest `nominal` with rows · u ≥ bounds, and whether a safe one exists.

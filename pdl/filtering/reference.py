@@ -16,7 +16,7 @@ from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
 from pdl.filtering.motion import Instant, Motion
-from pdl.filtering.qp import AT_LIMIT, TOLERANCE, FilterQp, inertia_root
+from pdl.filtering.qp import AT_LIMIT, TOLERANCE, Box, FilterQp, inertia_root
 from pdl.filtering.stopping import Bodies, plan_stop, stopping_torque
 
 
@@ -26,6 +26,13 @@ class _Problem(NamedTuple):
     rows: Array
     bounds: Array
     stop: Array | None = None
+
+
+def _advance(x: Array, dynamics: Dynamics, u: Array | None, seconds: float) -> Array:
+    """The state `seconds` on, under u or, with none, at constant speed."""
+    q, dq = x.reshape(2, -1)
+    change = 0.0 if u is None else seconds * (dynamics.drift + dynamics.gain @ u)
+    return np.concatenate([q + seconds * (dq + change / 2), dq + change])
 
 
 class ReferenceFilter(SafetyFilter):
@@ -110,30 +117,33 @@ class ReferenceFilter(SafetyFilter):
             bounds[: self.count] += self._motion.tightening(sensitivity)
         return _Problem(rows, bounds)
 
-    def _advance(self, x: Array, dynamics: Dynamics, begin: float | None, seconds: float) -> Array:
-        """The state `seconds` on, under the commands given from `begin` on if they are known."""
-        (q, dq), change = x.reshape(2, -1), np.zeros(len(x) // 2)
-        if begin is not None and self._motion.calls and begin + seconds > begin:
-            u = self._motion.mean_command(begin, begin + seconds)
-            change = seconds * (dynamics.drift + dynamics.gain @ u)
-        return np.concatenate([q + seconds * (dq + change / 2), dq + change])
+    def _given(self, begin: float | None, seconds: float) -> Array | None:
+        """The mean command over `seconds` from `begin`, if it is known."""
+        if begin is None or not self._motion.calls or not begin + seconds > begin:
+            return None
+        return self._motion.mean_command(begin, begin + seconds)
 
-    def _cross_lag(self, t: float | None) -> tuple[Array, Array]:
-        """The state at which this tick's input takes effect, and the one half a period later."""
-        x, dynamics = self._x, self._dynamics
+    def _cross_lag(self, t: float | None, guess: Array | None) -> tuple[Array, Array]:
+        """The state at which this tick's input takes effect, and the one half a period later.
+
+        That input is taken to be `guess` or, with none, the last one.
+        """
+        x, dynamics, period = self._x, self._dynamics, 1 / self.settings["rate"]
         steps = min(math.ceil(self.lag / tuning.LAG_STEP), tuning.LAG_STEPS)
         for index in range(steps):
             step = self.lag / steps
             begin = None if t is None else t - self.lag + index * step
-            dynamics = self._dynamics_at(self._advance(x, dynamics, begin, step / 2))
-            x = self._advance(x, dynamics, begin, step)
-        return x, self._advance(x, dynamics, t, 1 / self.settings["rate"] / 2)
+            middle = _advance(x, dynamics, self._given(begin, step / 2), step / 2)
+            dynamics = self._dynamics_at(middle)
+            x = _advance(x, dynamics, self._given(begin, step), step)
+        u = self._given(t, period) if guess is None else guess
+        return x, _advance(x, dynamics, u, period / 2)
 
-    def _braking_problem(self, t: float | None, box: tuple[Array, Array]) -> _Problem:
+    def _braking_problem(self, t: float | None, box: Box, guess: Array | None = None) -> _Problem:
         """The barriers where this input takes effect, and the model in the middle of its hold."""
         system, model = self.system, self._estimator.model
         gain = self.braking_gain * (1 if t is None else 1 - self._motion.softness)
-        x, middle = self._cross_lag(t)
+        x, middle = self._cross_lag(t, guess)
         (q, dq), held = x.reshape(2, -1), self._instant(middle, self._dynamics_at(middle))
         gravity = model.gravity(middle[: len(q)])
         bodies = Bodies(held.mass, -held.mass @ held.drift, held.load, gravity)
@@ -171,7 +181,7 @@ class ReferenceFilter(SafetyFilter):
         can_stop = found.lowest >= 0 and np.abs(wanted - stop).max() <= AT_LIMIT
         return _Problem(rows, bounds, stop if can_stop else None)
 
-    def _box(self, t: float | None) -> tuple[Array, Array]:
+    def _box(self, t: float | None) -> Box:
         """The least and the most that each input may be."""
         limit = self.system.torque_limit
         if t is None or not self._motion.calls or "torque_rate" not in self.settings:
@@ -186,6 +196,15 @@ class ReferenceFilter(SafetyFilter):
             return None
         return inertia_root(self._estimator.model.actuation.T @ self._dynamics.gain)
 
+    def _choose(self, problem: _Problem, nominal: Array, box: Box) -> tuple[Array, bool] | None:
+        """The input and whether it is safe, or None if the problem is not finite."""
+        rows, bounds, stop = problem
+        if not (np.isfinite(rows).all() and np.isfinite(bounds).all()):
+            return None
+        if not self.settings["enabled"]:
+            return np.clip(nominal, *box), True
+        return self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
+
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit
         x, u_nominal = np.asarray(x, dtype=float), np.asarray(u_nominal, dtype=float)
@@ -198,15 +217,14 @@ class ReferenceFilter(SafetyFilter):
                 self._motion.follow(t, now := self._instant(self._x, self._dynamics))
             box = self._box(t)
             problem = self._braking_problem(t, box) if self._braking else self._linear_problem(now)
-        if not (np.isfinite(problem.rows).all() and np.isfinite(problem.bounds).all()):
+            chosen = self._choose(problem, u_nominal, box)
+            if chosen and self._braking and 1 / self.settings["rate"] > tuning.LONG_PERIOD:
+                chosen = self._choose(self._braking_problem(t, box, chosen[0]), u_nominal, box)
+        if chosen is None:
             if t is not None:
                 self.reset()
             return np.zeros(len(limit))
-        u = clipped = np.clip(u_nominal, *box)
-        feasible = True
-        if self.settings["enabled"]:
-            rows, bounds, stop = problem
-            u, feasible = self._qp.solve(rows, bounds, u_nominal, self._cost_root(), box, stop)
+        (u, feasible), clipped = chosen, np.clip(u_nominal, *box)
         if t is not None and now is not None:
             self._motion.remember(t, now, u)
         self.flags = (

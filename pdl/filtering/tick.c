@@ -23,6 +23,13 @@ static int non_finite(pdl_tick_state *s) {
     return PDL_NON_FINITE;
 }
 
+/* Set u to the input nearest the nominal one with gain u >= qp->bound. Returns flags. */
+static inline int choose(pdl_tick_state *s, double gain[NROWS][NU], problem *qp) {
+    if (probe(qp->bound, NROWS) + probe(gain[0], NROWS * NU) != 0) return PDL_NON_FINITE;
+    for (int i = 0; i < NU; i++) s->u[i] = between(s->nominal[i], qp->lower[i], qp->upper[i]);
+    return s->enabled ? solve(s, gain, qp) : 0;
+}
+
 /* `memory` is a pdl_tick_state, padded to a cache line, and then the packed estimator. */
 static int tick(double *memory, int timed) {
     pdl_tick_state *s = (pdl_tick_state *)memory;
@@ -45,21 +52,25 @@ static int tick(double *memory, int timed) {
     double gain[NROWS][NU];
     s->gain = s->braking_gain * (timed ? 1 - s->motion.softness : 1);
     if (timed) limit_rate(s, &qp);
-    braking_rows(s, e, &now, timed, gain, &qp);
+    braking_rows(s, e, &now, timed, 0, gain, &qp);
+    int solved = choose(s, gain, &qp);
+    if (solved != PDL_NON_FINITE && s->period > PDL_LONG_PERIOD) {
+        braking_rows(s, e, &now, timed, s->u, gain, &qp);
+        solved = choose(s, gain, &qp);
+    }
 #else
-    double(*gain)[NU] = s->p.gain;
     linear_bounds(s, &qp);
 #if PDL_ADAPT
     if (timed) tighten_linear(s, &now, qp.bound);
 #endif
+    const int solved = choose(s, s->p.gain, &qp);
 #endif
-    if (probe(qp.bound, NROWS) + probe(gain[0], NROWS * NU) != 0) {
+    if (solved == PDL_NON_FINITE) {
         if (timed) s->motion = (pdl_motion){0};
         return non_finite(s);
     }
 
-    for (int i = 0; i < NU; i++) s->u[i] = between(s->nominal[i], qp.lower[i], qp.upper[i]);
-    flags |= (s->enabled ? solve(s, gain, &qp) : 0) | (s->p.novelty > 0 ? PDL_NOVEL : 0);
+    flags |= solved | (s->p.novelty > 0 ? PDL_NOVEL : 0);
     for (int i = 0; i < NU; i++)
         if (fabs(s->u[i]) >= s->limit[i] - PDL_AT_LIMIT) flags |= PDL_SATURATED;
 #if IN_MOTION

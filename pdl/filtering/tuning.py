@@ -22,6 +22,9 @@ SPEED_STANDOFF = 0.02
 """Likewise for a velocity barrier, as a share of its value at rest."""
 RECOVERY_SPEED = 0.2
 """m/s or rad/s at which a robot outside a position barrier is brought back."""
+LONG_PERIOD = 0.002
+"""s. An input that is held for longer changes the model that it was chosen by, so it is chosen
+again with the model that it leads to."""
 LAG_STEP = 0.005
 LAG_STEPS = 6
 """The state is predicted across the lag in steps of LAG_STEP seconds, and at most this many."""
