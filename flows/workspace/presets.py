@@ -45,8 +45,6 @@ PRESETS: dict[str, dict[str, Any]] = {
         "plant.payload": {"tool": 1.5},
         "plant.coulomb_friction": 0.5,
         "plant.viscous_friction": 0.5,
-        "filter.alpha": 30.0,
-        "filter.alpha_e": 30.0,
         "dataset.segment": 0.3,
         "learner.caution": 0.002,
         "learner.damping": 0.0,

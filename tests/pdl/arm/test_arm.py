@@ -34,6 +34,7 @@ def test_the_arm_learns_to_touch_the_wall_without_crossing(arm, runner):
 @pytest.mark.parametrize(("robot", "urdf"), [("ur5", "ur5_robot.urdf"), ("panda", "panda.urdf")])
 def test_published_urdfs_run_unedited(robot, urdf, tmp_path):
     changes = {"robot.urdf": published(urdf), "episodes": 1}
+    changes |= {"filter.alpha": 30.0, "filter.alpha_e": 30.0}  # adaptation would hide the payload
     before, after = run_loop(
         Run(tmp_path), load_params(ROOT / "examples" / robot / "params.yaml", changes)
     )
