@@ -236,6 +236,7 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
         }
     }
     qp->can_stop = stopping_input(s, &d->b, dq, qp) && lowest >= 0;
+    qp->lost = p.strain > PDL_LOST_STRAIN;
     if (p.strain > PDL_TOLERANCE) {
         condition slower;
         for (int i = 0; i < NQ; i++) slower.jacobian[i] = -dot(d->b.mass[i], dq, NQ);

@@ -15,6 +15,7 @@ typedef struct {
     double lower[NU], upper[NU]; /* of u */
     double stop[NU];             /* an input that is known to be safe, if `can_stop` */
     int can_stop;
+    int lost; /* no input is safe, whatever the rows say */
 } problem;
 
 /* The number of unknowns says which slacks there are: none, one for all rows, or one each. */

@@ -26,6 +26,8 @@ class _Problem(NamedTuple):
     rows: Array
     bounds: Array
     stop: Array | None = None
+    lost: bool = False
+    """No input is safe, whatever the rows say."""
 
 
 def _advance(x: Array, dynamics: Dynamics, u: Array | None, seconds: float) -> Array:
@@ -179,7 +181,7 @@ class ReferenceFilter(SafetyFilter):
             rows[-1] = jacobian @ held.gain
             bounds[-1] = min(bound - jacobian @ held.drift, rows[-1] @ stop)
         can_stop = found.lowest >= 0 and np.abs(wanted - stop).max() <= AT_LIMIT
-        return _Problem(rows, bounds, stop if can_stop else None)
+        return _Problem(rows, bounds, stop if can_stop else None, plan.strain > tuning.LOST_STRAIN)
 
     def _box(self, t: float | None) -> Box:
         """The least and the most that each input may be."""
@@ -198,12 +200,13 @@ class ReferenceFilter(SafetyFilter):
 
     def _choose(self, problem: _Problem, nominal: Array, box: Box) -> tuple[Array, bool] | None:
         """The input and whether it is safe, or None if the problem is not finite."""
-        rows, bounds, stop = problem
+        rows, bounds, stop, lost = problem
         if not (np.isfinite(rows).all() and np.isfinite(bounds).all()):
             return None
         if not self.settings["enabled"]:
             return np.clip(nominal, *box), True
-        return self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
+        u, safe = self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
+        return u, safe and not lost
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit

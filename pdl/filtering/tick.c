@@ -27,7 +27,8 @@ static int non_finite(pdl_tick_state *s) {
 static inline int choose(pdl_tick_state *s, double gain[NROWS][NU], problem *qp) {
     if (probe(qp->bound, NROWS) + probe(gain[0], NROWS * NU) != 0) return PDL_NON_FINITE;
     for (int i = 0; i < NU; i++) s->u[i] = between(s->nominal[i], qp->lower[i], qp->upper[i]);
-    return s->enabled ? solve(s, gain, qp) : 0;
+    if (!s->enabled) return 0;
+    return solve(s, gain, qp) | (qp->lost ? PDL_ACTIVE | PDL_INFEASIBLE : 0);
 }
 
 /* `memory` is a pdl_tick_state, padded to a cache line, and then the packed estimator. */
@@ -36,7 +37,7 @@ static int tick(double *memory, int timed) {
     const double *data = memory + PDL_PADDED(sizeof *s / sizeof(double));
     problem qp;
     int flags = 0;
-    qp.can_stop = 0;
+    qp.can_stop = qp.lost = 0;
     pdl_predict(data, s->in, &s->p);
     if (probe(s->in, PDL_NIN) + probe(s->nominal, NU) + probe(&s->t, timed) != 0)
         return non_finite(s);

@@ -13,6 +13,8 @@ CORIOLIS_SHARE = 0.5
 """Of what gravity leaves of a motor's limit, that the Coriolis torque may take."""
 LONGEST_STOP = 1.0
 """rad or m that any joint may need to stop. Longer paths are too coarsely sampled."""
+LOST_STRAIN = 2.0
+"""At this many times CORIOLIS_SHARE or LONGEST_STOP no stop is known, and the tick is flagged."""
 SEGMENTS = 3
 """Pieces of the stopping path, at whose ends the barriers are evaluated."""
 STANDOFF = 0.001

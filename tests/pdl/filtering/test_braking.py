@@ -63,6 +63,15 @@ def test_a_robot_outside_returns_at_the_recovery_speed():
     assert speeds.max() == pytest.approx(tuning.RECOVERY_SPEED, rel=0.02)
 
 
+@pytest.mark.parametrize("tick", ["compiled", "reference"])
+def test_a_robot_far_too_fast_to_stop_is_flagged_wherever_the_barriers_are(tick):
+    far = fenced({"barriers": [BARRIERS[WALL] | {"point": [5.0, 0, 0]}]})
+    safety = build_filter(Controller.from_params(far), tick)
+    for speed, flagged in ((2.0, False), (30.0, True)):
+        safety(np.array([*ABOVE, speed, 0, 0, 0]), np.zeros(4), NONE)
+        assert bool(safety.flags & Flag.INFEASIBLE) == flagged
+
+
 def test_the_planned_stop_is_within_the_motors_limits_along_its_whole_path():
     """Judged by inverse dynamics at 20 points, where the plan looks at three."""
     system, random = Controller.from_params(fenced(WEAK)).system, np.random.default_rng(0)
