@@ -102,7 +102,6 @@ def run_trials(
         from prefect import flow, task
         from prefect.cache_policies import NO_CACHE
         from prefect.futures import as_completed
-        from prefect.logging.handlers import APILogHandler
         from prefect_dask import DaskTaskRunner
 
         import flows.orchestration.tasks  # noqa: F401 (it sends progress to the Logs tab)
@@ -128,6 +127,5 @@ def run_trials(
             )
             runner: Any = DaskTaskRunner(address=address)
             flow(name=f"pdl-{kind}", flow_run_name=str(folder), task_runner=runner)(body)()
-        APILogHandler.flush()  # while the server is still there to take the last lines
         version(episode for outcome in outcomes.values() for episode in outcome.run.episodes())
     return [outcomes[target] for target in sorted(outcomes)]
