@@ -40,6 +40,8 @@ DETERMINED = 0.15
 _DOUBTFUL, _REFUTING, _HELD_SPREAD = 0.05, 4.0, 0.1
 """An inertia with this relative doubt, and within so many doubts of the URDF's, is drawn back
 to the URDF's with this relative spread. Otherwise other joints' errors would move it."""
+_SUGGESTIVE = 2.0
+"""A gain of this many doubts is drawn back less, since a payload that gravity shows gives one."""
 _POSES = 20
 _ROTOR = JOINT_UNKNOWNS.index("rotor")
 _COUPLED = [JOINT_UNKNOWNS.index(name) for name in COUPLED]
@@ -178,10 +180,12 @@ class _Fitting:
         nominal = self.posterior.nominal.theta
         found, spread = diagonal(self.posterior, self.unknowns, self.covariance(), rows)
         given = rows @ nominal.bodies + nominal.rotor
-        doubt, change = spread / found, np.abs(np.log(found / given))
-        held = (doubt > _DOUBTFUL) & (change < _REFUTING * doubt)
+        doubt, change = spread / found, np.log(found / given)
+        held = (doubt > _DOUBTFUL) & (np.abs(change) < _REFUTING * doubt)
+        loosely = np.hypot(_HELD_SPREAD, doubt) * (change > _SUGGESTIVE * doubt)
+        allowed = given * np.maximum(_HELD_SPREAD, loosely)
         if held.any():
-            self.solve(holds=rows[held] / (_HELD_SPREAD * given[held, None]))
+            self.solve(holds=(rows / allowed[:, None])[held])
 
 
 def identify(nominal: Model, motion: Motion) -> Identification:
