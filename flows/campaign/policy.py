@@ -49,8 +49,8 @@ def _standing(result: Mapping[str, Any]) -> Standing:
 
 
 def _has_drifted(result: Mapping[str, Any], fit: Mapping[str, Any], params: CampaignParams) -> bool:
-    """False too where there is no error to compare: an unlearned champion, or no good step."""
-    if "held_out_mae" in fit and result.get("drift_ticks"):
+    """Without the flag, False where there is no error to compare: no fit, or no good step."""
+    if result.get("drift_ticks"):  # an unlearned filter that adapts can meet the target too
         return True
     if "held_out_mae" not in fit or "delta_error_mean" not in result:
         return False

@@ -74,3 +74,4 @@ def test_the_filters_own_flag_counts_as_drift(flagged, decision):
     result = completed({"m": 0.0}) | {"delta_error_mean": 0.1, "drift_ticks": flagged}
     fit = {"held_out_mae": 0.1, "nominal_mae": 1.0}
     assert judge(in_service(completed({"m": 0.0})), "check", result, fit, RULES) == decision
+    assert judge(in_service(completed({"m": 0.0})), "check", result, {}, RULES) == decision
