@@ -162,7 +162,7 @@ static int find_dip(const barriers *path, int r, double step, double *h, double 
 
 /* The conditions of barrier r: here, at the stop and at a dip. Returns how many there are. */
 static int conditions_of(const pdl_tick_state *s, const barriers *path, double at_rest,
-                         const plan *p, int r, condition *c, double *lowest) {
+                         const plan *p, int adapting, int r, condition *c, double *lowest) {
     const barriers *here = path, *end = path + PDL_SEGMENTS;
     const double gain = s->gain, caution = s->p.novelty * s->caution[r] / s->alpha;
     for (int i = 0; i < NQ; i++) c[0].jacobian[i] = here->jacobian[r][i];
@@ -172,7 +172,8 @@ static int conditions_of(const pdl_tick_state *s, const barriers *path, double a
         c[0].bound = -here->drift[r] - gain * (here->h[r] - kept);
         return 1;
     }
-    const double deepest = 2 * PDL_RECOVERY_SPEED / gain;
+    const int sinking = !adapting && here->slope[r] < 0;
+    const double deepest = sinking ? INFINITY : 2 * PDL_RECOVERY_SPEED / gain;
     const double shift = smaller(s->standoff[r] + caution / s->alpha, here->h[r] + deepest);
     c[0].bound = -here->drift[r] - gain * (2 * here->slope[r] + gain * (here->h[r] - shift));
 
@@ -221,7 +222,7 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
     }
     for (int r = 0; r < NB; r++) {
         condition c[3];
-        const int count = conditions_of(s, path, resting.h[r], &p, r, c, &lowest);
+        const int count = conditions_of(s, path, resting.h[r], &p, adapting, r, c, &lowest);
         const double lead = 1 + s->degree[r] * s->gain * s->lag;
         for (int k = 0; k < count; k++) {
             const int row = k * NB + r;

@@ -66,6 +66,7 @@ def conditions(
     plan: Plan,
     gain: float,
     clearance: Array,
+    adapting: bool,
 ) -> Conditions:
     """`positional` marks the rows of relative degree two, and `clearance` is kept from each row."""
     (q, dq), step = x.reshape(2, -1), plan.reach / tuning.SEGMENTS
@@ -74,7 +75,9 @@ def conditions(
     here, end, dip = path[0], path[-1], _find_dips(path, step)
 
     # A barrier is never taken to be further off than the depth that asks for the recovery speed.
-    deepest = 2 * tuning.RECOVERY_SPEED / gain
+    # Only the whole depth, though, stops a robot that sinks under a torque that nothing adapts to.
+    sinking = (here.extended < 0) & (not adapting)
+    deepest = np.where(sinking, np.inf, 2 * tuning.RECOVERY_SPEED / gain)
     shift = np.minimum(clearance, here.h + deepest)
     at_rest = extend(barriers, 0, q, np.zeros_like(dq), context).h
     kept = clearance + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)

@@ -9,6 +9,14 @@
 #define NALL (NROWS + 2 * NU)
 #define MAX_ITERATIONS (10 * NALL)
 
+/* With hundreds of rows, square matrices would overflow the stack. Python's lock is held during a
+ * tick, so no two share them. */
+#if NMAX > 128
+#define SQUARE static
+#else
+#define SQUARE
+#endif
+
 /* row z + give * slack >= bound: the filter's own rows, then the lower and the upper limits. */
 typedef struct {
     double row[NALL][NU], bound[NALL], give[NROWS];
@@ -65,7 +73,8 @@ static inline void normalise(double *vector, int n, double *length) {
 /* Move z to the nearest feasible point, by Goldfarb and Idnani's dual active-set method with an
  * identity Hessian. Returns 0 if there is none. */
 static inline int project(const problem *qp, double *z, const int n) {
-    double basis[NMAX + 1][NMAX], factor[NMAX + 1][NMAX + 1], dual[NMAX + 1], shift[NMAX];
+    SQUARE double basis[NMAX + 1][NMAX], factor[NMAX + 1][NMAX + 1];
+    double dual[NMAX + 1], shift[NMAX];
     int active[NMAX + 1], count = 0, entering = -1;
     char held[NALL] = {0};
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {

@@ -156,10 +156,10 @@ class ReferenceFilter(SafetyFilter):
             bodies, lambda s: Bodies.at(model, q + s * dq, dq), dq, limit, unexplained, gain
         )
         caution = self._novelty * self.caution / self.settings["alpha"] ** self._degrees
-        positional = self._degrees == 2
+        positional, adapting = self._degrees == 2, self._adapt and t is not None
         clearance = caution + positional * self.standoff
         found = braking.conditions(
-            system.barriers, positional, x, self._context, plan, gain, clearance
+            system.barriers, positional, x, self._context, plan, gain, clearance, adapting
         )
 
         sensitivity = found.jacobian @ np.linalg.inv(held.mass)

@@ -24,7 +24,8 @@ def test_a_load_picked_up_near_the_floor_is_held_and_flagged_as_drift():
     drift = recording.flags & Flag.DRIFT > 0
     assert drift[-1] and not drift[:950].any()
     unaware = fenced(PICK_UP | {"filter.adapt": False})
-    assert track(unaware, [ABOVE, BELOW], 1.0, rest=1.0)[1][:, FLOOR].min() < -0.005
+    sagging = track(unaware, [ABOVE, BELOW], 1.0, rest=1.0)[1][:, FLOOR]
+    assert -0.04 < sagging.min() < -0.005 and sagging[-1] > sagging[-500] - 0.001
     assert not (track(fenced(), [ABOVE, BELOW], 1.0, rest=1.0)[0].flags & Flag.DRIFT).any()
 
 
