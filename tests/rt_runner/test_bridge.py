@@ -41,6 +41,7 @@ def test_the_whole_loop_runs_through_the_bridge(arm_lab):
             "plant.backend=bridge",
             f"plant.options={{address: '{address}', keys: keys/runner}}",
         ]
+        changes += ["filter.alpha=30", "filter.alpha_e=30"]  # adaptation would hide the payload
         changes += ["episodes=1", "safety={max_stale_ticks: 1000, max_missed_deadlines: 1000}"]
         before, after = pdl_json(arm_lab, "run", *(f"--set={change}" for change in changes))[
             "episodes"
