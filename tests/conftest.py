@@ -1,3 +1,4 @@
+import inspect
 import os
 import sys
 import tarfile
@@ -24,7 +25,11 @@ _SLOW_FIXTURES = {"structured", "papers", "arm", "workspace"}
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if _SLOW_FIXTURES & set(item.fixturenames):
+        names = set(item.fixturenames)
+        takes_request = "request" in inspect.signature(item.function).parameters
+        if takes_request and hasattr(item, "callspec"):  # it may ask for one by a parameter
+            names |= {value for value in item.callspec.params.values() if isinstance(value, str)}
+        if _SLOW_FIXTURES & names:
             item.add_marker(pytest.mark.slow)
 
 
