@@ -10,6 +10,9 @@ from pdl.learning.base import Fit, Learner
 from pdl.learning.networks import train
 from pdl.systems.base import stack
 
+_EARLY_STRIDE = 10
+"""One row in this many from before the window, so that they take little of the training."""
+
 
 @dataclass
 class DirectLearner(Learner):
@@ -27,7 +30,11 @@ class DirectLearner(Learner):
         self.cross_validates = self.params.as_printed
 
     def _in_window(self, data: pd.DataFrame) -> pd.DataFrame:
-        """The rows within `phase_window`: all of them, for a robot that takes no steps."""
+        """The rows within `phase_window`: all of them, for a robot that takes no steps.
+
+        The filter also asks for δ̂ before the window, where a network that was never trained can
+        say anything and trip the robot. A few rows from there hold it near zero.
+        """
         system, window = self.previous.system, self.params.phase_window
         phase = system.phase(stack(data, system.columns("q")))
         if window is None or phase is None:
@@ -38,7 +45,9 @@ class DirectLearner(Learner):
                 f"params.yaml: learner.phase_window: no data lies within {window}. The phase ran "
                 f"from {phase.min():.2f} to {phase.max():.2f}. Give a range within that."
             )
-        return data[inside]
+        early = data[phase <= window[0]].iloc[::_EARLY_STRIDE]
+        anchors = early.assign(**dict.fromkeys(system.columns("residual"), 0.0))
+        return pd.concat([data[inside], anchors])
 
     def fit(self, training: pd.DataFrame) -> Fit:
         system, params, training = self.previous.system, self.params, self._in_window(training)

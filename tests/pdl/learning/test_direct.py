@@ -32,7 +32,7 @@ def fitted(preset, **learner):
 
 
 def test_as_printed_sees_only_the_second_half_of_a_step_unless_told_otherwise():
-    assert fitted("paper-sim").min() > 0
+    np.testing.assert_allclose(fitted("paper-sim")[[20, 75, 115]], [0, 1, 1], atol=0.3)
     for whole in (fitted("paper-sim", phase_window=[-1.0, 2.0]), fitted("arm")):
         np.testing.assert_allclose(whole[[20, 75, 115]], [-1, 1, -1], atol=0.3)
     with pytest.raises(InputError, match="phase_window: no data lies within"):
