@@ -7,7 +7,7 @@ import pytest
 from helpers import SHARED, SHORT, needs_shared, pdl, run_loop, settings, trial
 from typer.testing import CliRunner
 
-from flows.cli.biped import course_app, gait_app
+from flows.cli import app
 from flows.workspace.runs import Run
 from pdl import InputError, load_controller
 from pdl.biped.course import read_course
@@ -21,7 +21,7 @@ from rt_runner.plants.registry import build_plant
 EXACT = {"plant.inertia_scale": 1.0}
 
 
-def invoke(folder, app, *arguments):
+def invoke(folder, *arguments):
     """A command's output. It runs in this process, which has already paid for the imports."""
     with contextlib.chdir(folder):
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)
@@ -71,7 +71,7 @@ def test_the_contact_rows_keep_the_foot_from_sliding(runner):
 
 
 def test_the_shipped_gait_comes_from_the_command_and_is_as_stable_as_reported(workspace):
-    report = json.loads(invoke(workspace, gait_app, "design", "--json"))
+    report = json.loads(invoke(workspace, "gait", "design", "--json"))
     made, shipped = read_gait(workspace / "gait.yaml"), read_gait(FOLDER / "gait.yaml")
     np.testing.assert_allclose(made["bezier"], shipped["bezier"], atol=1e-4)
 
@@ -105,7 +105,7 @@ def test_the_shipped_gait_comes_from_the_command_and_is_as_stable_as_reported(wo
     assert periodic[1] == pytest.approx(periodic[0], rel=0.01)
     assert change[1] / change[0] == pytest.approx(report["step_to_step_eigenvalue"], abs=0.01)
     with pytest.raises(InputError, match="found no gait"):
-        invoke(workspace, gait_app, "design", "--step-length", "1.9")
+        invoke(workspace, "gait", "design", "--step-length", "1.9")
 
 
 def test_another_biped_gets_a_gait_and_learns(workspace, tmp_path):
@@ -121,7 +121,7 @@ def test_another_biped_gets_a_gait_and_learns(workspace, tmp_path):
     (urdf := tmp_path / "other.urdf").write_text(text)
     with pytest.raises(InputError, match="pdl gait design"):
         system_for(settings(changes={"robot.urdf": str(urdf)}))
-    invoke(workspace, gait_app, "design", "--set", f"robot.urdf={urdf}")
+    invoke(workspace, "gait", "design", "--set", f"robot.urdf={urdf}")
     changes = {"robot.urdf": str(urdf), "gait.file": str(workspace / "gait.yaml"), "episodes": 1}
     before, after = run_loop(Run(tmp_path), settings(changes=SHORT | changes))
     assert before["max_violation_m"] > 0.005
@@ -137,7 +137,7 @@ def test_the_authors_gait_files_are_read_unchanged(runner):
 
 
 def test_the_course_check_predicts_the_stone_of_a_stall(workspace, runner):
-    assert "all 6 stones" in invoke(workspace, course_app, "check")
+    assert "all 6 stones" in invoke(workspace, "course", "check")
     refusal = pdl(workspace, "course", "check", "--set", f"course.spacings={[0.39] * 15}", status=2)
     stone = int(re.search(r"stone (\d+): the robot would stall", refusal.stderr)[1])
     walked = trial(runner, settings(changes=EXACT | {"course.spacings": [0.39] * 15}))
@@ -153,7 +153,7 @@ def test_the_course_check_predicts_the_stone_of_a_stall(workspace, runner):
 
 
 def test_the_learned_controller_walks_generated_courses(workspace, structured, runner):
-    invoke(workspace, course_app, "generate", "--count", "3", "--seed", "5", "--mean", "0.37")
+    invoke(workspace, "course", "generate", "--count", "3", "--seed", "5", "--mean", "0.37")
     courses = [read_course(path) for path in (workspace / "courses").iterdir()]
     assert np.shape(courses) == (3, 20) and 0.03 < np.abs(np.array(courses) - 0.37).max() <= 0.0401
     controller = load_controller(structured.episode(1).controller)
