@@ -42,6 +42,8 @@ _DOUBTFUL, _REFUTING, _HELD_SPREAD = 0.05, 4.0, 0.1
 to the URDF's with this relative spread. Otherwise other joints' errors would move it."""
 _SUGGESTIVE = 2.0
 """A gain of this many doubts is drawn back less, since a payload that gravity shows gives one."""
+_LEAST_ROTOR = 0.02
+"""Of the inertia of the links that a joint moves. Less is their own error, not a rotor."""
 _POSES = 20
 _ROTOR = JOINT_UNKNOWNS.index("rotor")
 _COUPLED = [JOINT_UNKNOWNS.index(name) for name in COUPLED]
@@ -159,7 +161,7 @@ class _Fitting:
         self.equations = build_equations(self.posterior.model(self.unknowns), self.motion)
         self.prior.free[_COUPLED] = neighbours
 
-    def keep_significant(self, terms: list[int]) -> None:
+    def keep_significant(self, terms: list[int], least: Array | float = 0.0) -> None:
         """Take these terms from each joint at which the data shows none of them clearly.
 
         They are either absent or large, and no one prior suits both.
@@ -167,7 +169,8 @@ class _Fitting:
         spread = self.posterior.joint_part(np.sqrt(self.covariance().diagonal()))[terms]
         found = self.posterior.joint_part(self.unknowns)[terms]
         free = self.prior.free.copy()
-        free[terms] &= (np.abs(found) > _SIGNIFICANT * spread).any(axis=0)
+        needed = np.maximum(_SIGNIFICANT * spread, least / self.posterior.spread[terms])
+        free[terms] &= (np.abs(found) > needed).any(axis=0)
         self.solve(free=free)
 
     def keep_helpful(self) -> None:
@@ -199,7 +202,7 @@ def identify(nominal: Model, motion: Motion) -> Identification:
     fit.keep_helpful()
     fit.reweigh()
     covariance, rows = fit.covariance(), _diagonal_rows(nominal, motion.q)
-    fit.keep_significant([_ROTOR])
+    fit.keep_significant([_ROTOR], _LEAST_ROTOR * rows @ nominal.theta.bodies)
     fit.hold_undetermined(rows)
     fit.posterior.coupling *= fit.prior.free[_COUPLED[0]]
     state = fit.equations, fit.weights, fit.prior, fit.unknowns

@@ -20,6 +20,8 @@ _BLOCKS = 8
 _SHARE_FOR_A_TERM, _LEAST_FOR_A_TERM = 0.02, 4.0
 """What a term must take off χ² on unseen blocks. The second stops an exact fit from gaining
 terms for a large share of next to nothing."""
+_NEGLIGIBLE = 0.005
+"""Of each joint's torque. A term that explains less would only let the bodies drift."""
 _SHARE_FOR_GAINS = 0.2
 """A wrong gain scales the whole of a joint's torque, gravity included, so it must earn more."""
 
@@ -40,6 +42,9 @@ def helpful_terms(
     others = moments.sum(axis=0) - moments
     others[:, :-1, :-1] += beliefs.T @ beliefs
 
+    negligible = _NEGLIGIBLE * np.sqrt(np.mean(equations.torque**2, axis=0))
+    least = max(_LEAST_FOR_A_TERM, float(np.sum((weights * negligible) ** 2)))
+
     def unseen_error(free: np.ndarray) -> float:
         used = np.flatnonzero(posterior.free(replace(prior, free=free)))
         fits = np.zeros((_BLOCKS, posterior.size + 1))
@@ -54,7 +59,7 @@ def helpful_terms(
     def cost(dropped: tuple[tuple[str, ...], ...]) -> float:
         kept = [names for names in OPTIONAL.values() if names not in dropped]
         share = sum(_SHARE_FOR_GAINS if "gain_error" in n else _SHARE_FOR_A_TERM for n in kept)
-        return (1 + share) * unseen_error(without(dropped)) + len(kept) * _LEAST_FOR_A_TERM
+        return (1 + share) * unseen_error(without(dropped)) + len(kept) * least
 
     # Terms stand in for one another, so dropping them one at a time would depend on the order.
     choices = (combinations(OPTIONAL.values(), count) for count in range(len(OPTIONAL) + 1))
