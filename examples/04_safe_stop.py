@@ -8,7 +8,7 @@ import pdl
 
 controller = pdl.load_controller("controller")
 warnings.simplefilter("ignore", pdl.InfeasibleWarning)  # the flag below says the same
-states = {"too fast to stop": [0, -0.6, 1.3, 0.4, 0, 20, -40, 0], "dead encoder": [np.nan] * 8}
+states = {"too fast to stop": [0, -0.6, 1.3, 0.4, 0, 12, -24, -12], "dead encoder": [np.nan] * 8}
 
 for name, x in states.items():
     try:

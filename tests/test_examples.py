@@ -2,8 +2,9 @@
 
 import runpy
 
-from helpers import ROOT, settings
+from helpers import ROOT
 
+from flows.workspace.presets import preset
 from pdl.settings.schema import render
 
 SAYS = {
@@ -15,7 +16,7 @@ SAYS = {
 
 
 def test_each_example_runs_and_shows_its_idea(tmp_path, capsys):
-    (tmp_path / "params.yaml").write_text(render(settings("arm")))
+    (tmp_path / "params.yaml").write_text(render(preset("arm")))
     for script in sorted((ROOT / "examples").glob("[0-9][0-9]_*.py")):
         runpy.run_path(str(script), run_name="__main__")
         output = capsys.readouterr().out
