@@ -44,7 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", choices=["exact", "learned"])
     parser.add_argument("--trials", type=int, default=1000)
-    parser.add_argument("--seed", type=int, default=4242)
+    parser.add_argument("--seed", type=int, default=7001)
     parser.add_argument("--robots", nargs="+", default=list(ROBOTS), choices=ROBOTS)
     given = parser.parse_args()
     rigs = {

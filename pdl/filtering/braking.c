@@ -242,7 +242,6 @@ static void braking_rows(const pdl_tick_state *s, const pdl_estimator *e, const 
         condition slower;
         for (int i = 0; i < NQ; i++) slower.jacobian[i] = -dot(d->b.mass[i], dq, NQ);
         slower.bound = s->gain * (1 / p.strain - 1) * dot(slower.jacobian, dq, NQ) / 2;
-        const double bound = on_input(&slower, d, gain[3 * NB]);
-        qp->bound[3 * NB] = smaller(bound, dot(gain[3 * NB], qp->stop, NU));
+        qp->bound[3 * NB] = on_input(&slower, d, gain[3 * NB]);
     }
 }

@@ -179,7 +179,7 @@ class ReferenceFilter(SafetyFilter):
         if plan.strain > TOLERANCE:
             jacobian, bound = braking.slowing(held.mass @ dq, dq, plan.strain, gain)
             rows[-1] = jacobian @ held.gain
-            bounds[-1] = min(bound - jacobian @ held.drift, rows[-1] @ stop)
+            bounds[-1] = bound - jacobian @ held.drift
         can_stop = found.lowest >= 0 and np.abs(wanted - stop).max() <= AT_LIMIT
         return _Problem(rows, bounds, stop if can_stop else None, plan.strain > tuning.LOST_STRAIN)
 

@@ -72,6 +72,16 @@ def test_a_robot_far_too_fast_to_stop_is_flagged_wherever_the_barriers_are(tick)
         assert bool(safety.flags & Flag.INFEASIBLE) == flagged
 
 
+def test_an_overloaded_motor_is_relieved_by_slowing_the_others():
+    """The shoulder has almost nothing to spare, so a stop along the path would hardly brake."""
+    controller = Controller.from_params(fenced({"robot.torque_limit": [100.0, 25.0, 80.0, 30.0]}))
+    model = controller.system.model
+    q, dq = np.array([1.6, -0.2, -0.3, 0.0]), np.array([-1.9, 1.0, -0.8, -1.0])
+    u = controller.filter(np.r_[q, dq], model.gravity(q))
+    rate = (model.bias(q, dq) - u) @ dq / (dq @ model.mass_matrix(q) @ dq)
+    assert rate > 5  # 1/s, where that stop gives 1.3
+
+
 def test_the_planned_stop_is_within_the_motors_limits_along_its_whole_path():
     """Judged by inverse dynamics at 20 points, where the plan looks at three."""
     system, random = Controller.from_params(fenced(WEAK)).system, np.random.default_rng(0)
