@@ -124,10 +124,12 @@ def spread(walks: Sequence[EpisodeSummary]) -> str:
     completed = [walk for walk in walks if walk["outcome"] == "completed"]
     worst = max(map(miss, completed), default=np.nan)
     slip = max((1000 * walk["max_slip_m"] for walk in completed), default=np.nan)
-    return (
-        f"median {median(map(miss, walks)):.2f} cm, worst {worst:.2f} cm, "
-        f"{len(walks) - len(completed)} of {len(walks)} unfinished, most slip {slip:.1f} mm"
-    )
+    unfinished, middle = f"{len(walks) - len(completed)} of {len(walks)} unfinished", "unfinished"
+    if np.isfinite(value := median(map(miss, walks))):
+        middle = f"{value:.2f} cm"
+    if not completed:
+        return unfinished
+    return f"median {middle}, worst {worst:.2f} cm, {unfinished}, most slip {slip:.1f} mm"
 
 
 def show(title: str, runs: Sequence[Sequence[EpisodeSummary]]) -> None:
