@@ -66,7 +66,7 @@ def test_a_fits_figures_and_a_failed_screening_reach_mlflow(released, monkeypatc
     run.update(key="c" * 32)
     episode = run.episode(1)
     record = episode.fit_record()
-    record["report"] |= {"joints": {"wrist**//oops": {"error": 0.25}}, "rows": [1], "word": "x"}
+    record["report"] |= {"nested": {"wrist**//oops": {"error": 0.25}}, "rows": [1], "word": "x"}
     (episode.fit / "estimator.json").write_text(json.dumps(record))
     Image.new("RGB", (4, 4)).save(episode.fit / "torques.png")
     good = load_controller(episode.controller)
@@ -77,5 +77,5 @@ def test_a_fits_figures_and_a_failed_screening_reach_mlflow(released, monkeypatc
     client = tracker(Path.cwd())
     (found,) = client.search_model_versions("tags.screening = 'failed'")
     assert found.tags["screening_causes"] == "it is wild"
-    assert client.get_run(found.run_id).data.metrics["fit_joints.wrist____oops.error"] == 0.25
+    assert client.get_run(found.run_id).data.metrics["fit_nested.wrist____oops.error"] == 0.25
     assert "figures/torques.png" in {a.path for a in client.list_artifacts(found.run_id, "figures")}
