@@ -4,6 +4,7 @@ from common import measure, workspace
 
 # Without its safeguards the arm always grazes the wall, so a target of zero is never met.
 ENDLESS = ["campaign.target=0", "campaign.tolerance=0.001", "learner.safeguards=never"]
+ENDLESS += ["filter.alpha=30", "filter.alpha_e=30"]
 
 with workspace("arm") as folder:
     step = ["campaign", "step", "--json", *(f"--set={change}" for change in ENDLESS)]

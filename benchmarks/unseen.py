@@ -8,6 +8,8 @@ MOTION = [
     [-0.4, -0.7, 1.1, -0.4],
     [0.5, 0.1, 0.6, 0.2],
 ]
+LINEAR = ["--set=filter.alpha=30", "--set=filter.alpha_e=30"]
+"""With the preset's own braking and adaptation, even the unlearned filter keeps off the wall."""
 
 with workspace() as folder:
     controller = measure(folder, "run", "--json").summary["episodes"][-1]["controller"]
@@ -17,7 +19,7 @@ with workspace() as folder:
     )
 
 with workspace("arm") as folder:
-    trials = measure(folder, "sweep", "--seeds", "5", "--json").summary["trials"]
+    trials = measure(folder, "sweep", "--seeds", "5", *LINEAR, "--json").summary["trials"]
     for trial, episode in [(trials[0], 0), *((trial, 2) for trial in trials)]:
         trained = trial["episodes"][episode]
         evaluate = ["evaluate", trained["controller"], f"--set=motion.waypoints={MOTION}", "--json"]
