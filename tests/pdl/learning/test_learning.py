@@ -37,6 +37,7 @@ def test_the_papers_learner_reaches_the_papers_figure(papers):
 @pytest.mark.parametrize(
     ("preset", "changes"), [("paper-hardware", {}), ("paper-sim", {"plant.mass_scale": 0.8})]
 )
+@pytest.mark.slow
 def test_other_model_errors_are_learned(preset, changes, tmp_path):
     before, after = run_loop(Run(tmp_path), settings(preset, changes | {"episodes": 1}))
     assert before["max_violation_m"] >= 0.02
