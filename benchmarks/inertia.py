@@ -25,7 +25,7 @@ from pdl.settings.params import Params
 from pdl.systems.base import system_for
 from pdl.systems.loading import make_params
 
-SEEDS = (200, 201, 202)
+SEEDS = (300, 301, 302)
 WAYPOINTS, MOVE_SECONDS, REACH = 7, 1.5, 0.6
 FLOOR_BELOW = 0.03
 """m under the lowest waypoint."""

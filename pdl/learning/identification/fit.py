@@ -42,6 +42,8 @@ _DOUBTFUL, _REFUTING, _HELD_SPREAD = 0.05, 4.0, 0.1
 to the URDF's with this relative spread. Otherwise other joints' errors would move it."""
 _SUGGESTIVE = 2.0
 """A gain of this many doubts is drawn back less, since a payload that gravity shows gives one."""
+_HIDDEN, _SHAPE_SPREAD = 0.5, 0.03
+"""Above this relative doubt, the bodies' shapes may change an inertia by this share."""
 _LEAST_ROTOR = 0.02
 """Of the inertia of the links that a joint moves. Less is their own error, not a rotor."""
 _POSES = 20
@@ -128,7 +130,8 @@ class _Fitting:
         free = np.tile(driven, (len(JOINT_UNKNOWNS), 1))
         free[_COUPLED] = False
         spread = np.tile(_FIRST_WIDENING * _BODY_SPREADS[ASPECTS], nominal.nq)
-        self.prior = Prior(free, spread, holds=np.zeros((0, self.posterior.body_count)))
+        none = np.zeros((0, self.posterior.body_count))
+        self.prior = Prior(free, spread, holds=none, shape_holds=none)
         errors = _FIRST_ERROR * self.equations.torque.std(axis=0)
         errors = np.tile(np.where(driven, errors, errors.max()), (len(self.equations.row), 1))
         self.weights = weigh(self.equations, errors, 0 * errors)
@@ -178,6 +181,15 @@ class _Fitting:
         arguments = self.unknowns, self.equations, self.weights, self.prior
         self.solve(free=helpful_terms(self.posterior, *arguments))
 
+    def hold_shapes(self, rows: Array, covariance: Array) -> None:
+        """Where a joint's own torque hides its inertia, let only mass and centre change it.
+
+        Gravity shows those two clearly. A body's shape would follow other joints' errors.
+        """
+        found, spread = diagonal(self.posterior, self.unknowns, covariance, rows)
+        if (hidden := spread > _HIDDEN * found).any():
+            self.solve(shape_holds=(rows / (_SHAPE_SPREAD * found[:, None]))[hidden])
+
     def hold_undetermined(self, rows: Array) -> None:
         """Keep the URDF's inertia at each joint where the data neither fixes nor refutes it."""
         nominal = self.posterior.nominal.theta
@@ -203,6 +215,7 @@ def identify(nominal: Model, motion: Motion) -> Identification:
     fit.reweigh()
     covariance, rows = fit.covariance(), _diagonal_rows(nominal, motion.q)
     fit.keep_significant([_ROTOR], _LEAST_ROTOR * rows @ nominal.theta.bodies)
+    fit.hold_shapes(rows, covariance)
     fit.hold_undetermined(rows)
     fit.posterior.coupling *= fit.prior.free[_COUPLED[0]]
     state = fit.equations, fit.weights, fit.prior, fit.unknowns

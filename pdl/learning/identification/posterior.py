@@ -9,7 +9,7 @@ from pdl.arrays import Array
 from pdl.dynamics.drive import Drive
 from pdl.dynamics.model import Model
 from pdl.dynamics.parameters import Theta
-from pdl.learning.identification.bodies import MIN_RATIO, Bodies
+from pdl.learning.identification.bodies import ASPECTS, MIN_RATIO, Bodies
 from pdl.learning.identification.equations import COUPLED, TERMS, Equations
 
 JOINT_UNKNOWNS = (*TERMS, "gain_error")
@@ -43,6 +43,8 @@ class Prior:
     """Of each entry of each body's X."""
     holds: Array
     """Rows, over the inertial parameters, whose change from the URDF has a spread of one."""
+    shape_holds: Array
+    """Likewise, for the part of the change that the bodies' shapes make."""
 
 
 class Posterior:
@@ -58,6 +60,7 @@ class Posterior:
         self.body_count = len(nominal.theta.bodies)
         self.size = self.body_count + len(JOINT_UNKNOWNS) * nominal.nq + 1
         self._start = self.bodies(np.zeros(self.body_count))
+        self._not_shape = np.tile(ASPECTS != 0, nominal.nq)
         usual = _rms(equations.torque) + 1e-9
         # A joint that hardly moved says nothing of its rotor or its viscous friction.
         speed, acceleration = (
@@ -135,13 +138,18 @@ class Posterior:
 
     def beliefs(self, unknowns: Array, prior: Prior) -> Array:
         """The prior's residuals."""
-        held = prior.holds @ (self.bodies(unknowns[: self.body_count]) - self._start)
-        return np.concatenate([self._linear_beliefs(prior) @ unknowns, held])
+        own = unknowns[: self.body_count]
+        bodies, unshaped = self.bodies(own), self.bodies(own * self._not_shape)
+        held = [prior.holds @ (bodies - self._start), prior.shape_holds @ (bodies - unshaped)]
+        return np.concatenate([self._linear_beliefs(prior) @ unknowns, *held])
 
     def belief_rows(self, unknowns: Array, prior: Prior) -> Array:
         """The derivative of `beliefs`."""
-        held = np.zeros((len(prior.holds), self.size))
-        held[:, : self.body_count] = prior.holds @ self.bodies.jacobian(unknowns[: self.body_count])
+        own = unknowns[: self.body_count]
+        bodies = self.bodies.jacobian(own)
+        unshaped = self.bodies.jacobian(own * self._not_shape) * self._not_shape
+        held = np.vstack([prior.holds @ bodies, prior.shape_holds @ (bodies - unshaped)])
+        held = np.pad(held, ((0, 0), (0, self.size - self.body_count)))
         return np.vstack([self._linear_beliefs(prior), held])
 
     def _linear_beliefs(self, prior: Prior) -> Array:
