@@ -53,9 +53,12 @@ class SymbolicModel:
 
     def point(self, frame: int, q: Any) -> Any:
         """A frame's position in the world."""
-        joints = list(self._joints(q))
         attached = self.model.pinocchio.frames[frame]
-        index, point = attached.parentJoint, constant(attached.placement.translation)
+        return self.carried(attached.parentJoint, attached.placement.translation, q)
+
+    def carried(self, joint: int, offset: Any, q: Any) -> Any:
+        """The position in the world of a point that is given in a joint's frame."""
+        joints, index, point = list(self._joints(q)), joint, constant(offset)
         while index:
             index, rotation, position, _, _ = joints[index - 1]
             point = position + rotation @ point
