@@ -99,6 +99,7 @@ stress:  # `pdl stress`, for fixed-base robots
   friction: 0.2  # ± share of the plant's friction
   payload: 0.0  # kg, the most that is added at the last link
   delay: 0.0  # s, the most that is added to the plant's
+  obstacle_speed: 0.5  # m/s at which named spheres pass the robot; 0 leaves them
   gate: 0  # trials that a campaign's new controller must all hold
 
 robot:  # the nominal model

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from pdl.settings.params import Params
     from pdl.systems.base import System
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_SYSTEM_SINCE_3 = {"shapes"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
@@ -42,7 +43,7 @@ def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict
     Unchanged settings then keep their checksum, by which stored logs name their controller.
     """
     newer = _ARRAYS_SINCE_2 & arrays.keys() or RECORDED_SINCE_2 & document["filter"].keys()
-    version = 2 if newer else 1
+    version = 3 if _SYSTEM_SINCE_3 & document["system"].keys() else 2 if newer else 1
     return {**document, "format_version": version}
 
 
@@ -211,14 +212,7 @@ class Controller:
         it before the robot moves. One controller serves one thread.
         """
         tick = self._tick
-        x, u_nominal, context = np.asarray(x), np.asarray(u_nominal), np.asarray(context)
-        if (given := (x.shape, u_nominal.shape, context.shape)) != tick.shapes:
-            raise InputError(
-                f"filter: x, u_nominal and context must have shapes {tick.shapes}, not {given}. "
-                f"x is [q, dq] for {self.system.model.joints}, "
-                f"and context is {list(self.system.context_names)}."
-            )
-        u = tick(x, u_nominal, context, t).copy()
+        u = tick.checked(x, u_nominal, context, t)
         if tick.flags & _TROUBLE:
             if tick.flags & Flag.NON_FINITE:
                 raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")

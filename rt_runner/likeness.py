@@ -65,7 +65,7 @@ def difference(system: System, robot: System) -> str | None:
         rebuilt = build_system({**system.description, "urdf": urdf})
     except InputError as error:
         return f"its barriers cannot be built on the plant's URDF ({error})"
-    context = np.zeros(len(system.context_names))
+    context = system.resting_context
     for index, pair in enumerate(zip(system.barriers, rebuilt.barriers, strict=True)):
         for q, dq in states:
             believed, actual = (np.asarray(b.evaluate(q, dq, context)[0]) for b in pair)

@@ -172,7 +172,7 @@ class Session(threading.Thread):
         system, tick = controller.system, build_filter(controller, experiment.tick)
         nominal, start = system.nominal(task), np.array(task["start"], dtype=float)
         # One call, so that nothing is left to load or compile once the robot moves.
-        tick(start, nominal(0.0, *start.reshape(2, -1)), np.zeros(len(system.context_names)))
+        tick(start, nominal(0.0, *start.reshape(2, -1)), system.resting_context)
         self.loop = Loop(plant, system.nominal(task), tick, watchdog)
         check_columns(self.loop.columns)
         if keeps_own_time(plant):

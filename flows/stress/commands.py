@@ -76,7 +76,7 @@ class Ram(Hostile):
             self._turn = t + random.uniform(*_RUN_UPS)
             self._end = self._turn + _CHARGE
         q, dq = x.reshape(2, -1)
-        rows = extend([self._barrier], 0.0, q, dq, np.zeros(0)).jacobian
+        rows = extend([self._barrier], 0.0, q, dq, system.resting_context).jacobian
         away = np.sign(rows[int(self._which * len(rows))] @ system.model.input_matrix)
         aimed = away if t < self._turn else -away
         return np.where(aimed == 0, self._idle, aimed), _AIM_EVERY

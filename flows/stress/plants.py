@@ -60,7 +60,7 @@ def draw_start(tick: SafetyFilter, known: Array, random: np.random.Generator) ->
     for shrink in _SHRINKS:
         poses = known + shrink * (random.uniform(lower, upper, (_CANDIDATES, len(known))) - known)
         states = np.hstack([poses, np.zeros_like(poses)])
-        h = tick.predict_many(states, np.zeros((_CANDIDATES, 0))).h
+        h = tick.predict_many(states, np.tile(system.resting_context, (_CANDIDATES, 1))).h
         if (safe := (h >= START_CLEARANCE).all(axis=1)).any():
             return states[safe.argmax()]
     raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdl.arm.guarded import build_body_barrier, guards_bodies
 from pdl.arrays import Array
 from pdl.barriers.base import Barrier
 from pdl.barriers.check import check_derivatives
@@ -63,16 +64,19 @@ def build_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrie
     if kind == "custom":
         barrier = build(spec["name"], Barrier, f"params.yaml: {field}", model, **spec["options"])
         check_derivatives(
-            barrier, system.home, np.zeros(0), f"params.yaml: {field} ({spec['name']})"
+            barrier, system.home, system.resting_context, f"params.yaml: {field} ({spec['name']})"
         )
         return barrier
     if kind in ("joint_limits", "joint_speeds"):
         return _joint_barrier(system, spec, field)
-    frame = spec["frame"]
     try:
-        model.frame_id(frame)
+        if "frame" in spec:
+            model.frame_id(spec["frame"])
     except InputError as error:
         raise InputError(f"params.yaml: {field}.{error}") from None
+    if guards_bodies(spec):
+        return build_body_barrier(model, system.description, spec, field)
+    frame = spec["frame"]
     if kind == "half_space":
         return HalfSpaces(model, frame, np.array([spec["point"]]), np.array([spec["normal"]]))
     inside = spec["keep"] == "inside"

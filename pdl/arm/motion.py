@@ -57,7 +57,8 @@ def _check_waypoints(system: System, waypoints: list[list[float]]) -> None:
                     f"{where}: joint `{name}` is at {value}. "
                     f"Keep it in [{low:g}, {high:g}], in radians or metres."
                 )
-    h = extend(system.barriers, 1.0, np.array(waypoints[0]), np.zeros(len(joints)), np.zeros(0)).h
+    start, still = np.array(waypoints[0]), np.zeros(len(joints))
+    h = extend(system.barriers, 1.0, start, still, system.resting_context).h
     if h.min() < -_ON_BOUNDARY:
         row = system.barrier_rows[int(h.argmin())]
         depth = f"{-h.min():.3g} {row.unit or ''}".strip()

@@ -8,6 +8,17 @@ from pdl.settings.params import Params, plugin_files
 from pdl.settings.schema import NonNegative, Positive, Section, Vector3
 
 Keep = Literal["inside", "outside"]
+_COLUMN_PREFIXES = ("q", "dq", "u", "h", "true")
+
+
+class SphereShape(Section):
+    center: Vector3 = Field(description="m, in the link's frame")
+    radius: Positive
+
+
+class LinkShapes(Section):
+    spheres: list[SphereShape] = Field(min_length=1)
+    replace: bool = Field(False, description="true drops the spheres fitted to the link")
 
 
 class RobotParams(Section):
@@ -19,6 +30,11 @@ class RobotParams(Section):
     )
     rotor_inertia: NonNegative | list[NonNegative] = Field(
         0.0, description="kg m², at each motor's joint: one, or one each"
+    )
+    packages: list[str] = Field([], description="folders in which package://NAME is FOLDER/NAME")
+    srdf: str | None = Field(None, description="pairs of links that self_collision leaves out")
+    shapes: dict[str, LinkShapes] = Field(
+        {}, description="spheres of your own, by link, for a tool or a held object"
     )
 
 
@@ -42,9 +58,33 @@ class JointSpeedParams(Section):
     limit: Positive | list[Positive] | None = None
 
 
-class HalfSpaceParams(Section):
+class ObstacleParams(Section):
+    """A shape that a frame's origin, or whole links, must stay on one side of."""
+
+    kind: str
+    frame: str | None = None
+    links: Literal["all"] | Annotated[list[str], Field(min_length=1)] | None = None
+    name: str | None = Field(
+        None, pattern=r"^[A-Za-z]\w{0,39}$", description="lets the context move it"
+    )
+
+    @model_validator(mode="after")
+    def _guards_something(self) -> "ObstacleParams":
+        if (self.frame is None) == (self.links is None):
+            raise ValueError("give `frame` for one point or `links` for whole shapes, not both.")
+        if isinstance(self.links, list) and len(set(self.links)) < len(self.links):
+            raise ValueError("`links` names a link twice. List each once.")
+        if self.name in _COLUMN_PREFIXES:
+            raise ValueError(f"the name `{self.name}` begins other log columns. Choose another.")
+        return self
+
+    def stored(self) -> dict[str, Any]:
+        """As a controller keeps it. Unset keys are left out, so older checksums stand."""
+        return self.model_dump(exclude_none=True)
+
+
+class HalfSpaceParams(ObstacleParams):
     kind: Literal["half_space"]
-    frame: str
     point: Vector3
     normal: Vector3
 
@@ -56,9 +96,8 @@ class HalfSpaceParams(Section):
         return normal
 
 
-class BoxParams(Section):
+class BoxParams(ObstacleParams):
     kind: Literal["box"]
-    frame: str
     lower: Vector3
     upper: Vector3
     keep: Keep
@@ -70,12 +109,15 @@ class BoxParams(Section):
         return self
 
 
-class SphereParams(Section):
+class SphereParams(ObstacleParams):
     kind: Literal["sphere"]
-    frame: str
     center: Vector3
     radius: Positive
     keep: Keep
+
+
+class SelfCollisionParams(Section):
+    kind: Literal["self_collision"]
 
 
 class CustomParams(Section):
@@ -85,7 +127,13 @@ class CustomParams(Section):
 
 
 BarrierParams = Annotated[
-    JointLimitParams | JointSpeedParams | HalfSpaceParams | BoxParams | SphereParams | CustomParams,
+    JointLimitParams
+    | JointSpeedParams
+    | HalfSpaceParams
+    | BoxParams
+    | SphereParams
+    | SelfCollisionParams
+    | CustomParams,
     Field(discriminator="kind"),
 ]
 
@@ -119,7 +167,8 @@ class ArmParams(Params):
     robot: RobotParams = Field(RobotParams(), description="the nominal model")
     nominal: NominalParams = Field(NominalParams(), description="the nominal controller")
     barriers: list[BarrierParams] = Field(
-        min_length=1, description="joint_limits, joint_speeds, half_space, box, sphere or custom"
+        min_length=1,
+        description="joint_limits, joint_speeds, half_space, box, sphere, self_collision or custom",
     )
     motion: MotionParams = Field(
         MotionParams(), description="what the nominal controller tries to do"
@@ -129,6 +178,22 @@ class ArmParams(Params):
     @classmethod
     def _may_be_empty(cls, motion: Any) -> Any:
         return {} if motion is None else motion
+
+    @field_validator("barriers")
+    @classmethod
+    def _names_differ(cls, barriers: list[Any]) -> list[Any]:
+        names = [b.name for b in barriers if isinstance(b, ObstacleParams) and b.name]
+        for name in {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two are named `{name}`. Give each obstacle a name of its own.")
+        return barriers
+
+    @property
+    def needs_shapes(self) -> bool:
+        """Whether any barrier guards whole links."""
+        return any(
+            isinstance(barrier, SelfCollisionParams) or getattr(barrier, "links", None)
+            for barrier in self.barriers
+        )
 
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]

@@ -8,9 +8,11 @@ import numpy as np
 
 from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.excitation.tracker import ExcitationTracker
+from pdl.arm.geometry import Geometry, describe_geometry
+from pdl.arm.guarded import guards_bodies, resolve_links, resting_context
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import WaypointTracker, default_gains
-from pdl.arm.params import ArmParams
+from pdl.arm.params import ArmParams, ObstacleParams
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
@@ -83,10 +85,16 @@ class Arm(System):
             raise InputError(
                 f"robot.urdf: joint `{name}` has no effort limit. Set robot.torque_limit."
             )
+        self._context = resting_context(description["barriers"])
+        self.context_names = tuple(self._context)
         self.barriers = [
             build_barrier(self, spec, f"barriers[{index}]")
             for index, spec in enumerate(description["barriers"])
         ]
+
+    @property
+    def resting_context(self) -> Array:
+        return np.array(list(self._context.values()))
 
     @classmethod
     def describe(cls, params: ArmParams) -> dict[str, Any]:
@@ -99,13 +107,24 @@ class Arm(System):
             raise InputError(
                 f"params.yaml: robot.actuated: list each joint once, in this order: {order}."
             )
-        return {
+        description: dict[str, Any] = {
             "urdf": urdf,
             "actuated": order,
             "period": 1 / params.filter.rate,
             **params.robot.model_dump(include={"torque_limit", "rotor_inertia"}),
-            **params.model_dump(include={"nominal", "barriers"}),
+            "nominal": params.nominal.model_dump(),
+            "barriers": [
+                barrier.stored() if isinstance(barrier, ObstacleParams) else barrier.model_dump()
+                for barrier in params.barriers
+            ],
         }
+        if params.needs_shapes:
+            description |= describe_geometry(params, description)
+            description["barriers"], said = resolve_links(_build_model(description), description)
+            description["left_out"] += said
+        elif any(map(guards_bodies, description["barriers"])):
+            description |= Geometry(shapes={}, pairs=[], left_out=[])
+        return description
 
     def barrier_prefix(self, index: int) -> str:
         return f"barriers[{index}] "

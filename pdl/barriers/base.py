@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices
 from pdl.exceptions import NotCompilable
 
 if TYPE_CHECKING:
@@ -71,16 +71,86 @@ class Extended(NamedTuple):
     jacobian: Array
 
 
+class Outlook(NamedTuple):
+    """How a moving obstacle is seen."""
+
+    seconds: float = 0.0
+    """It is moved on by this long."""
+    dodge: float | None = None
+    """m/s at which links are to leave its way; see `obstacles.BallOutside.swept`."""
+
+
+NOW = Outlook()
+
+
+class CompoundBarrier(PositionBarrier):
+    """Each row of h is the least of several parts, and a filter holds every part."""
+
+    part_rows: Indices
+    """The row of each part, in rising order."""
+
+    @abstractmethod
+    def parts(
+        self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
+    ) -> Extended:
+        """With an entry for each part."""
+
+    @abstractmethod
+    def moves(self, context: Array) -> bool:
+        """Whether h changes while the robot is still."""
+
+    def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
+        parts = self.parts(0.0, q, dq, context)
+        least = _least(parts.h, self.part_rows)
+        return parts.h[least], parts.jacobian[least], parts.drift[least]
+
+
+def _least(values: Array, rows: Indices) -> Indices:
+    """The index of each row's least value."""
+    return np.lexsort((values, rows))[np.flatnonzero(np.diff(rows, prepend=-1))]
+
+
+def _parts(
+    barrier: Barrier, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook
+) -> Extended:
+    if isinstance(barrier, CompoundBarrier):
+        return barrier.parts(alpha_e, q, dq, context, outlook)
+    h, gradient, last = map(np.asarray, barrier.evaluate(q, dq, context))
+    rate = gradient @ dq
+    if barrier.relative_degree == 2:
+        return Extended(h, rate + alpha_e * h, last + alpha_e * rate, gradient)
+    return Extended(h, h, rate, last)
+
+
+def _stacked(found: Sequence[Extended]) -> Extended:
+    return found[0] if len(found) == 1 else Extended(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def extend_parts(
+    barriers: Sequence[Barrier],
+    alpha_e: float,
+    q: Array,
+    dq: Array,
+    context: Array,
+    outlook: Outlook = NOW,
+) -> Extended:
+    """`extend`, with an entry for each part. `System.part_rows` gives their rows."""
+    return _stacked([_parts(barrier, alpha_e, q, dq, context, outlook) for barrier in barriers])
+
+
 def extend(
     barriers: Sequence[Barrier], alpha_e: float, q: Array, dq: Array, context: Array
 ) -> Extended:
-    """Stack barriers, with h_e = ḣ + α_e h at relative degree two and h_e = h at one."""
-    parts = []
+    """Stack barriers, with h_e = ḣ + α_e h at relative degree two and h_e = h at one.
+
+    A compound row has its parts' least h and their least h_e, so both are continuous, and the
+    derivative of that h_e.
+    """
+    found = []
     for barrier in barriers:
-        h, gradient, last = map(np.asarray, barrier.evaluate(q, dq, context))
-        rate = gradient @ dq
-        if barrier.relative_degree == 2:
-            parts.append(Extended(h, rate + alpha_e * h, last + alpha_e * rate, gradient))
-        else:
-            parts.append(Extended(h, h, rate, last))
-    return parts[0] if len(parts) == 1 else Extended(*map(np.concatenate, zip(*parts, strict=True)))
+        rows = _parts(barrier, alpha_e, q, dq, context, NOW)
+        if isinstance(barrier, CompoundBarrier):
+            nearest, least = (_least(v, barrier.part_rows) for v in (rows.h, rows.extended))
+            rows = Extended(rows.h[nearest], *(values[least] for values in rows[1:]))
+        found.append(rows)
+    return _stacked(found)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.estimators.shapes import check_shapes
@@ -74,6 +75,19 @@ class SafetyFilter(ABC):
     @abstractmethod
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         """The filtered input. Calls with a time `t` are one motion; others leave it as it is."""
+
+    def checked(
+        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
+    ) -> Array:
+        """A call with a user's arguments. The result is theirs to keep."""
+        x, u_nominal, context = np.asarray(x), np.asarray(u_nominal), np.asarray(context)
+        if (given := (x.shape, u_nominal.shape, context.shape)) != self.shapes:
+            raise InputError(
+                f"filter: x, u_nominal and context must have shapes {self.shapes}, not {given}. "
+                f"x is [q, dq] for {self.system.model.joints}, "
+                f"and context is {list(self.system.context_names)}."
+            )
+        return self(x, u_nominal, context, t).copy()
 
     @abstractmethod
     def reset(self) -> None:

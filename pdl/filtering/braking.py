@@ -8,7 +8,8 @@ at three places on it, by Ḣ ≥ −α H:
 - at the lowest point in between, if the path first nears the barrier and then leaves it.
 
 Braking along the path moves none of its points, so it meets the last two conditions of every
-barrier at once, and slows every joint. A velocity barrier keeps its linear condition.
+barrier at once, and slows every joint. A velocity barrier keeps its linear condition. An obstacle
+that moves is taken to keep its velocity, and stopping need not meet its conditions.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.base import Barrier, Extended, extend
+from pdl.barriers.base import Barrier, Extended, Outlook, extend_parts
 from pdl.filtering import tuning
 from pdl.filtering.stopping import Plan
 
@@ -26,13 +27,13 @@ PLACES = 3
 
 
 class Conditions(NamedTuple):
-    """jacobian q̈ ≥ bound where `used`, each with axes for the place and the barrier's row."""
+    """jacobian q̈ ≥ bound where `used`, each with axes for the place and the part."""
 
     jacobian: Array
     bound: Array
     used: Array
-    lowest: float
-    """The least h on the path."""
+    lowest: Array
+    """Each part's least h on the path."""
 
 
 class _Dip(NamedTuple):
@@ -67,11 +68,20 @@ def conditions(
     gain: float,
     clearance: Array,
     adapting: bool,
+    lag: float,
 ) -> Conditions:
-    """`positional` marks the rows of relative degree two, and `clearance` is kept from each row."""
+    """`positional` marks the parts of relative degree two, and `clearance` is kept from each.
+
+    x is the state `lag` seconds after the context.
+    """
     (q, dq), step = x.reshape(2, -1), plan.reach / tuning.SEGMENTS
-    # With α_e = 0, `extended` is ḣ.
-    path = [extend(barriers, 0, q + k * step * dq, dq, context) for k in range(tuning.SEGMENTS + 1)]
+
+    def at(seconds: float) -> Extended:
+        """With α_e = 0, `extended` is ḣ."""
+        outlook = Outlook(lag + seconds, tuning.DODGE_SPEED)
+        return extend_parts(barriers, 0, q + seconds * dq, dq, context, outlook)
+
+    path = [at(k * step) for k in range(tuning.SEGMENTS + 1)]
     here, end, dip = path[0], path[-1], _find_dips(path, step)
 
     # A barrier is never taken to be further off than the depth that asks for the recovery speed.
@@ -79,7 +89,7 @@ def conditions(
     sinking = (here.extended < 0) & (not adapting)
     deepest = np.where(sinking, np.inf, 2 * tuning.RECOVERY_SPEED / gain)
     shift = np.minimum(clearance, here.h + deepest)
-    at_rest = extend(barriers, 0, q, np.zeros_like(dq), context).h
+    at_rest = extend_parts(barriers, 0, q, np.zeros_like(dq), context).h
     kept = clearance + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
     room = np.where(positional, 2 * here.extended + gain * (here.h - shift), here.h - kept)
 
@@ -90,7 +100,7 @@ def conditions(
     ]
     at_end = end.jacobian + np.outer(end.extended, plan.gradient) / plan.reach
     used = np.array([np.ones_like(positional), positional, positional & np.isfinite(dip.h)])
-    lowest = np.array([here.h, end.h, dip.h])[used].min()
+    lowest = np.where(used, [here.h, end.h, dip.h], np.inf).min(axis=0)
     return Conditions(
         np.array([here.jacobian, at_end, dip.jacobian]), np.array(bounds), used, lowest
     )

@@ -27,6 +27,10 @@ TOLERANCE = 1e-9
 AT_LIMIT = 1e-6
 """N m within which an input counts as at its limit."""
 
+_MOST_FOR_OSQP = 200
+"""Rows. Its matrix has a slack for each, so more are solved a few at a time."""
+_ADDED_AT_ONCE = 16
+
 Box = tuple[Array, Array]
 """The least and the most that each input may be."""
 
@@ -48,6 +52,8 @@ class FilterQp:
 
     def __init__(self, count: int, limit: Array) -> None:
         self._limit, self._count, inputs = limit, count, len(limit)
+        if count > _MOST_FOR_OSQP:
+            return
         box = [np.triu(np.ones((inputs, inputs))), np.zeros((inputs, count))]
         pattern = np.block([[np.ones((count, inputs)), np.eye(count)], box])
         self._matrix, self._entries = pattern.copy(), pattern.T != 0
@@ -76,7 +82,7 @@ class FilterQp:
         box: Box | None = None,
         stop: Array | None = None,
     ) -> tuple[Array, bool]:
-        """The input nearest `nominal` with rows · u ≥ bounds, and whether a safe one exists.
+        """The input nearest `nominal` with rows · u ≥ bounds, and whether there is one.
 
         Given R as `root`, the distance is from the clipped nominal input, so that a saturated
         motor disturbs no other. `box` narrows the limits.
@@ -89,29 +95,32 @@ class FilterQp:
         if (rows @ held >= bounds - TOLERANCE).all():
             return clipped, True
         norms = np.linalg.norm(inverse, axis=1)
-        self._matrix[self._count :, :inputs] = np.triu(inverse) / norms[:, None]
-        self._lowest, self._upper[self._count :] = lower / norms, upper / norms
+        self._faces = np.triu(inverse) / norms[:, None]
+        self._lowest, self._highest = lower / norms, upper / norms
         point = self._project(rows, bounds, start, 0.0)
-        safe = point is not None or stop is not None
+        met = point is not None
         if point is None and stop is not None:
             clipped = stop
             point = self._relax(rows, bounds, start, stop if root is None else root @ stop)
         elif point is None:
             point = self._project(rows, bounds, start, SLACK)
-        return clipped if point is None else np.clip(inverse @ point[:inputs], lower, upper), safe
+        return clipped if point is None else np.clip(inverse @ point[:inputs], lower, upper), met
 
     def _relax(self, rows: Array, bounds: Array, nominal: Array, stop: Array) -> Array | None:
         gaps = np.maximum(bounds - rows @ stop, 0)
         give = SLACK * gaps / max(gaps.max(), TOLERANCE)
-        box = np.pad(self._matrix[self._count :, : len(nominal)], ((0, 0), (0, 1)))
+        box = np.pad(self._faces, ((0, 0), (0, 1)))
         normals = np.vstack([np.column_stack([rows, give]), box, -box])
         start = np.append(nominal, 0)
-        least = np.concatenate([bounds, self._lowest, -self._upper[self._count :]])
+        least = np.concatenate([bounds, self._lowest, -self._highest])
         step = _least_distance(normals, least - normals @ start)
         return None if step is None else start + step
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:
-        count, inputs, limit = self._count, len(nominal), self._upper[self._count :]
+        count, inputs, limit = self._count, len(nominal), self._highest
+        if count > _MOST_FOR_OSQP:
+            return self._project_in_turns(rows, bounds, nominal, slack)
+        self._matrix[count:, :inputs], self._upper[count:] = self._faces, limit
         self._matrix[:count] = np.hstack([rows, slack * np.eye(count)])
         start = np.concatenate([nominal, np.zeros(count)])
         lower = np.concatenate([bounds, self._lowest])
@@ -125,6 +134,26 @@ class FilterQp:
             self._solver.warm_start(np.zeros(inputs + count), np.zeros(inputs + count))
             step = _least_distance(normals, needed)
         return None if step is None else start + step
+
+    def _project_in_turns(
+        self, rows: Array, bounds: Array, nominal: Array, slack: float
+    ) -> Array | None:
+        """Solve with the rows that were most violated, until no other is violated."""
+        chosen, faces = np.zeros(0, dtype=int), np.vstack([self._faces, -self._faces])
+        while True:
+            normals = np.vstack([rows[chosen], faces])
+            needed = np.concatenate([bounds[chosen], self._lowest, -self._highest])
+            needed -= normals @ nominal
+            with_slack = np.hstack([normals, slack * np.eye(len(normals), len(chosen))])
+            if (step := _least_distance(with_slack, needed)) is None:
+                return None
+            point = nominal + step[: len(nominal)]
+            missing = bounds - rows @ point
+            missing[chosen] = 0
+            worst = np.argsort(-missing)[:_ADDED_AT_ONCE]
+            if missing[worst[0]] <= TOLERANCE:
+                return point
+            chosen = np.append(chosen, worst[missing[worst] > TOLERANCE])
 
 
 def _certified_step(normals: Array, needed: Array, active: np.ndarray) -> Array | None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
-from pdl.barriers.base import extend
+from pdl.arrays import Array, Mask
+from pdl.barriers.base import CompoundBarrier, extend, extend_parts
 from pdl.dynamics.model import Dynamics
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.base import build_estimator
@@ -28,6 +28,8 @@ class _Problem(NamedTuple):
     stop: Array | None = None
     lost: bool = False
     """No input is safe, whatever the rows say."""
+    stop_is_safe: bool = True
+    """False if a moving obstacle would catch the robot. The stop still keeps all else clear."""
 
 
 def _advance(x: Array, dynamics: Dynamics, u: Array | None, seconds: float) -> Array:
@@ -50,13 +52,13 @@ class ReferenceFilter(SafetyFilter):
         self._adapt = self.settings.get("adapt", False)
         self._motion = Motion(self.strength, self.lag, self._adapt)
         self._degrees = np.array(system.barrier_degrees())
-        linear_rows = self.count + len(system.side_bounds)
-        rows = braking.PLACES * self.count + 1 if self._braking else linear_rows
+        self._rows, parts = system.part_rows, len(system.part_rows)
+        rows = braking.PLACES * parts + 1 if self._braking else parts + len(system.side_bounds)
         self._qp = FilterQp(rows, system.torque_limit)
         self._torque_error = TorqueError.stored(controller.arrays, system.model.nq)
-        self._cap = controller.arrays.get("allowance_cap", np.inf)
+        self._cap = controller.arrays.get("allowance_cap", np.full(self.count, np.inf))
         self.allowance = np.zeros(self.count)
-        self.predict(np.tile(system.home, 2), np.zeros(self.shapes[2]))
+        self.predict(np.tile(system.home, 2), system.resting_context)
 
     @property
     def novelty(self) -> float:
@@ -73,18 +75,23 @@ class ReferenceFilter(SafetyFilter):
         self._x, self._context = np.array(x), np.array(context)
         q, dq = self._x.reshape(2, -1)
         self._novelty = novelty(self._estimator.arrays, x)
-        self.h, self.extended, drift, self._jacobian = extend(
+        self.h, self.extended, drift, jacobian = extend(
             self.system.barriers, self.settings["alpha_e"], q, dq, context
         )
         self._dynamics = self._dynamics_at(self._x)
-        self._residual = self._estimator.residual(q, dq, context, 1 - self._novelty)
-        self.offset = drift + self._jacobian @ self._dynamics.drift + self._residual
-        self.gain = self._jacobian @ self._dynamics.gain
-        if "torque_error" in self._estimator.arrays:
-            model = self._estimator.model
-            sensitivity = np.linalg.solve(model.mass_matrix(q), self._jacobian.T).T
-            allowance = self._torque_error.allowance(sensitivity, dq, model.load(q, dq))
-            self.allowance = np.minimum(allowance, self._cap)
+        residual = self._estimator.residual(q, dq, context, 1 - self._novelty)
+        self._residual = np.broadcast_to(residual, self.count)
+        self.offset = drift + jacobian @ self._dynamics.drift + self._residual
+        self.gain = jacobian @ self._dynamics.gain
+        self.allowance = np.minimum(self._allowance(jacobian), self._cap)
+
+    def _allowance(self, jacobian: Array) -> Array:
+        """Of rows with this ∂ḣ_e/∂q̈, at the latest state and before the cap."""
+        if "torque_error" not in self._estimator.arrays:
+            return np.zeros(len(jacobian))
+        (q, dq), model = self._x.reshape(2, -1), self._estimator.model
+        sensitivity = np.linalg.solve(model.mass_matrix(q), jacobian.T).T
+        return self._torque_error.allowance(sensitivity, dq, model.load(q, dq))
 
     def _dynamics_at(self, x: Array) -> Dynamics:
         q, dq = x.reshape(2, -1)
@@ -96,28 +103,32 @@ class ReferenceFilter(SafetyFilter):
         squared_axes = self._torque_error.squared_axes(dq, load)
         return Instant(x, dynamics.drift, dynamics.gain, model.mass_matrix(q), load, squared_axes)
 
-    def constraints(self) -> tuple[Array, Array]:
+    def constraints(self, now: Instant | None = None) -> tuple[Array, Array]:
         """A and b of the latest prediction's linear conditions, with A u ≥ b."""
-        system = self.system
-        tightening = self.margin + self.allowance + self._novelty * self.caution
-        barrier = tightening - self.settings["alpha"] * self.extended - self.offset
+        system, alpha_e, (q, dq) = self.system, self.settings["alpha_e"], self._x.reshape(2, -1)
+        parts = extend_parts(system.barriers, alpha_e, q, dq, self._context)
+        barrier = (self.margin + self._novelty * self.caution - self._residual)[self._rows]
+        barrier += np.minimum(self._allowance(parts.jacobian), self._cap[self._rows])
+        barrier -= self.settings["alpha"] * parts.extended
+        barrier -= parts.drift + parts.jacobian @ self._dynamics.drift
+        if now is not None:
+            barrier += self._motion.tightening(np.linalg.solve(now.mass, parts.jacobian.T).T)
         base = system.base_force_bounds - system.base_force_rows @ self._dynamics.force
-        rows = np.vstack([self.gain, system.base_force_rows @ self._dynamics.force_gain])
+        base_rows = system.base_force_rows @ self._dynamics.force_gain
+        rows = np.vstack([parts.jacobian @ self._dynamics.gain, base_rows])
         bounds = np.concatenate([barrier, base])
         if system.guards:
-            alpha_e, (q, dq) = self.settings["alpha_e"], self._x.reshape(2, -1)
             guard = extend(system.guards, alpha_e, q, dq, self._context)
             unforced = guard.drift + guard.jacobian @ self._dynamics.drift
             rows = np.vstack([rows, guard.jacobian @ self._dynamics.gain])
             bounds = np.concatenate([bounds, -alpha_e * guard.extended - unforced])
         return rows, bounds
 
-    def _linear_problem(self, now: Instant | None) -> _Problem:
-        rows, bounds = self.constraints()
-        if now is not None:
-            sensitivity = np.linalg.solve(now.mass, self._jacobian.T).T
-            bounds[: self.count] += self._motion.tightening(sensitivity)
-        return _Problem(rows, bounds)
+    def _moving(self) -> Mask:
+        """Which parts are against an obstacle that moves."""
+        system, context = self.system, self._context
+        moves = [isinstance(b, CompoundBarrier) and b.moves(context) for b in system.barriers]
+        return np.repeat(moves, system.row_counts)[self._rows]
 
     def _given(self, begin: float | None, seconds: float) -> Array | None:
         """The mean command over `seconds` from `begin`, if it is known."""
@@ -157,18 +168,27 @@ class ReferenceFilter(SafetyFilter):
         )
         caution = self._novelty * self.caution / self.settings["alpha"] ** self._degrees
         positional, adapting = self._degrees == 2, self._adapt and t is not None
-        clearance = caution + positional * self.standoff
+        of, degrees = self._rows, self._degrees[self._rows]
+        clearance = (caution + positional * self.standoff)[of]
         found = braking.conditions(
-            system.barriers, positional, x, self._context, plan, gain, clearance, adapting
+            system.barriers,
+            positional[of],
+            x,
+            self._context,
+            plan,
+            gain,
+            clearance,
+            adapting,
+            self.lag,
         )
 
         sensitivity = found.jacobian @ np.linalg.inv(held.mass)
         allowance = self._torque_error.allowance(sensitivity, dq, held.load)
-        bounds = found.bound - found.jacobian @ held.drift + self.margin - self._residual
-        bounds += np.minimum(allowance, self._cap)
+        bounds = found.bound - found.jacobian @ held.drift + (self.margin - self._residual)[of]
+        bounds += np.minimum(allowance, self._cap[of])
         if t is not None:
             # The lag is crossed without the estimate, so the speed that it adds is made up here.
-            lead = 1 + self._degrees * gain * self.lag
+            lead = 1 + degrees * gain * self.lag
             bounds += lead * np.array([self._motion.tightening(part) for part in sensitivity])
         rows = np.zeros((found.used.size + 1, model.nu))
         rows[:-1] = (found.used[..., None] * found.jacobian @ held.gain).reshape(-1, model.nu)
@@ -180,8 +200,11 @@ class ReferenceFilter(SafetyFilter):
             jacobian, bound = braking.slowing(held.mass @ dq, dq, plan.strain, gain)
             rows[-1] = jacobian @ held.gain
             bounds[-1] = bound - jacobian @ held.drift
-        can_stop = found.lowest >= 0 and np.abs(wanted - stop).max() <= AT_LIMIT
-        return _Problem(rows, bounds, stop if can_stop else None, plan.strain > tuning.LOST_STRAIN)
+        moving = self._moving()
+        can_stop = (found.lowest[~moving] >= 0).all() and np.abs(wanted - stop).max() <= AT_LIMIT
+        caught = ((rows @ stop < bounds)[:-1].reshape(found.used.shape) & moving).any()
+        lost = plan.strain > tuning.LOST_STRAIN
+        return _Problem(rows, bounds, stop if can_stop else None, lost, not caught)
 
     def _box(self, t: float | None) -> Box:
         """The least and the most that each input may be."""
@@ -200,13 +223,13 @@ class ReferenceFilter(SafetyFilter):
 
     def _choose(self, problem: _Problem, nominal: Array, box: Box) -> tuple[Array, bool] | None:
         """The input and whether it is safe, or None if the problem is not finite."""
-        rows, bounds, stop, lost = problem
+        rows, bounds, stop, lost, stop_is_safe = problem
         if not (np.isfinite(rows).all() and np.isfinite(bounds).all()):
             return None
         if not self.settings["enabled"]:
             return np.clip(nominal, *box), True
-        u, safe = self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
-        return u, safe and not lost
+        u, met = self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
+        return u, (met or (stop is not None and stop_is_safe)) and not lost
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit
@@ -219,7 +242,9 @@ class ReferenceFilter(SafetyFilter):
             if t is not None and (self._braking or self._adapt):
                 self._motion.follow(t, now := self._instant(self._x, self._dynamics))
             box = self._box(t)
-            problem = self._braking_problem(t, box) if self._braking else self._linear_problem(now)
+            problem = (
+                self._braking_problem(t, box) if self._braking else _Problem(*self.constraints(now))
+            )
             chosen = self._choose(problem, u_nominal, box)
             if chosen and self._braking and 1 / self.settings["rate"] > tuning.LONG_PERIOD:
                 chosen = self._choose(self._braking_problem(t, box, chosen[0]), u_nominal, box)

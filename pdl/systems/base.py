@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
-from pdl.barriers.base import Barrier, RowLabel
+from pdl.arrays import Array, Indices
+from pdl.barriers.base import Barrier, CompoundBarrier, RowLabel
 from pdl.plugins import load_class
 
 if TYPE_CHECKING:
@@ -54,8 +54,10 @@ class System(ABC):
     params_class: ClassVar[type[Params]]
     views: ClassVar[str]
     """Name of the `flows.report.views.View` subclass that draws this system."""
-    context_names: ClassVar[tuple[str, ...]] = ()
-    """Values besides the state that barriers depend on. They hold still within a step."""
+    context_names: tuple[str, ...] = ()
+    """Values besides the state that barriers depend on."""
+    command: str = "torque"
+    """What an input is: `torque`, `position` or `velocity`."""
 
     inertia_weighted: ClassVar[bool] = False
     """Whether the filter weighs a change of input by the inverse inertia."""
@@ -113,13 +115,21 @@ class System(ABC):
         """What leads the names of a barrier's rows: where the settings list it, if they do."""
         return ""
 
+    @property
+    def resting_context(self) -> Array:
+        """The context where nothing says otherwise."""
+        return np.zeros(len(self.context_names))
+
+    @property
+    def input_range(self) -> tuple[Array, Array]:
+        """The least and the most that each input may be."""
+        return -self.torque_limit, self.torque_limit
+
     @cached_property
     def barrier_rows(self) -> list[BarrierRow]:
         """The name, unit and relative degree of each row of h."""
-        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
         rows = []
-        for index, barrier in enumerate(self.barriers):
-            count = len(barrier.evaluate(self.home, still, context)[0])
+        for index, (barrier, count) in enumerate(zip(self.barriers, self.row_counts, strict=True)):
             labels = barrier.row_labels() or [RowLabel(type(barrier).__name__, None)]
             if len(labels) != count:
                 first, unit = labels[0]
@@ -130,6 +140,22 @@ class System(ABC):
             ]
         return rows
 
+    @cached_property
+    def row_counts(self) -> list[int]:
+        """How many rows of h each barrier has."""
+        state = self.home, np.zeros(self.model.nq), self.resting_context
+        return [len(barrier.evaluate(*state)[0]) for barrier in self.barriers]
+
+    @cached_property
+    def part_rows(self) -> Indices:
+        """The row of h that each entry of `extend_parts` belongs to."""
+        rows, first = [], 0
+        for barrier, count in zip(self.barriers, self.row_counts, strict=True):
+            own = barrier.part_rows if isinstance(barrier, CompoundBarrier) else np.arange(count)
+            rows.append(first + own)
+            first += count
+        return np.concatenate(rows)
+
     def barrier_degrees(self) -> list[int]:
         """The relative degree of each row of h."""
         return [row.degree for row in self.barrier_rows]
@@ -137,7 +163,7 @@ class System(ABC):
     @cached_property
     def side_bounds(self) -> Array:
         """The lower bounds of the filter's rows beyond h: the base force's, then the guards'."""
-        still, context = np.zeros(self.model.nq), np.zeros(len(self.context_names))
+        still, context = np.zeros(self.model.nq), self.resting_context
         rows = sum(len(guard.evaluate(self.home, still, context)[0]) for guard in self.guards)
         return np.concatenate([self.base_force_bounds, np.zeros(rows)])
 

@@ -30,6 +30,7 @@ class MujocoFixedBase(Plant):
         motors = _joint_ids(models[0], system.model.actuated)
         self._physics = MujocoPhysics(models, motors, self.drivetrain)
         self._driven = [system.model.joints.index(name) for name in system.model.actuated]
+        self._context = system.resting_context
         self.truth_names = [f"true_{name}" for name in system.state_columns]
 
     def _compile(self, params: PlantParams) -> mujoco.MjModel:
@@ -61,7 +62,7 @@ class MujocoFixedBase(Plant):
         t, truth = self._ticks * self.setup.period, np.concatenate([q, dq])
         if gears := self.drivetrain.gears:
             q[self._driven], dq[self._driven] = gears.angle, gears.speed
-        return Reading(t, *self._sensors.sense(q, dq), truth=truth)
+        return Reading(t, *self._sensors.sense(q, dq), self._context, truth=truth)
 
     def apply(self, u: Array) -> None:
         self._ticks += 1

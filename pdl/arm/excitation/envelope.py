@@ -35,7 +35,7 @@ def joint_scales(system: System) -> Array:
 
 def _at_rest(system: System, q: Array) -> tuple[Array, Array]:
     """Each row of h, and how much it changes as the joints move (or speed up) by their reach."""
-    found = extend(system.barriers, 1.0, q, np.zeros_like(q), np.zeros(0))
+    found = extend(system.barriers, 1.0, q, np.zeros_like(q), system.resting_context)
     return found.h, np.linalg.norm(found.jacobian * _REACH * joint_scales(system), axis=1)
 
 
@@ -107,13 +107,13 @@ class Envelope:
 
     def excess(self, motion: Array) -> Array:
         """Times × limits, for 3 × times × joints of q, q̇ and q̈. Positive is beyond a limit."""
-        (q, dq, ddq), model, none = motion, self.system.model, np.zeros(0)
+        (q, dq, ddq), model, context = motion, self.system.model, self.system.resting_context
         torque = [
             model.mass_matrix(position) @ acceleration + model.bias(position, speed)
             for position, speed, acceleration in zip(q, dq, ddq, strict=True)
         ]
         h = [
-            np.array([barrier.evaluate(*state, none)[0] for state in zip(q, dq, strict=True)])
+            np.array([barrier.evaluate(*state, context)[0] for state in zip(q, dq, strict=True)])
             for barrier in self.system.barriers
         ]
         return np.hstack(

@@ -14,6 +14,9 @@ class StressParams(Section):
     friction: float = Field(0.2, ge=0, le=1, description="± share of the plant's friction")
     payload: NonNegative = Field(0.0, description="kg, the most that is added at the last link")
     delay: float = Field(0.0, ge=0, le=0.05, description="s, the most that is added to the plant's")
+    obstacle_speed: float = Field(
+        0.5, ge=0, le=10, description="m/s at which named spheres pass the robot; 0 leaves them"
+    )
     gate: int = Field(
         0, ge=0, le=100_000, description="trials that a campaign's new controller must all hold"
     )

@@ -1,0 +1,157 @@
+"""Build the barriers that guard links' shapes, and decide what `links: all` can guard."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdl.arrays import Array, Mask
+from pdl.barriers.bodies import BodyBarrier
+from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane, box_faces
+from pdl.barriers.spheres import OBSTACLE_STATE, Check, Pose, Spheres
+from pdl.dynamics.model import Model
+from pdl.exceptions import InputError
+from pdl.settings.schema import nearest
+
+Spec = Mapping[str, Any]
+"""One entry of `barriers`, as a description keeps it."""
+
+LEAST_CLEARANCE = 0.01
+"""m. A sphere that no pose takes further from a barrier would only hold the robot fast."""
+_POSES = 500
+
+
+def obstacles_of(spec: Spec) -> Sequence[Obstacle]:
+    """The shape of a half-space, a sphere or a box. All have the same centre."""
+    if spec["kind"] == "half_space":
+        return [Plane(np.array(spec["point"]), np.array(spec["normal"]))]
+    inside = spec["keep"] == "inside"
+    if spec["kind"] == "sphere":
+        return [(BallInside if inside else BallOutside)(spec["center"], spec["radius"])]
+    lower, upper = np.array(spec["lower"]), np.array(spec["upper"])
+    if inside:
+        return box_faces(lower, upper)
+    return [BoxOutside((lower + upper) / 2, (upper - lower) / 2)]
+
+
+def resting_context(specs: Sequence[Spec]) -> dict[str, float]:
+    """The context's names and values, with each named obstacle still and where it is listed."""
+    context: dict[str, float] = {}
+    for spec in filter(_is_named, specs):
+        state = [*obstacles_of(spec)[0].center.tolist(), 0.0, 0.0, 0.0]
+        context |= {f"{spec['name']}_{k}": v for k, v in zip(OBSTACLE_STATE, state, strict=True)}
+    return context
+
+
+def _is_named(spec: Spec) -> bool:
+    return spec["kind"] != "custom" and "name" in spec
+
+
+def guards_bodies(spec: Spec) -> bool:
+    """Whether an entry is built here. A named obstacle is, even against a frame."""
+    return spec["kind"] == "self_collision" or "links" in spec or _is_named(spec)
+
+
+def _spheres(model: Model, description: Mapping[str, Any], link: str, field: str) -> Spheres:
+    shapes = description["shapes"]
+    if link not in shapes:
+        raise InputError(
+            f"params.yaml: {field}.links: `{link}` is no link with a shape. "
+            f"{nearest(link, list(shapes))} A link with no <collision> needs robot.shapes."
+        )
+    return Spheres.on(model, link, shapes[link])
+
+
+def _self_collision(model: Model, description: Mapping[str, Any], field: str) -> BodyBarrier:
+    if not description["pairs"]:
+        raise InputError(f"params.yaml: {field}: no two links can meet. Remove self_collision.")
+    checks, names = [], []
+    for row, pair in enumerate(description["pairs"]):
+        first, second = (_spheres(model, description, link, field) for link in pair["links"])
+        used = np.zeros((len(first.radii), len(second.radii)), dtype=bool)
+        used[tuple(np.transpose(pair["spheres"]))] = True
+        checks.append(Check(row, first, second, used, pair["overlap"]))
+        names.append(f"self_collision {first.link} {second.link}")
+    return BodyBarrier(model, checks, names)
+
+
+def build_body_barrier(
+    model: Model, description: Mapping[str, Any], spec: Spec, field: str
+) -> BodyBarrier:
+    """A row for each link, or for each pair of links."""
+    if spec["kind"] == "self_collision":
+        return _self_collision(model, description, field)
+    if "links" in spec:
+        guarded = [_spheres(model, description, link, field) for link in spec["links"]]
+    else:
+        guarded = [Spheres.point(model, spec["frame"])]
+    obstacles, checks = obstacles_of(spec), []
+    skipped = {tuple(part) for part in spec.get("skip", ())}
+    for row, spheres in enumerate(guarded):
+        if not spheres.joint:
+            raise InputError(
+                f"params.yaml: {field}: no joint moves `{spheres.link}`, so no filter can guard "
+                "it. Leave it out."
+            )
+        for face, obstacle in enumerate(obstacles):
+            used = [[(spheres.link, k, face) not in skipped] for k in range(len(spheres.radii))]
+            checks += [Check(row, spheres, obstacle, np.array(used))] if np.any(used) else []
+    slot = None
+    if _is_named(spec):
+        slot = list(resting_context(description["barriers"])).index(f"{spec['name']}_x")
+    label = spec.get("name", spec["kind"])
+    return BodyBarrier(model, checks, [f"{label} {spheres.link}" for spheres in guarded], slot)
+
+
+def _sample_poses(model: Model) -> list[Pose]:
+    tree = model.pinocchio
+    middle = np.clip(0, tree.lowerPositionLimit, tree.upperPositionLimit)
+    lower = np.maximum(tree.lowerPositionLimit, middle - 2 * np.pi)
+    upper = np.minimum(tree.upperPositionLimit, middle + 2 * np.pi)
+    poses = np.random.default_rng(0).uniform(lower, upper, (_POSES, model.nq))
+    return [Pose(model, q, np.zeros(model.nq)) for q in poses]
+
+
+def _stuck(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> Mask:
+    """Spheres × obstacles: whether none of its `visited` places (poses × spheres × 3) is clear."""
+    points, best = visited.reshape(-1, 3), []
+    for obstacle in obstacles:
+        distances = obstacle.distance(points - obstacle.center, np.zeros_like(points)).value
+        best.append(distances.reshape(len(visited), -1).max(axis=0) - spheres.radii)
+    return np.transpose(best) < LEAST_CLEARANCE
+
+
+def resolve_links(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
+    """The barriers with `all` replaced by links, and a sentence on each thing that is left out."""
+    specs = list(description["barriers"])
+    wanted = [index for index, spec in enumerate(specs) if spec.get("links") == "all"]
+    if not wanted:
+        return specs, []
+    bodies = [Spheres.on(model, link, rows) for link, rows in description["shapes"].items()]
+    poses, visited = _sample_poses(model), {}
+    for link, joint, centers, _ in bodies:
+        joints = np.full(len(centers), joint)
+        visited[link] = np.array([pose.positions(joints, centers) for pose in poses])
+    said = [f"`links: all` leaves out {b.link}: no joint moves it." for b in bodies if not b.joint]
+    for index in wanted:
+        spec, links, skip = specs[index], [], []
+        for spheres in (spheres for spheres in bodies if spheres.joint):
+            stuck = _stuck(visited[spheres.link], spheres, obstacles_of(spec))
+            stuck &= not _is_named(spec)  # it may be moved out of the way
+            count, total = stuck.any(axis=1).sum(), len(stuck)
+            if not stuck.all():
+                links.append(spheres.link)
+                skip += [[spheres.link, *part] for part in np.argwhere(stuck).tolist()]
+            if count:
+                what = "" if stuck.all() else f"{count} of the {total} spheres of "
+                said.append(
+                    f"barriers[{index}] leaves out {what}{spheres.link}: no motion gives a "
+                    f"clearance of {100 * LEAST_CLEARANCE:g} cm."
+                )
+        if not links:
+            raise InputError(
+                f"params.yaml: barriers[{index}]: no motion brings any link to its safe side. "
+                "Check its place, and its `normal` or `keep`."
+            )
+        specs[index] = {**spec, "links": links, "skip": skip}
+    return specs, said

@@ -1,0 +1,113 @@
+"""Barriers that keep whole links clear of an obstacle, or of one another."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from pdl.arrays import Array, Indices
+from pdl.barriers.base import NOW, CompoundBarrier, Extended, Outlook, RowLabel
+from pdl.barriers.obstacles import Distance, Obstacle, dots, length
+from pdl.barriers.spheres import OBSTACLE_STATE, Check, Points, Pose, Spheres
+from pdl.dynamics.model import Model
+from pdl.dynamics.symbolic import SymbolicModel
+
+
+class _Table(NamedTuple):
+    """One entry for each part: a sphere against an obstacle or another sphere."""
+
+    row: Indices
+    sphere: Indices
+    other: Indices
+    """Index of an obstacle, or of a sphere."""
+    reach: Array
+    """m that the radii take from the distance."""
+
+
+class BodyBarrier(CompoundBarrier):
+    """A row for each name: the least distance, in metres, among the parts of its checks.
+
+    All checks are against obstacles, or all against links. With a `slot`, the obstacles' centre
+    and velocity are read from that place in the context.
+    """
+
+    def __init__(
+        self, model: Model, checks: Sequence[Check], names: Sequence[str], slot: int | None = None
+    ) -> None:
+        super().__init__(model)
+        self.checks, self.slot, self._names = checks, slot, names
+        others = {id(check.other): check.other for check in checks}.values()
+        self.obstacles = [other for other in others if isinstance(other, Obstacle)]
+        ends = [end for check in checks for end in (check.spheres, check.other)]
+        links = {end.link: end for end in ends if isinstance(end, Spheres)}
+        counts = [len(spheres.radii) for spheres in links.values()]
+        first = dict(zip(links, np.cumsum([0, *counts[:-1]]), strict=True))
+        self._joints = np.repeat([spheres.joint for spheres in links.values()], counts)
+        self._centers = np.vstack([spheres.centers for spheres in links.values()])
+        entries = []
+        for row, spheres, other, used, overlap in checks:
+            own, theirs = np.nonzero(used)
+            reach = spheres.radii[own] - overlap
+            if isinstance(other, Spheres):
+                reach, theirs = reach + other.radii[theirs], theirs + first[other.link]
+            else:
+                theirs = theirs + self.obstacles.index(other)
+            entries.append((np.full(len(own), row), own + first[spheres.link], theirs, reach))
+        self._table = _Table(*map(np.concatenate, zip(*entries, strict=True)))
+        self.part_rows = self._table.row
+
+    def row_labels(self) -> list[RowLabel]:
+        return [RowLabel(name, "m") for name in self._names]
+
+    def _state(self, context: Any) -> tuple[Any, Any]:
+        """Where the obstacles' centre is, and its velocity."""
+        if self.slot is None:
+            return self.obstacles[0].center, np.zeros(3)
+        state = context[self.slot : self.slot + len(OBSTACLE_STATE)]
+        return state[:3], state[3:]
+
+    def moves(self, context: Array) -> bool:
+        return self.slot is not None and bool(np.any(self._state(context)[1]))
+
+    def _from_obstacles(self, relative: Points, own: Array, dodge: float | None) -> Distance:
+        count = len(self.part_rows)
+        found = Distance(np.empty(count), np.empty((count, 3)), np.empty(count))
+        for index, obstacle in enumerate(self.obstacles):
+            chosen = self._table.other == index
+            state = relative.position[chosen], relative.velocity[chosen]
+            part = obstacle.swept(*state, own, dodge) if dodge else obstacle.distance(*state)
+            for whole, values in zip(found, part, strict=True):
+                whole[chosen] = values
+        return found
+
+    def parts(
+        self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
+    ) -> Extended:
+        table, points = self._table, Pose(self.model, q, dq).points(self._joints, self._centers)
+        if self.obstacles:
+            center, own = self._state(np.asarray(context))
+            relative = Points(*(values[table.sphere] for values in points))
+            relative.position[:] -= center + outlook.seconds * own
+            relative.velocity[:] -= own
+            found = self._from_obstacles(relative, own, outlook.dodge)
+        else:
+            relative = Points(*(values[table.sphere] - values[table.other] for values in points))
+            found = length(relative.position, relative.velocity)
+        h, rate = found.value - table.reach, dots(found.normal, relative.velocity)
+        drift = found.curvature + dots(found.normal, relative.acceleration)
+        jacobian = np.einsum("ni,nij->nj", found.normal, relative.jacobian)
+        return Extended(h, rate + alpha_e * h, drift + alpha_e * rate, jacobian)
+
+    def symbolic_parts(self, q: Any, context: Any) -> Any:
+        """h of each part, as a CasADi column."""
+        model = SymbolicModel(self.model)
+        points = [model.carried(*at, q) for at in zip(self._joints, self._centers, strict=True)]
+        values = []
+        for _, sphere, other, reach in zip(*self._table, strict=True):
+            if self.obstacles:
+                offset = points[sphere] - self._state(context)[0]
+                values.append(self.obstacles[other].symbolic(offset) - reach)
+            else:
+                values.append(ca.norm_2(points[sphere] - points[other]) - reach)
+        return ca.vertcat(*values)
