@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from pdl.systems.base import System
 
 FORMAT_VERSION = 3
-_SYSTEM_SINCE_3 = {"shapes"}
+_SYSTEM_SINCE_3 = {"shapes", "command"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)

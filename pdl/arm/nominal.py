@@ -1,6 +1,6 @@
 """The built-in nominal controller of a fixed-base robot."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,6 +15,11 @@ _STIFFEST = 0.02  # K_P T² / I
 _MOST_DAMPED = 0.3  # K_D T / I
 _IN_PASSING = 2.0
 """How far those two may be exceeded at a motion's lightest pose."""
+VELOCITY_GAIN = 3.0
+"""1/s: the default K_P of velocity commands. It is stable behind a lag of half a second."""
+
+Reference = Callable[[float], Array | tuple[Array, Array]]
+"""q_d and q̇_d at a time, and perhaps more."""
 
 
 def default_gains(
@@ -37,6 +42,27 @@ def default_gains(
     return kp, np.minimum(2 * np.sqrt(kp * heaviest), _MOST_DAMPED * lightest / period)
 
 
+def along_waypoints(waypoints: Array, seconds: float, t: float) -> tuple[Array, Array]:
+    """q_d and q̇_d of minimum-jerk moves that take `seconds` each."""
+    move = min(int(t / seconds), len(waypoints) - 2)
+    s = min(t / seconds - move, 1.0)
+    start, change = waypoints[move], waypoints[move + 1] - waypoints[move]
+    progress, speed = s**3 * (10 - 15 * s + 6 * s**2), 30 * (s * (1 - s)) ** 2 / seconds
+    return start + progress * change, speed * change
+
+
+class TargetTracker(NominalController):
+    """For a robot with servos: the position q_d, or the velocity q̇_d + K_P (q_d − q)."""
+
+    def __init__(self, model: Model, reference: Reference, kp: Array | None) -> None:
+        super().__init__(model)
+        self.reference, self._kp = reference, kp
+
+    def __call__(self, t: float, q: Array, dq: Array) -> Array:
+        position, velocity = self.reference(t)[:2]
+        return position if self._kp is None else velocity + self._kp * (position - q)
+
+
 class WaypointTracker(NominalController):
     """u = Bᵀ G(q) + K_P (q_d − q) + K_D (q̇_d − q̇), with minimum-jerk moves between waypoints."""
 
@@ -48,11 +74,7 @@ class WaypointTracker(NominalController):
 
     def reference(self, t: float) -> tuple[Array, Array]:
         """q_d and q̇_d."""
-        move = min(int(t / self._seconds), len(self._waypoints) - 2)
-        s = min(t / self._seconds - move, 1.0)
-        start, change = self._waypoints[move], self._waypoints[move + 1] - self._waypoints[move]
-        progress, speed = s**3 * (10 - 15 * s + 6 * s**2), 30 * (s * (1 - s)) ** 2 / self._seconds
-        return start + progress * change, speed * change
+        return along_waypoints(self._waypoints, self._seconds, t)
 
     def __call__(self, t: float, q: Array, dq: Array) -> Array:
         (position, velocity), motors = self.reference(t), self.model.input_matrix

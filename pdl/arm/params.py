@@ -23,6 +23,9 @@ class LinkShapes(Section):
 
 class RobotParams(Section):
     urdf: str | None = Field(None, description="any fixed-base URDF; null is the shipped arm")
+    command: Literal["torque", "position", "velocity"] = Field(
+        "torque", description="what the robot takes: torque, position or velocity"
+    )
     actuated: list[str] | None = Field(None, description="null is every joint outside mimic pairs")
     passive: list[str] = Field([], description="joints that swing freely; the rest are locked at 0")
     torque_limit: Positive | list[Positive] | None = Field(
@@ -36,6 +39,14 @@ class RobotParams(Section):
     shapes: dict[str, LinkShapes] = Field(
         {}, description="spheres of your own, by link, for a tool or a held object"
     )
+
+    @model_validator(mode="after")
+    def _servos_drive_all(self) -> "RobotParams":
+        if self.command != "torque" and self.passive:
+            raise ValueError(
+                f"{self.command} commands need a servo at every moving joint. Empty robot.passive."
+            )
+        return self
 
 
 class NominalParams(Section):

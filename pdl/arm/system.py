@@ -1,17 +1,26 @@
 """A fixed-base robot as a `System`."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pdl.arm.barriers import build_barrier, per_joint
+from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
 from pdl.arm.geometry import Geometry, describe_geometry
 from pdl.arm.guarded import guards_bodies, resolve_links, resting_context
 from pdl.arm.motion import ArmTask, plan, visited_poses
-from pdl.arm.nominal import WaypointTracker, default_gains
+from pdl.arm.nominal import (
+    VELOCITY_GAIN,
+    Reference,
+    TargetTracker,
+    WaypointTracker,
+    along_waypoints,
+    default_gains,
+)
 from pdl.arm.params import ArmParams, ObstacleParams
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
@@ -75,12 +84,16 @@ class Arm(System):
         self.lower, self.upper = tree.lowerPositionLimit.copy(), tree.upperPositionLimit.copy()
         self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)
         self.home = (self.lower + self.upper) / 2 + 0.1 * np.minimum(self.upper - self.lower, 1)
-        _check_inertia(model, self.home)
+        self.command = description.get("command", "torque")
+        if self.command == "torque":
+            _check_inertia(model, self.home)
         self.torque_limit = tree.effortLimit @ model.input_matrix
         if description["torque_limit"] is not None:
             self.torque_limit = per_joint(
                 description["torque_limit"], model.nu, "robot.torque_limit"
             )
+        if self.command != "torque":
+            self.torque_limit = np.where(self.torque_limit > 0, self.torque_limit, np.inf)
         for name in np.array(model.actuated)[self.torque_limit <= 0]:
             raise InputError(
                 f"robot.urdf: joint `{name}` has no effort limit. Set robot.torque_limit."
@@ -118,6 +131,8 @@ class Arm(System):
                 for barrier in params.barriers
             ],
         }
+        if params.robot.command != "torque":
+            description["command"] = params.robot.command
         if params.needs_shapes:
             description |= describe_geometry(params, description)
             description["barriers"], said = resolve_links(_build_model(description), description)
@@ -132,11 +147,25 @@ class Arm(System):
     def task(self, params: ArmParams) -> ArmTask:
         return plan(self, params)
 
+    def _target_tracker(self, task: Mapping[str, Any]) -> TargetTracker:
+        waypoints, seconds = np.array(task["waypoints"]), task["seconds"]
+        reference: Reference = partial(along_waypoints, waypoints, seconds)
+        if "passages" in task:
+            passages = [Tones.of(passage, seconds) for passage in task["passages"]]
+            reference = partial(along_passages, passages, waypoints[0])
+        if self.command == "position":
+            return TargetTracker(self.model, reference, None)
+        given = self.description["nominal"]["kp"]
+        kp = per_joint(VELOCITY_GAIN if given is None else given, self.model.nu, "nominal.kp")
+        return TargetTracker(self.model, reference, kp)
+
     def nominal(self, task: Mapping[str, Any]) -> NominalController:
         spec, model = self.description["nominal"], self.model
         if spec["kind"] != "pd":
             field = "params.yaml: nominal.kind"
             return build(spec["kind"], NominalController, field, model, **spec["options"])
+        if self.command != "torque":
+            return self._target_tracker(task)
         period = self.description["period"]
         chosen = default_gains(model, self.home, self.torque_limit, period, visited_poses(task))
         kp, kd = (

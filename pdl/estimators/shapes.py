@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from pdl.arrays import Array
 from pdl.dynamics.drive import Drive
+from pdl.estimators import servo
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.novelty import CENTERS
 from pdl.exceptions import InputError
@@ -31,6 +32,8 @@ def check_shapes(kind: str, arrays: Mapping[str, Array], system: System, barrier
         for name, parts in (("drive", Drive._fields), ("torque_error", TorqueError._fields)):
             if name in arrays:
                 wanted[name] = (len(parts), nq)
+    if kind == servo.KIND:
+        wanted |= {"response": (len(servo.Response._fields), nq), "sag": (nq, nq, servo.MOMENTS)}
     if kind == "pdl" or (kind == "structured" and "w1" in arrays):
         count, outputs = (barriers, 1) if kind == "pdl" else (1, nq)
         hidden = min(arrays["w1"].shape[-1], _MAX_HIDDEN) if "w1" in arrays else 0

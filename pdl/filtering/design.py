@@ -22,6 +22,7 @@ class FilterRecord(TypedDict):
     braking: NotRequired[bool]
     adapt: NotRequired[bool]
     torque_rate: NotRequired[list[float]]
+    acceleration: NotRequired[list[float]]
 
 
 class Document(TypedDict):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.filtering.design import FilterRecord
 
@@ -24,6 +25,13 @@ GAIN_PER_LAG = 0.4
 GAIN_PER_SWING = 0.5
 """α × the time that the slowest motor takes from no torque to full, at most."""
 
+MIN_TORQUE_RATE = 50.0
+"""Hz. A robot that has no servo of its own cannot be held by a slower loop."""
+SERVO_GAIN = 20.0
+"""1/s: the rate at which a robot with servos closes the last of its distance to a barrier."""
+SERVO_ACCELERATION = 10.0
+"""rad/s² or m/s². Collaborative arms can do about this much with a load."""
+
 RECORDED_SINCE_2 = {"braking", "adapt", "torque_rate"}
 
 
@@ -37,16 +45,55 @@ def lagged_gain(alpha: float, lag: float) -> float:
     return min(alpha, GAIN_PER_LAG / lag) if lag > 0 else alpha
 
 
-def _torque_rates(given: float | list[float], motors: int) -> list[float]:
+def fixed_margin(record: FilterRecord, rows: int) -> Array:
+    """`filter.margin` for each row of h."""
+    fixed = np.atleast_1d(record["margin"])
+    if len(fixed) not in (1, rows):
+        raise InputError(f"params.yaml: filter.margin: has {len(fixed)} values. Give 1 or {rows}.")
+    return fixed + np.zeros(rows)
+
+
+def _per_motor(given: float | list[float], motors: int, name: str) -> list[float]:
     if isinstance(given, list) and len(given) != motors:
         raise InputError(
-            f"params.yaml: filter.torque_rate: has {len(given)} values. Give one, or {motors}."
+            f"params.yaml: filter.{name}: has {len(given)} values. Give one, or {motors}."
         )
     return given if isinstance(given, list) else [given] * motors
 
 
+def _servo_record(params: FilterParams, system: System) -> FilterRecord:
+    for name in ("alpha_e", "torque_rate"):
+        if getattr(params, name) is not None:
+            raise InputError(
+                f"params.yaml: filter.{name}: is for torque commands, and robot.command is "
+                f"{system.command}. Set it to null; filter.acceleration softens the motion."
+            )
+    gain = params.alpha or SERVO_GAIN
+    record = FilterRecord(
+        enabled=params.enabled, alpha=gain, alpha_e=gain, margin=params.margin, rate=params.rate
+    )
+    record["acceleration"] = _per_motor(
+        params.acceleration or SERVO_ACCELERATION, system.model.nu, "acceleration"
+    )
+    if params.adapt is not False:
+        record["adapt"] = True
+    return record
+
+
 def filter_record(params: FilterParams, system: System) -> FilterRecord:
     """The settings with every choice made. What is switched off is left out."""
+    if system.command != "torque":
+        return _servo_record(params, system)
+    if params.rate < MIN_TORQUE_RATE:
+        raise InputError(
+            f"params.yaml: filter.rate: is {params.rate:g}. Torque commands need at least "
+            f"{MIN_TORQUE_RATE:g} Hz. Raise it, or set robot.command to position or velocity."
+        )
+    if params.acceleration is not None:
+        raise InputError(
+            "params.yaml: filter.acceleration: is for position or velocity commands. "
+            "Set it to null, or set robot.command."
+        )
     record = FilterRecord(
         enabled=params.enabled,
         alpha=params.alpha or LINEAR_GAIN,
@@ -58,7 +105,7 @@ def filter_record(params: FilterParams, system: System) -> FilterRecord:
     if braking:
         gain = min(MAX_GAIN, GAIN_PER_RATE * params.rate)
         if params.torque_rate is not None:
-            record["torque_rate"] = _torque_rates(params.torque_rate, system.model.nu)
+            record["torque_rate"] = _per_motor(params.torque_rate, system.model.nu, "torque_rate")
             swing = float(np.max(system.torque_limit / record["torque_rate"]))
             gain = min(gain, GAIN_PER_SWING / swing)
         record["braking"], record["alpha"], record["alpha_e"] = True, gain, gain

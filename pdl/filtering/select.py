@@ -7,12 +7,15 @@ from pdl.filtering.base import SafetyFilter
 from pdl.filtering.compiled import CompiledFilter
 from pdl.filtering.design import Design
 from pdl.filtering.reference import ReferenceFilter
+from pdl.filtering.servo.reference import ReferenceGovernor
 
 _log = logging.getLogger(__name__)
 
 
 def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
     """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
+    if controller.system.command != "torque":
+        return ReferenceGovernor(controller)
     if tick != "reference":
         try:
             return CompiledFilter(controller)

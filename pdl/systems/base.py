@@ -69,6 +69,7 @@ class System(ABC):
     model: Model
     barriers: list[Barrier]
     torque_limit: Array
+    """Infinite at a servo for which none is given."""
     lower: Array
     upper: Array
     speed_limit: Array
@@ -123,7 +124,10 @@ class System(ABC):
     @property
     def input_range(self) -> tuple[Array, Array]:
         """The least and the most that each input may be."""
-        return -self.torque_limit, self.torque_limit
+        if self.command == "position":
+            return self.lower, self.upper
+        limit = self.speed_limit if self.command == "velocity" else self.torque_limit
+        return -limit, limit
 
     @cached_property
     def barrier_rows(self) -> list[BarrierRow]:

@@ -7,7 +7,10 @@ from pdl.dynamics.model import Model
 
 
 class NominalController(ABC):
-    """u = k_d(t, q, q̇): the input, in N m, that the robot would get with no safety filter."""
+    """u = k_d(t, q, q̇): the input that the robot would get with no safety filter.
+
+    It is a torque, a position or a velocity, as `robot.command` says.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model

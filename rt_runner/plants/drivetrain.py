@@ -29,7 +29,7 @@ class Drivetrain:
     With no torque instead, an arm would drop for as long as the delay lasts.
     """
 
-    def __init__(self, setup: PlantSetup) -> None:
+    def __init__(self, setup: PlantSetup, timestep: float = _TIMESTEP) -> None:
         self._setup, params, period = setup, setup.params, setup.period
         motors = setup.system.model.nu
         self._gain = params.for_each_motor("motor_gain", motors)
@@ -45,7 +45,7 @@ class Drivetrain:
             self.loads.append(params.after_load_change())
             self._change_tick = self._ticks_in(params.load_change.time)
 
-        self.substeps = max(1, round(period / _TIMESTEP))
+        self.substeps = max(1, round(period / timestep))
         self.gears: Gears | None = None
         if params.flexible:
             self.loads = [load.model_copy(update=_ON_THE_LINKS) for load in self.loads]
@@ -83,6 +83,7 @@ class Drivetrain:
         """Which of `loads` the robot carries during this tick."""
         self._ticks = 0
         self._commands: deque[Array] = deque()
+        self._begun = False
         if self.gears:
             (q, dq), model = self._start(), self._models[0]
             driven = model.input_matrix.T
@@ -93,12 +94,16 @@ class Drivetrain:
         """s, at the end of this tick."""
         return self._ticks * self._setup.period
 
+    def hold(self, command: Array) -> None:
+        """Say what was commanded before the first tick."""
+        self._torque, self._begun = self._gain * command, True
+        self._commands = deque([self._torque] * self._delay)
+
     def torque(self, command: Array) -> Array:
         """Begin a tick, and return the motors' mean torque during it."""
         wanted = self._gain * command
-        if self._ticks == 0:
-            self._commands.extend([wanted] * self._delay)
-            self._torque = wanted
+        if not self._begun:
+            self.hold(command)
         if self._ticks == self._change_tick:
             self.load = 1
         self._ticks += 1

@@ -11,6 +11,7 @@ from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.drivetrain import Drivetrain
 from rt_runner.plants.imperfections import Sensors
 from rt_runner.plants.physics import MujocoPhysics
+from rt_runner.plants.servo import Servos
 
 
 def _joint_ids(model: mujoco.MjModel, names: list[str]) -> Array:
@@ -24,7 +25,9 @@ class MujocoFixedBase(Plant):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        system, self.drivetrain = setup.system, Drivetrain(setup)
+        system = setup.system
+        self._servos = None if system.command == "torque" else Servos(setup)
+        self.drivetrain = self._servos.drivetrain if self._servos else Drivetrain(setup)
         models = [self._compile(params) for params in self.drivetrain.loads]
         self._order = _joint_ids(models[0], system.model.joints)
         motors = _joint_ids(models[0], system.model.actuated)
@@ -39,6 +42,8 @@ class MujocoFixedBase(Plant):
             spec = mujoco.MjSpec.from_string(perturb(system.description["urdf"], params))
             spec.compiler.balanceinertia = True
             spec.compiler.boundmass, spec.compiler.boundinertia = 1e-9, 1e-12
+            if self._servos:
+                self._servos.add_to(spec, system.model.actuated)
             model = spec.compile()
         except ValueError as error:
             raise InputError(f"robot.urdf: MuJoCo refuses it: {error}. Fix that element.") from None
@@ -55,6 +60,8 @@ class MujocoFixedBase(Plant):
         self._physics.reset()
         q, dq = np.array(self.setup.task["start"]).reshape(2, -1)
         self._physics.data.qpos[self._order], self._physics.data.qvel[self._order] = q, dq
+        if self._servos:
+            self._servos.start(self._physics)
         self._ticks, self._sensors = 0, Sensors(self.setup)
 
     def read(self) -> Reading:
@@ -66,7 +73,10 @@ class MujocoFixedBase(Plant):
 
     def apply(self, u: Array) -> None:
         self._ticks += 1
-        self._physics.advance(self.drivetrain.torque(u))
+        if self._servos:
+            self._servos.advance(self._physics, u)
+        else:
+            self._physics.advance(self.drivetrain.torque(u))
 
     def stop(self) -> None:
         """Simulated time passes only in `apply`, so the robot is already still."""

@@ -27,7 +27,7 @@ class MujocoPhysics:
         self, models: Sequence[mujoco.MjModel], motors: Array, drivetrain: Drivetrain
     ) -> None:
         self._worlds = [(model, mujoco.MjData(model)) for model in models]
-        self._motors, self._drivetrain = motors, drivetrain
+        self.motors, self._drivetrain = motors, drivetrain
         self.reset()
 
     def reset(self) -> None:
@@ -40,13 +40,32 @@ class MujocoPhysics:
         mujoco.mj_resetData(self.model, self.data)
         self._bad_states = self.data.warning.number[_BAD_STATE]
 
+    def _change_load(self) -> None:
+        if self._drivetrain.load != self._load:
+            before = self.data
+            self._use(self._drivetrain.load)
+            self.data.qpos, self.data.qvel = before.qpos, before.qvel
+
+    def motor_state(self) -> tuple[Array, Array]:
+        """The true positions and speeds on the motors' side of any gears."""
+        if gears := self._drivetrain.gears:
+            return gears.angle, gears.speed
+        return self.data.qpos[self.motors], self.data.qvel[self.motors]
+
+    def actuate(self, controls: Array) -> None:
+        """Simulate one tick of a rigid robot whose model has an actuator for each motor."""
+        self._change_load()
+        drivetrain, data = self._drivetrain, self.data
+        if drivetrain.friction_varies:
+            friction = drivetrain.dry_friction(data.actuator_force, data.qvel[self.motors])
+            self.model.dof_frictionloss[self.motors] = friction
+        data.ctrl = controls
+        self._step(drivetrain.substeps)
+
     def advance(self, torques: Array) -> None:
         """Simulate one tick under these torques of the motors."""
-        drivetrain, motors = self._drivetrain, self._motors
-        if drivetrain.load != self._load:
-            before = self.data
-            self._use(drivetrain.load)
-            self.data.qpos, self.data.qvel = before.qpos, before.qvel
+        self._change_load()
+        drivetrain, motors = self._drivetrain, self.motors
         model, data = self.model, self.data
         if gears := drivetrain.gears:
             friction = drivetrain.dry_friction(torques, gears.speed)

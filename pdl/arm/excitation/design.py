@@ -32,6 +32,8 @@ _SUSPECTS = 4
 """Only this many of the worst moments are checked again until they fit."""
 _NEGLIGIBLE = 1e-4
 """rad or m of amplitude."""
+_NO_INERTIA = 1e-12
+"""kg m² that stand for none, as in the URDF of a robot with servos."""
 _RIDGE = 1e-2
 """Information that every parameter is taken to have, so that those no motion shows do not count."""
 _STILL = 0.03
@@ -44,7 +46,7 @@ def _draw(envelope: Envelope, seconds: float, t: Array, random: np.random.Genera
     fast = np.round(2 * seconds * random.uniform(*_FAST_BAND, count)) - 1
     harmonics = np.array([np.ones(count), random.integers(*_SECOND_TONES, count), fast])
     _, speed, acceleration = np.abs(Tones(harmonics, np.ones(1), seconds).each(t)).max(axis=1)
-    inertia = np.diag(model.mass_matrix(envelope.start))
+    inertia = np.maximum(np.diag(model.mass_matrix(envelope.start)), _NO_INERTIA)
     quickest = np.minimum(
         _FAST_ACCELERATION_SHARE * envelope.acceleration,
         _FAST_TORQUE_SHARE * envelope.torque / inertia,
@@ -91,7 +93,8 @@ def _information(envelope: Envelope, tones: Tones, t: Array) -> Array:
     """The mean of YᵀY, with each joint's torque as a share of its limit."""
     system, (q, dq, ddq) = envelope.system, tones.at(envelope.start, t[::2])
     regressors = np.array([system.model.regressor(*x) for x in zip(q, dq, ddq, strict=True)])
-    rows = (regressors / system.torque_limit[:, None]).reshape(-1, regressors.shape[2])
+    strength = np.where(np.isinf(system.torque_limit), 1.0, system.torque_limit)
+    rows = (regressors / strength[:, None]).reshape(-1, regressors.shape[2])
     return rows.T @ rows / len(q)
 
 

@@ -8,6 +8,7 @@ each of which has no position, speed or acceleration at either end. Tone 1 is on
 back; a high tone is a vibration that swells and fades.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -50,3 +51,10 @@ class Tones(NamedTuple):
         motion = self.each(t).sum(axis=-2)
         motion[0] += start
         return motion
+
+
+def along_passages(passages: Sequence[Tones], start: Array, t: float) -> Array:
+    """q, q̇ and q̈ of one passage after another."""
+    seconds = passages[0].seconds
+    index = min(int(t / seconds), len(passages) - 1)
+    return passages[index].at(start, min(t - index * seconds, seconds))

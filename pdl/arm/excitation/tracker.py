@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdl.arm.excitation.tones import Passage, Tones
+from pdl.arm.excitation.tones import Passage, Tones, along_passages
 from pdl.arm.nominal import FULL_TORQUE_ERROR
 from pdl.arrays import Array
 from pdl.systems.base import System
@@ -39,7 +39,7 @@ class ExcitationTracker(NominalController):
         gains: tuple[Array, Array],
     ) -> None:
         super().__init__(system.model)
-        self._start, self._seconds, (self._kp, self._kd) = start, seconds, gains
+        self._start, (self._kp, self._kd) = start, gains
         self._passages = [Tones.of(passage, seconds) for passage in passages]
         times = np.linspace(0, seconds, 100)
         speeds = np.vstack([tones.at(start, times)[1] for tones in self._passages])
@@ -50,8 +50,7 @@ class ExcitationTracker(NominalController):
 
     def reference(self, t: float) -> Array:
         """q_d, q̇_d and q̈_d."""
-        index = min(int(t / self._seconds), len(self._passages) - 1)
-        return self._passages[index].at(self._start, min(t - index * self._seconds, self._seconds))
+        return along_passages(self._passages, self._start, t)
 
     def _adapt(self, t: float, speed: Array, error: Array) -> Array:
         """φ · f, after a step of the law."""

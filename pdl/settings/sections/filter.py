@@ -16,10 +16,15 @@ class FilterParams(Section):
     margin: NonNegative | list[NonNegative] = Field(
         0.0, description="units of dh_e/dt, a fixed δ̄: one for all barriers or one each"
     )
-    rate: float = Field(1000.0, ge=50, le=10_000, description="Hz, the control loop")
+    rate: float = Field(
+        1000.0, ge=20, le=10_000, description="Hz, the control loop; torques need 50 or more"
+    )
     adapt: bool | None = Field(
         None, description="allow for torque that the model does not explain; null: when braking"
     )
     torque_rate: Positive | list[Positive] | None = Field(
         None, description="N m/s that a command may change by, one or one each; null is no limit"
+    )
+    acceleration: Positive | list[Positive] | None = Field(
+        None, description="rad/s² that position or velocity commands may ask for; null is 10"
     )

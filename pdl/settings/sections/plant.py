@@ -9,6 +9,8 @@ from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.settings.schema import NonNegative, Positive, Section, Vector3
 
+_PerMotor = Literal["motor_gain", "joint_stiffness", "servo_stiffness", "servo_damping"]
+
 
 class LoadChange(Section):
     """New values for the links that it names. The others keep theirs, and no velocity jumps."""
@@ -31,7 +33,15 @@ class PlantParams(Section):
     motor_gain: Positive | list[Positive] = Field(
         1.0, description="torque ÷ command; one, or one for each motor"
     )
-    torque_lag: NonNegative = Field(0.0, description="s, time constant of the motors' torque")
+    torque_lag: NonNegative = Field(
+        0.0, description="s, time constant of the motors' torque, or of a servo's setpoint"
+    )
+    servo_stiffness: Positive | list[Positive] | None = Field(
+        None, description="N m/rad, under position or velocity commands; null chooses"
+    )
+    servo_damping: Positive | list[Positive] | None = Field(
+        None, description="N m s/rad, likewise; one, or one for each motor"
+    )
     rotor_inertia: NonNegative = Field(0.0, description="kg m², at each motor's joint")
     coulomb_friction: NonNegative = Field(0.0, description="N m, at each motor's joint")
     viscous_friction: NonNegative = Field(0.0, description="N m s/rad, at each motor's joint")
@@ -62,7 +72,7 @@ class PlantParams(Section):
         """Whether a motor can turn apart from its link."""
         return self.joint_stiffness is not None or self.backlash > 0
 
-    def for_each_motor(self, name: Literal["motor_gain", "joint_stiffness"], count: int) -> Array:
+    def for_each_motor(self, name: _PerMotor, count: int) -> Array:
         """A setting that may be one number, as one for each of `count` motors."""
         value = getattr(self, name)
         if isinstance(value, list) and len(value) != count:

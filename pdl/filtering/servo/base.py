@@ -1,0 +1,74 @@
+"""What the reference and compiled governors have in common."""
+
+import math
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.estimators.servo import MOMENTS, Law, Response
+from pdl.estimators.shapes import check_shapes
+from pdl.filtering.base import SafetyFilter
+from pdl.filtering.design import Design
+from pdl.filtering.gains import fixed_margin
+from pdl.filtering.servo import tuning
+
+
+class ServoFilter(SafetyFilter):
+    """Keeps a model of the servos safe, with a margin for how far the robot strays from it.
+
+    The model has a position z and a velocity v. A command is affine in the next velocity, so the
+    filter chooses that: the one nearest the nominal command's, within the limits of speed and
+    acceleration, from which a straight stop keeps every part of every barrier.
+
+    Such a robot has no ḣ_e that is affine in u: `extended` is h, and `offset` and `gain` are zero.
+    """
+
+    def __init__(self, controller: Design) -> None:
+        self.system = system = controller.system
+        self.settings, arrays, joints = (
+            controller.document["filter"],
+            controller.arrays,
+            system.model.nq,
+        )
+        self.count = len(system.barrier_rows)
+        self.shapes = ((2 * joints,), (joints,), (len(system.context_names),))
+        check_shapes(controller.document["estimator"]["kind"], arrays, system, self.count)
+        self.offset, self.allowance = np.zeros((2, self.count))
+        self.gain = np.zeros((self.count, joints))
+
+        self.period = 1 / self.settings["rate"]
+        self.by_position = system.command == "position"
+        self.learned = "response" in arrays
+        self.adapts = self.settings.get("adapt", False)
+        self.response = response = Response.stored(arrays, joints)
+        self.sag_weights = arrays.get("sag", np.zeros((joints, joints, MOMENTS)))
+        self.lag = float(response.delay.max())
+        self.remembered = math.floor(self.lag / self.period) + 1
+        """How many of the model's velocities may still be on their way to the robot."""
+        self.acceleration = np.array(self.settings["acceleration"])
+        self.top_speed = tuning.SPEED_SHARE * system.speed_limit
+        positional = np.array(system.barrier_degrees()) == 2
+        self.margin = fixed_margin(self.settings, self.count) + np.where(
+            positional, tuning.STANDOFF, tuning.SPEED_STANDOFF
+        )
+
+        self.timed_law = law = response.law(system.command)
+        # With no history, the acceleration's term would feed delayed, noisy speeds back.
+        unknown = self.by_position and not self.learned
+        speed = law.speed + unknown * tuning.UNTIMED_SECONDS
+        self.untimed_law = Law(law.position, speed, np.zeros(joints))
+        self.untimed_lead = response.delay + (not self.by_position) * response.lag
+        """s for which the measured speed is taken to last, where no commands are remembered."""
+
+    def settling(self, law: Law) -> float:
+        """s of its speed that the robot still travels if its target is then held."""
+        return float(law.speed.max()) if self.by_position else 0.0
+
+    @property
+    def novelty(self) -> float:
+        return 0.0
+
+    @property
+    def resting_command(self) -> Array:
+        """What holds the robot before anything is known of it. For a position, nothing does."""
+        return np.full(self.shapes[1], np.nan if self.by_position else 0.0)

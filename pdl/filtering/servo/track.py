@@ -1,0 +1,67 @@
+"""The state of the servos' model during one motion, and how the robot differs from it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.filtering.servo import tuning
+
+
+def _share(seconds: float, time_constant: float) -> float:
+    return 1 - math.exp(-seconds / time_constant)
+
+
+@dataclass
+class Track:
+    """Commands alone drive it, so no sensor's noise reaches a command far from the barriers."""
+
+    position: Array
+    """z: where the commands so far take each joint, once its delay has passed."""
+    speeds: Array
+    """The model's velocity in each of the last periods, the newest first."""
+    offset: Array
+    """How far the robot is taken to be from the model."""
+    activity: float
+    """The fastest joint's speed, or what is remembered of a higher one."""
+    clock: float = 0.0
+    wanted: Array | None = None
+    """The last nominal command."""
+
+    @classmethod
+    def steady(cls, q: Array, dq: Array, lead: Array, remembered: int) -> "Track":
+        """Of a robot that has kept its speed, and keeps it for `lead` seconds more."""
+        speeds = np.tile(dq, (remembered, 1))
+        return cls(q + lead * dq, speeds, np.zeros(len(q)), float(np.abs(dq).max()))
+
+    @property
+    def speed(self) -> Array:
+        """v."""
+        return self.speeds[0]
+
+    def advance(self, speed: Array, period: float) -> None:
+        """Move for a period."""
+        self.position = self.position + period * speed
+        self.speeds = np.vstack([speed, self.speeds[:-1]])
+        remembered = self.activity * (1 - _share(period, tuning.CALMING_SECONDS))
+        self.activity = max(float(np.abs(speed).max()), remembered)
+
+    def miss(self, q: Array, delay: Array, period: float) -> Array:
+        """The measured position less the model's."""
+        on_the_way = np.clip(delay - period * np.arange(len(self.speeds))[:, None], 0, period)
+        return q - self.position + (on_the_way * self.speeds).sum(axis=0)
+
+    def follow_position(self, miss: Array, seconds: float) -> None:
+        """A position servo's miss is an offset, which lasts."""
+        bounded = np.clip(miss, -tuning.LEASH, tuning.LEASH)
+        self.position = self.position + miss - bounded
+        self.offset = self.offset + _share(seconds, tuning.OBSERVER_SECONDS) * (
+            bounded - self.offset
+        )
+
+    def follow_velocity(self, miss: Array, seconds: float) -> None:
+        """A velocity servo never makes up its miss, and may go on drifting as it has."""
+        self.position = self.position + miss
+        drift = np.clip(miss * tuning.DRIFT_SECONDS / seconds, -tuning.LEASH, tuning.LEASH)
+        self.offset = self.offset + _share(seconds, tuning.DRIFT_SECONDS) * (drift - self.offset)
