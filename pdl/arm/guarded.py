@@ -68,9 +68,9 @@ def _self_collision(model: Model, description: Mapping[str, Any], field: str) ->
     checks, names = [], []
     for row, pair in enumerate(description["pairs"]):
         first, second = (_spheres(model, description, link, field) for link in pair["links"])
-        used = np.zeros((len(first.radii), len(second.radii)), dtype=bool)
-        used[tuple(np.transpose(pair["spheres"]))] = True
-        checks.append(Check(row, first, second, used, pair["overlap"]))
+        overlaps = np.full((len(first.radii), len(second.radii)), np.nan)
+        overlaps[tuple(np.transpose(pair["spheres"]))] = pair["overlaps"]
+        checks.append(Check(row, first, second, ~np.isnan(overlaps), np.nan_to_num(overlaps)))
         names.append(f"self_collision {first.link} {second.link}")
     return BodyBarrier(model, checks, names)
 

@@ -46,14 +46,13 @@ class BodyBarrier(CompoundBarrier):
         self._joints = np.repeat([spheres.joint for spheres in links.values()], counts)
         self._centers = np.vstack([spheres.centers for spheres in links.values()])
         entries = []
-        for row, spheres, other, used, overlap in checks:
-            own, theirs = np.nonzero(used)
-            reach = spheres.radii[own] - overlap
-            if isinstance(other, Spheres):
-                reach, theirs = reach + other.radii[theirs], theirs + first[other.link]
-            else:
-                theirs = theirs + self.obstacles.index(other)
-            entries.append((np.full(len(own), row), own + first[spheres.link], theirs, reach))
+        for check in checks:
+            (own, theirs), other = np.nonzero(check.used), check.other
+            theirs += (
+                first[other.link] if isinstance(other, Spheres) else self.obstacles.index(other)
+            )
+            own += first[check.spheres.link]
+            entries.append((np.full(len(own), check.row), own, theirs, check.reach[check.used]))
         self._table = _Table(*map(np.concatenate, zip(*entries, strict=True)))
         self.part_rows = self._table.row
 

@@ -44,8 +44,14 @@ class Check(NamedTuple):
     other: Obstacle | Spheres
     used: Mask
     """Which spheres count (n × 1), or which pairs of spheres (n × m)."""
-    overlap: float = 0.0
-    """m by which two links' spheres may overlap."""
+    overlap: Array | float = 0.0
+    """m by which each pair may overlap."""
+
+    @property
+    def reach(self) -> Array:
+        """m that the radii take from each distance, in the shape of `used`."""
+        theirs = self.other.radii if isinstance(self.other, Spheres) else 0.0
+        return self.spheres.radii[:, None] + theirs - self.overlap
 
 
 class Points(NamedTuple):
