@@ -1,7 +1,7 @@
 """Write a model's inertias and friction into the user's own URDF."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.dom import minidom
@@ -13,7 +13,8 @@ from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.urdf.editing import lock_others
 from pdl.urdf.elements import read_tensor, tensor_attributes, words
-from pdl.urdf.reading import clean_urdf, read_xml
+from pdl.urdf.locating import Locator
+from pdl.urdf.reading import clean_urdf, read_expanded
 from pdl.urdf.sharing import share
 
 _SAME_PLACE = 1e-6
@@ -35,14 +36,17 @@ _SINGLE = {
 """Children of which ROS reads the first, and MuJoCo refuses a second."""
 
 
-def identified_urdf(original: Path | str, model: Model) -> str:
+def identified_urdf(original: Path | str, model: Model, packages: Sequence[str] = ()) -> str:
     """The URDF `original`, a file or its text, with `model`'s inertias and friction in it.
 
     Meshes, comments and other tags stay. A joint that the model locks stays free, and the dynamics
     are the model's while it is at zero. What URDF has no tag for is in a comment in each joint.
+    A xacro file is expanded.
     """
     source = original if isinstance(original, Path) else "the URDF"
-    text = (read_xml(original) if isinstance(original, Path) else original).strip()
+    if isinstance(original, Path):
+        original = read_expanded(original, Locator(packages, original))
+    text = original.strip()
     cleaned = clean_urdf(text, source)
     nominal = Model(lock_others(cleaned, model.joints))
     _check_same_robot(nominal, model, source)

@@ -7,12 +7,15 @@ refused here, in the user's own names, or else Pinocchio and MuJoCo both load wh
 import contextlib
 import re
 import xml.etree.ElementTree as ET
+from collections.abc import Sequence
 from pathlib import Path
 
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.storage.text import read_text
 from pdl.urdf.elements import clean_joint, clean_link, make_fixed
+from pdl.urdf.locating import Locator
+from pdl.urdf.macros import expand, is_xacro
 
 MAX_BYTES = 4 * 1024 * 1024
 MAX_LINKS = 200
@@ -27,9 +30,15 @@ _OTHER_FORMATS = {
 }
 
 
-def read_urdf(path: Path) -> str:
-    """The cleaned text of a URDF file."""
-    return clean_urdf(read_xml(path), path)
+def read_urdf(path: Path, packages: Sequence[str] = ()) -> str:
+    """The cleaned text of a URDF or xacro file."""
+    return clean_urdf(read_expanded(path, Locator(packages, path)), path)
+
+
+def read_expanded(path: Path, locator: Locator) -> str:
+    """The whole text of a URDF file, or of the URDF that a xacro file stands for."""
+    text = read_xml(path).strip()
+    return expand(text, path, locator) if is_xacro(text) and "<!ENTITY" not in text else text
 
 
 def read_xml(path: Path) -> str:
@@ -46,7 +55,7 @@ def read_xml(path: Path) -> str:
 
 def clean_urdf(text: str, source: object) -> str:
     """The cleaned form of a URDF's text. `source` names it in messages."""
-    robot = _parse(text.strip(), source)
+    robot = parse_robot(text, source)
     robot[:] = [element for element in robot if element.tag in ("link", "joint")]
     links, joints = robot.findall("link"), robot.findall("joint")
     if not 1 <= len(links) <= MAX_LINKS or len(joints) > MAX_LINKS:
@@ -67,8 +76,9 @@ def clean_urdf(text: str, source: object) -> str:
     return ET.tostring(robot, encoding="unicode")
 
 
-def _parse(text: str, source: object) -> ET.Element:
-    if not text:
+def parse_robot(text: str, source: object, expected: str = "a URDF") -> ET.Element:
+    """The <robot> of a URDF or an SRDF, with no namespace on its tags."""
+    if not (text := text.strip()):
         raise InputError(f"{source}: is empty. Check the command that wrote it.")
     if "<!ENTITY" in text:
         raise InputError(f"{source}: XML entities are not supported. Write their values out.")
@@ -80,15 +90,15 @@ def _parse(text: str, source: object) -> ET.Element:
     for _ in range(MAX_DEPTH):
         level = [child for element in level for child in element]
     if level:
-        raise InputError(f"{source}: nested over {MAX_DEPTH} levels deep. Is it a URDF?")
+        raise InputError(f"{source}: nested over {MAX_DEPTH} levels deep. Is it {expected}?")
     namespace, brace, root = robot.tag.rpartition("}")
     if root != "robot":
         what = _OTHER_FORMATS.get(root, f"XML that starts with <{root}>")
-        raise InputError(f"{source}: is {what}, not a URDF. Give the robot's URDF file.")
+        raise InputError(f"{source}: is {what}, not {expected}. Give {expected} of the robot.")
     for element in robot.iter():
         element.tag = element.tag.removeprefix(namespace + brace)
     if any("xacro}" in element.tag for element in robot):
-        raise InputError(f"{source}: not a plain URDF. Expand a xacro file with `xacro` first.")
+        raise InputError(f"{source}: holds xacro's tags. Expand it with `xacro` first.")
     name = robot.get("name", "")
     robot.attrib = {"name": name if name.strip() and name.isprintable() else "robot"}
     robot.text = None

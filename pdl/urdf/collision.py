@@ -1,0 +1,130 @@
+"""What a URDF and an SRDF say about collisions. No mesh is opened here."""
+
+import math
+import xml.etree.ElementTree as ET
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.settings.schema import nearest
+from pdl.urdf.locating import Locator
+from pdl.urdf.reading import end_link, parse_robot, read_expanded
+
+_SIZES = {
+    "box": (("size", 3),),
+    "sphere": (("radius", 1),),
+    "cylinder": (("radius", 1), ("length", 1)),
+    "capsule": (("radius", 1), ("length", 1)),
+}
+
+
+class Part(NamedTuple):
+    """One <collision> of a link."""
+
+    kind: str
+    """box, sphere, cylinder, capsule or mesh."""
+    size: tuple[float, ...]
+    """A box's edges; a radius, and a length along z; or a mesh's scale."""
+    placement: Array
+    """4 × 4, in the link's frame."""
+    file: Path | None = None
+
+
+def _numbers(
+    element: ET.Element, name: str, count: int, where: str, default: str = ""
+) -> list[float]:
+    text = element.get(name, default)
+    try:
+        values = [float(word) for word in text.split()]
+    except ValueError:
+        values = []
+    if len(values) != count or not all(map(math.isfinite, values)):
+        raise InputError(
+            f"{where}: `{name}` of <{element.tag}> is {text!r:.80}. Give {count} finite number(s)."
+        )
+    return values
+
+
+def _placement(collision: ET.Element, where: str) -> Array:
+    placement = np.eye(4)
+    if (origin := collision.find("origin")) is not None:
+        angles = _numbers(origin, "rpy", 3, where, "0 0 0")
+        placement[:3, :3] = pin.rpy.rpyToMatrix(*angles)
+        placement[:3, 3] = _numbers(origin, "xyz", 3, where, "0 0 0")
+    return placement
+
+
+def _part(collision: ET.Element, locator: Locator, where: str) -> Part:
+    shapes = collision.findall("geometry/*")
+    if len(shapes) != 1 or shapes[0].tag not in (*_SIZES, "mesh"):
+        raise InputError(
+            f"{where}: a <collision> holds {[shape.tag for shape in shapes] or 'no geometry'}. "
+            f"Give each one <geometry>, with one of {[*_SIZES, 'mesh']}."
+        )
+    shape, placement = shapes[0], _placement(collision, where)
+    if shape.tag == "mesh":
+        scale = _numbers(shape, "scale", 3, where, "1 1 1")
+        if not all(scale):
+            raise InputError(f"{where}: `scale` of <mesh> holds a zero. Correct it.")
+        if not (name := shape.get("filename", "").strip()):
+            raise InputError(f"{where}: a <mesh> has no `filename`. Give it one.")
+        return Part("mesh", tuple(scale), placement, locator.file(name, where))
+    size = [x for name, count in _SIZES[shape.tag] for x in _numbers(shape, name, count, where)]
+    if min(size) < 0:
+        raise InputError(f"{where}: its <{shape.tag}> has a negative size. Correct it.")
+    return Part(shape.tag, tuple(size), placement)
+
+
+class Collisions:
+    """The collision geometry of a URDF's links. Each link's is checked when it is asked for."""
+
+    def __init__(self, path: Path, packages: Sequence[str] = ()) -> None:
+        self.path, self.locator = path, Locator(packages, path)
+        robot = parse_robot(read_expanded(path, self.locator), path)
+        self._links = {link.get("name", ""): link for link in robot.findall("link")}
+        self.links = list(self._links)
+        self.movable = {
+            end_link(joint, "child"): joint.get("name", "")
+            for joint in robot.findall("joint")
+            if joint.get("type") != "fixed"
+        }
+        """Each link that hangs from a joint that can move, with that joint."""
+
+    def parts(self, link: str) -> list[Part]:
+        """A link's geometry. Each of its meshes has been found."""
+        found = self._links[link].findall("collision") if link in self._links else []
+        return [_part(one, self.locator, f"{self.path}: link `{link}`") for one in found]
+
+    def has_substance(self, link: str) -> bool:
+        """Whether a link is drawn or has mass, and so is more than a frame."""
+        element = self._links.get(link, ET.Element("link"))
+        masses = [float(mass.attrib["value"]) for mass in element.findall("inertial/mass")[:1]]
+        return element.find("visual") is not None or any(masses)
+
+
+def disabled_pairs(
+    path: Path, links: Collection[str], packages: Sequence[str] = ()
+) -> set[frozenset[str]]:
+    """The pairs of links whose collisions an SRDF disables."""
+    robot = parse_robot(read_expanded(path, Locator(packages, path)), path, "an SRDF")
+    if robot.find("link/inertial") is not None or robot.find("joint/parent") is not None:
+        raise InputError(f"{path}: is a URDF. Give robot.srdf the robot's SRDF, or null.")
+
+    def named(tag: str, *attributes: str) -> list[frozenset[str]]:
+        found = [[entry.get(key, "") for key in attributes] for entry in robot.findall(tag)]
+        for name in {name for names in found for name in names}.difference(links):
+            raise InputError(
+                f"{path}: <{tag}> names link `{name}`, which the URDF lacks. "
+                f"{nearest(name, list(links))}"
+            )
+        return [frozenset(names) for names in found]
+
+    alone = named("disable_default_collisions", "link")
+    by_default = {link | {other} for link in alone for other in links}
+    by_default -= set(named("enable_collisions", "link1", "link2"))
+    return by_default | set(named("disable_collisions", "link1", "link2"))

@@ -1,0 +1,57 @@
+from pathlib import Path
+from xml.etree.ElementTree import canonicalize
+
+import pytest
+from robots import ARM, HAND
+
+from pdl import InputError
+from pdl.urdf.collision import Collisions
+from pdl.urdf.files import robot_files
+from pdl.urdf.reading import clean_urdf, read_urdf
+
+HEAD = '<robot name="arm" xmlns:xacro="http://www.ros.org/wiki/xacro">'
+TOP = Path("src/cell/urdf/cell.urdf.xacro")
+
+
+def write(name, text):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text)
+
+
+@pytest.fixture(autouse=True)
+def _vendors_packages():
+    body = ARM[ARM.index('<robot name="arm">') :].replace('<robot name="arm">', HEAD)
+    body = body.replace('value="2.0"', 'value="${2 * masses.half}"')
+    write("opt/vendor/arm.xacro", body.replace(HAND, '<mesh filename="$(find vendor)/a.stl"/>'))
+    write("opt/vendor/a.stl", "")
+    write("opt/vendor/masses.yaml", "half: 1.0")
+    write(
+        TOP.with_name("masses.xacro"),
+        f"""{HEAD}<xacro:arg name="file" default="$(find vendor)/masses.yaml"/>
+        <xacro:property name="file" value="$(arg file)"/>
+        <xacro:property name="masses" value="${{xacro.load_yaml(file)}}"/></robot>""",
+    )
+    includes = ("masses.xacro", "$(find vendor)/arm.xacro")
+    write(TOP, HEAD + "".join(f'<xacro:include filename="{n}"/>' for n in includes) + "</robot>")
+
+
+def test_a_xacro_file_is_the_urdf_that_it_stands_for():
+    assert canonicalize(read_urdf(TOP, ["opt"])) == canonicalize(clean_urdf(ARM, "arm"))
+    assert Collisions(TOP, ["opt"]).parts("hand")[0].file == Path("opt/vendor/a.stl")
+
+
+def test_all_that_it_includes_is_an_input_and_so_are_the_meshes_in_use():
+    included = {str(TOP), "src/cell/urdf/masses.xacro", "opt/vendor/masses.yaml"}
+    included.add("opt/vendor/arm.xacro")
+    assert set(robot_files(str(TOP), None, ["opt"], ())) == included
+    every = robot_files(str(TOP), "a.srdf", ["opt"], None)
+    assert set(every) == included | {"opt/vendor/a.stl", "a.srdf"}
+
+
+def test_its_faults_are_named(capfd):
+    with pytest.raises(InputError, match=r"package `vendor` is not found.*robot.packages"):
+        read_urdf(TOP)
+    write("opt/vendor/masses.yaml", "whole: 2.0")
+    with pytest.raises(InputError, match=r"cell.urdf.xacro: xacro fails in .*arm.xacro: .*half"):
+        read_urdf(TOP, ["opt"])
+    assert capfd.readouterr().err == ""
