@@ -12,8 +12,8 @@ from pdl.settings.params import Params
 
 _OF_THE_ROBOT = {"system", "urdf", "actuated", "rotor_inertia", "command"}
 """Parts of a description whose change means another robot, of which old logs tell nothing."""
-_DERIVED = {"period"}
-"""It follows from `filter.rate`."""
+_DERIVED = {"period", "left_out"}
+"""They follow from `filter.rate`, and from the shapes and barriers."""
 
 
 def _keys(value: Any, path: str = "") -> Iterator[str]:
@@ -87,7 +87,8 @@ def differences(controller: Controller, params: Params) -> list[str]:
         return ["system"]
     if "urdf" in found and _same_model(controller, today):
         found.remove("urdf")
-    return [path for path in found if path not in _DERIVED]
+    whole = ("pairs" if path.startswith("pairs[") else path for path in found)
+    return [path for path in dict.fromkeys(whole) if path not in _DERIVED]
 
 
 def same_robot(found: list[str]) -> bool:

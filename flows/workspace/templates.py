@@ -9,7 +9,7 @@ import sqlite3
 from importlib.metadata import version
 from pathlib import Path
 
-from pdl.filtering.toolchain import cache_folder
+from pdl.storage.cache import cache_folder
 from pdl.storage.files import atomic
 
 _FAILURES = (OSError, sqlite3.Error)

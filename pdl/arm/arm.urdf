@@ -1,13 +1,18 @@
 <?xml version="1.0"?>
 <!-- An invented four-joint arm of about 0.9 m reach. At q = 0 it points along x. -->
 <robot name="arm">
-  <link name="base"/>
+  <!-- On one line: white space in a link with no inertia would change controllers' checksums. -->
+  <link name="base"><collision><origin xyz="0 0 0.03"/><geometry><cylinder radius="0.07" length="0.06"/></geometry></collision></link>
   <link name="turret">
     <inertial>
       <origin xyz="0 0 0.15"/>
       <mass value="3.0"/>
       <inertia ixx="0.03" ixy="0" ixz="0" iyy="0.03" iyz="0" izz="0.01"/>
     </inertial>
+    <collision>
+      <origin xyz="0 0 0.195"/>
+      <geometry><cylinder radius="0.05" length="0.27"/></geometry>
+    </collision>
   </link>
   <link name="upper_arm">
     <inertial>
@@ -15,6 +20,10 @@
       <mass value="3.0"/>
       <inertia ixx="0.005" ixy="0" ixz="0" iyy="0.045" iyz="0" izz="0.045"/>
     </inertial>
+    <collision>
+      <origin xyz="0.2 0 0" rpy="0 1.5707963 0"/>
+      <geometry><cylinder radius="0.04" length="0.4"/></geometry>
+    </collision>
   </link>
   <link name="forearm">
     <inertial>
@@ -22,6 +31,10 @@
       <mass value="2.0"/>
       <inertia ixx="0.003" ixy="0" ixz="0" iyy="0.025" iyz="0" izz="0.025"/>
     </inertial>
+    <collision>
+      <origin xyz="0.175 0 0" rpy="0 1.5707963 0"/>
+      <geometry><cylinder radius="0.03" length="0.35"/></geometry>
+    </collision>
   </link>
   <link name="hand">
     <inertial>
@@ -29,6 +42,10 @@
       <mass value="0.8"/>
       <inertia ixx="0.001" ixy="0" ixz="0" iyy="0.003" iyz="0" izz="0.003"/>
     </inertial>
+    <collision>
+      <origin xyz="0.075 0 0"/>
+      <geometry><box size="0.15 0.05 0.03"/></geometry>
+    </collision>
   </link>
   <link name="tool"/>
   <joint name="waist" type="revolute">

@@ -13,6 +13,7 @@ from rt_runner.plants.fixed_mujoco import MujocoFixedBase
 
 ARM = (ROOT / "pdl" / "arm" / "arm.urdf").read_text()
 RECORDINGS = ROOT.parent / "shared" / "recordings"
+BASE = next(line.strip() for line in ARM.splitlines() if '<link name="base">' in line)
 ELBOW = '<limit lower="-2.8" upper="2.8"'
 JOINT_LIMITS = {"barriers": [{"kind": "joint_limits"}]}
 
@@ -83,7 +84,7 @@ def test_of_two_origins_the_first_counts_everywhere_and_the_joint_is_named(caplo
 
 def test_a_root_that_is_never_declared_is_added_but_a_misspelt_one_is_not():
     plain = system_for(settings("arm"))
-    assert edited('<link name="base"/>', "").description == plain.description
+    assert edited(BASE, "").description == plain.description
     with pytest.raises(InputError, match=r"`bsae` is not a link. Did you mean `base`"):
         edited('<parent link="base"/>', '<parent link="bsae"/>')
 

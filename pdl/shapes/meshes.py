@@ -1,0 +1,149 @@
+"""A link's collision geometry as triangles: arrays of n × 3 corners × 3 coordinates, in metres."""
+
+import io
+import xml.etree.ElementTree as ET
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.storage.files import md5
+from pdl.urdf.collision import Part
+
+MAX_BYTES = 200 * 1024 * 1024
+LARGEST_LINK = 20.0
+"""m. A larger mesh is in millimetres."""
+_FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb")
+_APPEARANCE = {
+    *("library_images", "library_effects", "library_materials", "bind_material"),
+    *("library_lights", "instance_light", "library_cameras", "instance_camera"),
+    *("library_animations", "extra"),
+}
+"""COLLADA's tags that hold no geometry, and whose faults therefore do not matter."""
+_SIDES = 32
+"""Of the prism that stands for a cylinder: 0.5% wider at its edges."""
+
+
+def _collada(raw: bytes) -> Array:
+    """With its unit and its nodes' transforms. `up_axis` is ignored, as it is in ROS."""
+    import collada
+
+    root = ET.fromstring(raw)
+    for parent in list(root.iter()):
+        parent[:] = [child for child in parent if child.tag.rpartition("}")[2] not in _APPEARANCE]
+    document = collada.Collada(io.BytesIO(ET.tostring(root)))
+    found = [np.zeros((0, 3, 3))]
+    for geometry in document.scene.objects("geometry"):
+        for faces in geometry.primitives():
+            if len(faces) and not isinstance(faces, collada.lineset.BoundLineSet):
+                faces = faces.triangleset() if hasattr(faces, "triangleset") else faces
+                found.append(faces.vertex[faces.vertex_index])
+    return np.concatenate(found) * (document.assetInfo.unitmeter or 1.0)
+
+
+def _parse(raw: bytes, suffix: str) -> Array:
+    if suffix == ".dae":
+        return _collada(raw)
+    import trimesh
+
+    scene = trimesh.load_scene(io.BytesIO(raw), suffix[1:], process=False, skip_materials=True)
+    return np.asarray(scene.to_mesh().triangles, dtype=float)
+
+
+@lru_cache(maxsize=64)
+def _read(path: Path, content_hash: str) -> Array:
+    fix = f"Export it again as one of {', '.join(_FORMATS)}, or give its link robot.shapes."
+    if (suffix := path.suffix.lower()) not in _FORMATS:
+        raise InputError(f"{path}: this kind of mesh is not supported. {fix}")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: is over {MAX_BYTES >> 20} MiB. Simplify the mesh.")
+    if (raw := path.read_bytes()).startswith(b"version https://git-lfs"):
+        raise InputError(f"{path}: is a Git LFS pointer, not the mesh. Run `git lfs pull`.")
+    try:
+        found = _parse(raw, suffix)
+    except Exception as error:  # the parsers raise many kinds
+        raise InputError(f"{path}: cannot be read as a mesh ({error!s:.200}). {fix}") from None
+    if not len(found) or not np.isfinite(found).all():
+        raise InputError(f"{path}: holds no triangles, or a corner that is not a number. {fix}")
+    return found
+
+
+def content_hash(path: Path) -> str:
+    """What tells one mesh from another."""
+    try:
+        return md5(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Make the mesh readable.") from None
+
+
+def _convex(points: Array) -> Array:
+    """The faces of the points' hull, pushed out until they clear the unit sphere."""
+    from scipy.spatial import ConvexHull
+
+    hull = ConvexHull(points)
+    return points[hull.simplices] / np.abs(hull.equations[:, 3]).min()
+
+
+def directions(count: int) -> Array:
+    """Unit vectors, spread evenly along a golden spiral."""
+    steps = np.arange(count) + 0.5
+    height, turn = 1 - 2 * steps / count, np.pi * (1 + np.sqrt(5)) * steps
+    across = np.sqrt(1 - height**2)
+    return np.column_stack([across * np.cos(turn), across * np.sin(turn), height])
+
+
+def _prism(outline: Array, length: float) -> Array:
+    """A convex outline in the xy-plane, drawn out along z."""
+    low, high = (np.insert(outline, 2, z, axis=1) for z in (-length / 2, length / 2))
+    next_low, next_high = np.roll(low, 1, axis=0), np.roll(high, 1, axis=0)
+    middle_low, middle_high = low * [0, 0, 1], high * [0, 0, 1]
+    faces = [
+        (next_low, low, high),
+        (high, next_high, next_low),
+        (middle_low, low, next_low),
+        (middle_high, next_high, high),
+    ]
+    return np.concatenate([np.stack(corners, axis=1) for corners in faces])
+
+
+def _unplaced(part: Part) -> Array:
+    if part.file is not None:
+        return _read(part.file.absolute(), content_hash(part.file)) * part.size
+    if part.kind == "box":
+        square = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
+        return _prism(square, 1.0) * part.size
+    radius = part.size[0]
+    if part.kind == "sphere":
+        return radius * _convex(directions(400))
+    turns, length = 2 * np.pi * np.arange(_SIDES) / _SIDES, part.size[1]
+    circle = np.column_stack([np.cos(turns), np.sin(turns)]) / np.cos(np.pi / _SIDES)
+    tube = _prism(radius * circle, length)
+    if part.kind == "cylinder":
+        return tube
+    ball, end = radius * _convex(directions(400)), np.array([0, 0, length / 2])
+    return np.concatenate([tube, ball + end, ball - end])
+
+
+def triangles(parts: Sequence[Part]) -> Array:
+    """The parts' surfaces in their link's frame. A round part's triangles lie just outside it."""
+    found = []
+    for part in parts:
+        placed = _unplaced(part) @ part.placement[:3, :3].T + part.placement[:3, 3]
+        if (reach := np.abs(placed).max()) > LARGEST_LINK:
+            raise InputError(
+                f"{part.file or f'robot.urdf: a <{part.kind}>'}: reaches {reach:.0f} m from its "
+                'link. Give it in metres: a mesh in millimetres needs scale="0.001 0.001 0.001".'
+            )
+        found.append(placed)
+    return np.concatenate(found)
+
+
+def fingerprint(parts: Sequence[Part]) -> list[object]:
+    """JSON that differs between different geometry, wherever its files are."""
+    return [
+        [part.kind, part.size, part.placement.tolist(), part.file and content_hash(part.file)]
+        for part in parts
+    ]

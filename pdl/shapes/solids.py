@@ -1,0 +1,111 @@
+"""Exact distances between links' collision geometry, through coal."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import coal
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.shapes.meshes import triangles
+from pdl.shapes.volume import hull_of
+from pdl.urdf.collision import Part
+
+_FLAT = 1e-4
+"""m. A mesh with no dent deeper than this is its own hull."""
+_MOST_CHECKED = 2000
+"""Triangles. A finer mesh is not worth testing for convexity."""
+_PRIMITIVES = {
+    "box": coal.Box,
+    "sphere": coal.Sphere,
+    "cylinder": coal.Cylinder,
+    "capsule": coal.Capsule,
+}
+_HERE = coal.Transform3s()
+_REQUEST = coal.DistanceRequest()
+
+
+def placement(rotation: Array, position: Array) -> Any:
+    """coal's form of a frame."""
+    return coal.Transform3s(rotation, position)
+
+
+def _convex(corners: Array) -> Any:
+    points = coal.StdVec_Vec3s()
+    points.extend(list(corners))
+    return coal.ConvexBase.convexHull(points, False, "Qt Q12")
+
+
+def _is_convex(faces: Array) -> bool:
+    if len(faces) > _MOST_CHECKED:
+        return False
+    hull = hull_of(faces.reshape(-1, 3))
+    heights = faces.mean(axis=1) @ hull.equations[:, :3].T + hull.equations[:, 3]
+    sides = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+    closed = np.linalg.norm(sides, axis=1).sum() / 2 > 0.99 * hull.area
+    return bool(closed and heights.max(axis=1).min() > -_FLAT)
+
+
+def _exact(part: Part) -> tuple[Any, Any]:
+    if part.kind != "mesh":
+        frame = placement(part.placement[:3, :3].copy(), part.placement[:3, 3].copy())
+        return _PRIMITIVES[part.kind](*part.size), frame
+    corners, mesh = triangles([part]).reshape(-1, 3), coal.BVHModelOBBRSS()
+    mesh.beginModel(len(corners) // 3, len(corners))
+    mesh.addVertices(corners)
+    mesh.addTriangles(np.arange(len(corners)).reshape(-1, 3))
+    mesh.endModel()
+    return mesh, _HERE
+
+
+class Solid:
+    """A link or an obstacle. In each method, `where` is the other's `placement` in this frame.
+
+    Convex hulls are tried first: their distance is a lower bound, and a hundred times quicker.
+    """
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self._parts, faces = parts, triangles(parts)
+        hull = hull_of(faces.reshape(-1, 3))
+        self.corners: Array = hull.points[hull.vertices]
+        """Of its hull."""
+        self.center = (self.corners.min(axis=0) + self.corners.max(axis=0)) / 2
+        self.half_sides = np.ptp(self.corners, axis=0) / 2
+        self.radius = float(np.linalg.norm(self.corners - self.center, axis=1).max())
+        plain = len(parts) == 1 and np.array_equal(parts[0].placement, np.eye(4))
+        if plain and parts[0].kind != "mesh":
+            self._hull, self.convex = _exact(parts[0])[0], True
+        else:
+            meshes = all(part.kind in ("mesh", "box") for part in parts)
+            self._hull, self.convex = _convex(self.corners), meshes and _is_convex(faces)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Any, Any]]:
+        return [(self._hull, _HERE)] if self.convex else [_exact(part) for part in self._parts]
+
+    def _each_pair(self, other: "Solid", where: Any) -> list[tuple[Any, ...]]:
+        theirs = [(shape, where * frame) for shape, frame in other._pieces]
+        return [(*one, *another) for one, another in itertools.product(self._pieces, theirs)]
+
+    def hull_distance(self, other: "Solid", where: Any) -> float:
+        """Never more than the distance. Negative by the depth to which the hulls overlap."""
+        return coal.distance(self._hull, _HERE, other._hull, where, _REQUEST, coal.DistanceResult())
+
+    def within(self, other: "Solid", where: Any, margin: float) -> bool:
+        """Whether the surfaces are within `margin` of each other."""
+        request = coal.CollisionRequest()
+        request.security_margin, request.enable_contact = margin, False
+        pairs = self._each_pair(other, where)
+        return any(coal.collide(*pair, request, coal.CollisionResult()) for pair in pairs)
+
+    def distance(self, other: "Solid", where: Any, most: float) -> float:
+        """Between the surfaces, or `most` if it is more. Zero or less if they touch."""
+        for pair in self._each_pair(other, where):
+            result = coal.DistanceResult()
+            result.min_distance = most  # which spares the search all that is further
+            most = min(most, coal.distance(*pair, _REQUEST, result))
+            if most <= 0:
+                break
+        return most
