@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from pdl.systems.base import System
 
 FORMAT_VERSION = 3
-_SYSTEM_SINCE_3 = {"shapes", "command"}
+_SYSTEM_SINCE_3 = {"shapes", "command", "compensates_gravity"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
@@ -179,9 +179,15 @@ class Controller:
     def inverse_dynamics(self, q: ArrayLike, dq: ArrayLike, ddq: ArrayLike) -> Array:
         """The command, for each motor, that the learned model expects to give this motion.
 
+        It is a torque, a position or a velocity, as the robot takes, and ignores a servo's delay.
         The paper's learner corrects barriers and not the model, so it gives the URDF's torque.
         """
-        return self.estimator.command(*self._joint_values("inverse_dynamics", q=q, dq=dq, ddq=ddq))
+        motion, system = self._joint_values("inverse_dynamics", q=q, dq=dq, ddq=ddq), self.system
+        if system.command == "torque":
+            return self.estimator.command(*motion) - system.compensation(motion[0])
+        from pdl.estimators.servo import servo_command
+
+        return servo_command(system.model, self.arrays, system.command, motion)
 
     @property
     def flags(self) -> Flag:
@@ -206,6 +212,8 @@ class Controller:
         in which each returned input is taken to have been applied until the next call. The filter
         may then adapt, predict across the robot's lag and limit the torque's rate. A time earlier
         than the last begins a new motion.
+
+        Inputs are torques, positions or velocities, as `robot.command` says.
 
         If no input is safe, this returns the least-violating one, sets `Flag.INFEASIBLE` and
         warns. A NaN or an infinity raises `NonFiniteError`. The first call may compile, so make

@@ -34,20 +34,22 @@ def fit(
 
     `t` (N) is in seconds, `x` (N × 2 nq) is [q, q̇], and `u` (N × nu) was held from each sample
     to the next. `step` (N) counts impacts. `learner` and `dataset` take params.yaml's keys.
+    With position or velocity commands, `x` may be q alone. With no `context`, named obstacles rest.
     It warns of rows that it left out, of suspect signals, and if the result failed screening.
     """
     system, rows = controller.system, np.size(t)
     learning = validate(LearnerParams, dict(learner or {}), "fit: learner")
     cutting = validate(DatasetParams, dict(dataset or {}), "fit: dataset")
+    if context is None:
+        resting = system.resting_context if system.context_may_rest else np.zeros(0)
+        context = np.tile(resting, (rows, 1))
+    positions_only = system.command != "torque" and np.size(x) == rows * system.model.nq
     given: dict[str, tuple[Any, list[str]]] = {
         "t": (t, ["t"]),
         "step": (np.zeros(rows) if step is None else step, ["step"]),
-        "x": (x, system.state_columns),
+        "x": (x, system.columns("q") if positions_only else system.state_columns),
         "u": (u, system.columns("u")),
-        "context": (
-            np.zeros((rows, 0)) if context is None else context,
-            list(system.context_names),
-        ),
+        "context": (context, list(system.context_names)),
     }
     log = pd.DataFrame()
     for name, (values, columns) in given.items():

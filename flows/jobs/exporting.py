@@ -20,10 +20,19 @@ def _workspace_urdf(folder: Path) -> Path | None:
     return None
 
 
+def _require_torques(controller: Controller) -> None:
+    if (command := controller.system.command) != "torque":
+        raise InputError(
+            f"cannot export: this robot takes {command} commands, so no dynamics were identified. "
+            "Its servos' delays and lags are in controller.json, under estimator.servos."
+        )
+
+
 def export_c(controller: Controller, target: Path) -> None:
     """Write the estimator."""
     from pdl.filtering.export import export_source
 
+    _require_torques(controller)
     if target.is_dir():
         raise InputError(f"--output: {target} is a folder. Name a file.")
     write_text(target, export_source(controller))
@@ -34,6 +43,7 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
 
     A controller holds no meshes, so the original comes from the controller's workspace or this one.
     """
+    _require_torques(controller)
     if controller.document["system"]["system"] != "arm":
         raise InputError("--urdf: only a fixed-base robot's model maps back onto its URDF.")
     if controller.document["estimator"]["kind"] != "structured":

@@ -100,7 +100,9 @@ def _learn(run: Run, sources: list[Episode]) -> None:
     fit = episode.fit_record()
     rows = [[name, f"{v:.4g}"] for name, v in fit["report"].items() if isinstance(v, int | float)]
     run.update(
-        tables=[] if "joints" in fit["report"] else [("Fit", ["figure", "value"], rows)],
+        tables=[]
+        if {"joints", "servos"} & fit["report"].keys()
+        else [("Fit", ["figure", "value"], rows)],
         cautions=run.record["cautions"] + fit_notes(fit["estimator"], fit["report"]),
         finished=True,
     )

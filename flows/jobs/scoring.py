@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypedDict, cast
 
 from flows.jobs.importing import LogSummary, bring_in, summarise_logs
-from flows.report.identification import attach_torques, score_tables, tracked_numbers
+from flows.report.identification import attach_trace, score_tables, tracked_numbers
 from flows.report.page import write_report
 from flows.tracking.publish import log_run
 from flows.tracking.tracker import tolerated
@@ -14,14 +15,13 @@ from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_table
 from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.score import Score, score
+from pdl.evaluation.servo import ServoScore, score_servos
 from pdl.evaluation.wording import screening_caution
 from pdl.settings.params import Params
 from pdl.storage.files import md5, write_json
 
 
-class ScoreSummary(Score):
-    """What `pdl score --json` prints."""
-
+class _Scored(TypedDict):
     format_version: int
     controller: str
     logs: list[LogSummary]
@@ -32,9 +32,18 @@ class ScoreSummary(Score):
     mlflow_run_id: str | None
 
 
+class ScoreSummary(_Scored, Score):
+    """What `pdl score --json` prints."""
+
+
+class ServoScoreSummary(_Scored, ServoScore):
+    """What it prints for a robot that takes positions or velocities."""
+
+
 def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) -> list[str]:
     cautions = screening_caution(controller.screening)
-    if controller.document["estimator"]["kind"] != "structured":
+    by_torque = controller.system.command == "torque"
+    if by_torque and controller.document["estimator"]["kind"] != "structured":
         cautions.append("this estimator leaves the model as it is, so its torques are the URDF's")
     learned_from = Episode(path.parent, 0).fit_record().get("sources", [])
     if {source["log_md5"] for source in learned_from} & {md5(source.log) for source in sources}:
@@ -44,16 +53,20 @@ def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) ->
 
 def score_logs(
     params: Params, path: Path, files: Sequence[Path], mapping: str | None
-) -> ScoreSummary:
+) -> ScoreSummary | ServoScoreSummary:
     """Bring the files in, and write and track the figures. The robot is the controller's own."""
     controller = load_controller(path)
     estimator = controller.document["estimator"]
     with workspace.exclusive():
         run, sources = bring_in("score", params, files, mapping, controller)
         datasets = [read_table(source.dataset) for source in sources]
-        figures, trace = score(controller, datasets, params.dataset.smoothing)
+        figures, trace = (
+            score(controller, datasets, params.dataset.smoothing)
+            if controller.system.command == "torque"
+            else score_servos(controller, datasets)
+        )
         cautions = _cautions(path, controller, sources) + run.record["cautions"]
-        summary: ScoreSummary = {
+        summary = {
             "format_version": FORMAT_VERSION,
             "controller": str(path),
             "logs": summarise_logs(sources, files),
@@ -66,10 +79,11 @@ def score_logs(
         }
         write_json(run.folder / "summary.json", summary)
         tables = score_tables(estimator, figures)
-        attach_torques(run.report.parent, controller.system.model, trace, "these logs", tables)
+        attach_trace(run.report.parent, controller.system, trace, "these logs", tables)
         metrics, tags = tracked_numbers(estimator, figures), {"checksum": controller.checksum}
         run.update(metrics=metrics, tags=tags, cautions=cautions, finished=True)
         write_report(run)
         with tolerated(run.folder):
             log_run(run, [])
-    return {**summary, "mlflow_run_id": run.record.get("mlflow_run_id")}
+    summary["mlflow_run_id"] = run.record.get("mlflow_run_id")
+    return cast(ScoreSummary | ServoScoreSummary, summary)

@@ -11,11 +11,12 @@ from flows.report.attachments import attach
 from flows.report.figures import save
 from flows.report.views import BLUE, GREY, ORANGE
 from flows.workspace.records import Table
-from pdl.dynamics.model import Model
+from pdl.barriers.joints import position_unit
 from pdl.estimators.record import Estimate, EstimatorRecord
-from pdl.evaluation.score import TorqueTrace
+from pdl.evaluation.score import Trace
 from pdl.evaluation.torque import torque_units
 from pdl.evaluation.wording import ABSENT, amount_text, listed
+from pdl.systems.base import System
 
 _COSTLIEST_ROWS = 8
 _PANEL_INCHES = 1.35
@@ -81,10 +82,56 @@ def margin_tables(figures: Mapping[str, Any], stated: float | None, data: str) -
     return [(f"Margin on {data}{part}", headings, rows)] if rows else []
 
 
+def servo_tables(estimator: EstimatorRecord, figures: Mapping[str, Any], data: str) -> list[Table]:
+    """Each servo's errors, from a fit's report or a `ServoScore`, and what was learned of it."""
+    errors = [
+        [
+            servo["joint"],
+            *(f"{1000 * servo[key]:.3g} m{servo['unit']}" for key in ("perfect_rmse", "rmse")),
+            _share(estimator.get("coverage")),
+            _share(servo["coverage"]),
+        ]
+        for servo in figures.get("servos", ())
+    ]
+    learned = []
+    for servo in estimator.get("servos", ()):
+        values, unit = servo["values"], servo["unit"]
+        at_speed = values["error_at_rest"] + values["error_per_speed"]
+        learned.append(
+            [
+                servo["joint"],
+                "data" if servo["determined"] else "the other joints",
+                *(
+                    f"{1000 * seconds:.1f}"
+                    for seconds in (values["delay"], values["lag"], values["inertia"] ** 0.5)
+                ),
+                f"{values['gain']:.3f}",
+                *(f"{1000 * margin:.2f} m{unit}" for margin in (values["error_at_rest"], at_speed)),
+            ]
+        )
+    compared = ["joint", "perfect tracking", "fit", "stated coverage", "measured"]
+    response = [
+        "joint",
+        "from",
+        "delay ms",
+        "lag ms",
+        "1/ω ms",
+        "gain",
+        "margin at rest",
+        "at 1 rad/s",
+    ]
+    tables: list[Table] = [
+        (f"Position error on {data}, RMS", compared, errors),
+        ("Servos", response, learned),
+    ]
+    return [table for table in tables if table[-1]]
+
+
 def fit_tables(estimator: EstimatorRecord, report: Mapping[str, Any]) -> list[Table]:
     """All that is shown of a new fit."""
     return [
         *error_tables(report, "held-out data"),
+        *servo_tables(estimator, report, "held-out data"),
         *identified_tables(estimator),
         *margin_tables(report, estimator.get("coverage"), "held-out data"),
     ]
@@ -94,6 +141,7 @@ def score_tables(estimator: EstimatorRecord, figures: Mapping[str, Any]) -> list
     """All that is shown of a controller on other logs."""
     return [
         *error_tables(figures, "these logs"),
+        *servo_tables(estimator, figures, "these logs"),
         *identified_tables(estimator),
         *margin_tables(figures, estimator.get("coverage"), "these logs"),
     ]
@@ -105,6 +153,10 @@ def tracked_numbers(estimator: EstimatorRecord, figures: Mapping[str, Any]) -> d
     for joint in figures.get("joints", ()):
         numbers[f"torque_rmse.{joint['joint']}"] = joint["rmse"]
         numbers[f"urdf_torque_rmse.{joint['joint']}"] = joint["urdf_rmse"]
+    for servo in figures.get("servos", ()):
+        numbers[f"position_rmse.{servo['joint']}"] = servo["rmse"]
+    for servo in estimator.get("servos", ()):
+        numbers |= {f"{name}.{servo['joint']}": value for name, value in servo["values"].items()}
     for found in estimator.get("identified", ()):
         for name, estimate in found.items():
             if isinstance(estimate, dict):
@@ -123,6 +175,13 @@ def fit_notes(estimator: EstimatorRecord, report: Mapping[str, Any]) -> list[str
             f"the data does not determine the inertia at {listed(open_joints)}. "
             "Accelerate those joints harder, as motion.excite does, or set robot.rotor_inertia"
         )
+    if still := [s["joint"] for s in estimator.get("servos", ()) if not s["determined"]]:
+        notes.append(
+            f"{listed(still)} hardly moved, and took the other servos' response. "
+            "Move every joint, as motion.excite does"
+        )
+    if "servos" in estimator and estimator.get("coverage") is None:
+        notes.append("no coverage is stated: there is too little data, or learner.coverage is null")
     if "identified" in estimator and estimator.get("coverage") is None:
         notes.append(
             "no coverage is stated: there is too little data, learner.coverage is null, or the "
@@ -131,19 +190,24 @@ def fit_notes(estimator: EstimatorRecord, report: Mapping[str, Any]) -> list[str
     return notes
 
 
-def attach_torques(
-    folder: Path, model: Model, trace: TorqueTrace, data: str, tables: Sequence[Table]
+def attach_trace(
+    folder: Path, system: System, trace: Trace, data: str, tables: Sequence[Table]
 ) -> None:
-    """Leave the tables, and a plot of each joint's torque and error, for the report."""
+    """Leave the tables, and a plot of each joint's torque or position, and its error."""
+    model, quantity, unlearned = system.model, "torques", "URDF"
+    units = torque_units(model)
+    if system.command != "torque":
+        quantity, unlearned = "positions", "perfect tracking"
+        units = [position_unit(model, joint) for joint in model.joints]
     figure = Figure((10, 0.6 + _PANEL_INCHES * model.nq))
     axes = figure.subplots(model.nq, 2, sharex=True, squeeze=False)
     for j, (whole, error) in enumerate(axes):
         measured = trace.measured[:, j]
         whole.plot(trace.t, measured, color=GREY, linewidth=2.5, label="measured")
-        for values, color, name in ((trace.urdf, ORANGE, "URDF"), (trace.fit, BLUE, "fit")):
+        for values, color, name in ((trace.urdf, ORANGE, unlearned), (trace.fit, BLUE, "fit")):
             whole.plot(trace.t, values[:, j], color=color, linewidth=0.8, label=name)
             error.plot(trace.t, values[:, j] - measured, color=color, linewidth=0.8)
-        whole.set_ylabel(torque_units(model)[j])
+        whole.set_ylabel(units[j])
         whole.set_title(model.joints[j], loc="left", fontsize=10, y=1, parse_math=False)
         error.set_title("predicted − measured", loc="left", fontsize=10, y=1)
     for panel in axes.ravel():
@@ -155,5 +219,5 @@ def attach_torques(
     )
     edge = 0.55 / figure.get_figheight()  # fixed margins: a layout engine takes a second here
     figure.subplots_adjust(0.08, edge, 0.98, 1 - edge, wspace=0.14, hspace=0.35)
-    save(figure, folder / "torques.png")
-    attach(folder, "torques", {"torques.png": f"Torques on {data}"}, tables)
+    save(figure, folder / f"{quantity}.png")
+    attach(folder, quantity, {f"{quantity}.png": f"{quantity.title()} on {data}"}, tables)

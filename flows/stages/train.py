@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flows.console import say
-from flows.report.identification import attach_torques, fit_tables
+from flows.report.identification import attach_trace, fit_tables
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
@@ -45,4 +45,4 @@ def train(
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
         if learned.trace is not None:
             tables = fit_tables(estimator, report)
-            attach_torques(scratch, previous.system.model, learned.trace, "held-out data", tables)
+            attach_trace(scratch, previous.system, learned.trace, "held-out data", tables)

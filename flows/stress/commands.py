@@ -1,4 +1,4 @@
-"""Seeded commands that try to break a filter. Each asks for all the torque that there is."""
+"""Seeded commands that try to break a filter. Each asks for all that there is of its input."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -15,10 +15,15 @@ _SHORT_HOLDS = (0.02, 0.2)
 _RUN_UPS = (0.1, 0.4)
 _CHARGE = 0.8
 _AIM_EVERY = 0.05
+_FULL_SPEED, _LONGEST_JUMP = 10.0, 2 * np.pi
+"""rad/s and rad, for joints that the URDF hardly limits."""
 
 
 class Hostile(ABC):
-    """A torque that is held until the time that `choose` names."""
+    """A command that is held until the time that `choose` names.
+
+    It is full torque, full speed, or a target that jumps to the end of the joint's range.
+    """
 
     name: ClassVar[str]
 
@@ -28,8 +33,16 @@ class Hostile(ABC):
     def __call__(self, t: float, x: Array) -> Array:
         if t >= self._until:
             signs, seconds = self.choose(t, x)
-            self._torque, self._until = signs * self._system.torque_limit, t + seconds
-        return self._torque
+            self._command, self._until = self._extreme(signs, x), t + seconds
+        return self._command
+
+    def _extreme(self, signs: Array, x: Array) -> Array:
+        system = self._system
+        if system.command == "torque":
+            return signs * system.torque_limit
+        if system.command == "velocity":
+            return signs * np.minimum(system.speed_limit, _FULL_SPEED)
+        return np.clip(x[: len(signs)] + signs * _LONGEST_JUMP, *system.input_range)
 
     @abstractmethod
     def choose(self, t: float, x: Array) -> tuple[Array, float]:

@@ -63,6 +63,17 @@ class TargetTracker(NominalController):
         return position if self._kp is None else velocity + self._kp * (position - q)
 
 
+class Compensated(NominalController):
+    """Another controller's torque, less what the robot adds itself."""
+
+    def __init__(self, whole: NominalController, added: Callable[[Array], Array]) -> None:
+        super().__init__(whole.model)
+        self._whole, self._added = whole, added
+
+    def __call__(self, t: float, q: Array, dq: Array) -> Array:
+        return self._whole(t, q, dq) - self._added(q)
+
+
 class WaypointTracker(NominalController):
     """u = Bᵀ G(q) + K_P (q_d − q) + K_D (q̇_d − q̇), with minimum-jerk moves between waypoints."""
 

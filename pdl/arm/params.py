@@ -26,6 +26,9 @@ class RobotParams(Section):
     command: Literal["torque", "position", "velocity"] = Field(
         "torque", description="what the robot takes: torque, position or velocity"
     )
+    compensates_gravity: bool = Field(
+        False, description="true if it adds gravity's torque to each command itself"
+    )
     actuated: list[str] | None = Field(None, description="null is every joint outside mimic pairs")
     passive: list[str] = Field([], description="joints that swing freely; the rest are locked at 0")
     torque_limit: Positive | list[Positive] | None = Field(
@@ -46,12 +49,19 @@ class RobotParams(Section):
             raise ValueError(
                 f"{self.command} commands need a servo at every moving joint. Empty robot.passive."
             )
+        if self.command != "torque" and self.compensates_gravity:
+            raise ValueError(
+                "compensates_gravity is for torque commands; a servo's sag is learned. "
+                "Set it to false."
+            )
         return self
 
 
 class NominalParams(Section):
     kind: str = Field("pd", description="pd (with gravity compensation), or file.py:Class")
-    kp: NonNegative | list[NonNegative] | None = Field(None, description="N m/rad; null chooses")
+    kp: NonNegative | list[NonNegative] | None = Field(
+        None, description="N m/rad, or 1/s for velocity commands; null chooses"
+    )
     kd: NonNegative | list[NonNegative] | None = Field(None, description="N m s/rad; null chooses")
     options: dict[str, Any] = Field({}, description="keyword arguments for your class")
 

@@ -15,6 +15,7 @@ from pdl.arm.guarded import guards_bodies, resolve_links, resting_context
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import (
     VELOCITY_GAIN,
+    Compensated,
     Reference,
     TargetTracker,
     WaypointTracker,
@@ -76,6 +77,7 @@ class Arm(System):
     params_class = ArmParams
     views = "flows.report.arm:ArmView"
     inertia_weighted = True
+    context_may_rest = True
 
     def __init__(self, description: Mapping[str, Any]) -> None:
         super().__init__(description)
@@ -85,6 +87,7 @@ class Arm(System):
         self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)
         self.home = (self.lower + self.upper) / 2 + 0.1 * np.minimum(self.upper - self.lower, 1)
         self.command = description.get("command", "torque")
+        self.compensates_gravity = description.get("compensates_gravity", False)
         if self.command == "torque":
             _check_inertia(model, self.home)
         self.torque_limit = tree.effortLimit @ model.input_matrix
@@ -111,6 +114,7 @@ class Arm(System):
 
     @classmethod
     def describe(cls, params: ArmParams) -> dict[str, Any]:
+        params.learner.check_command(params.robot.command)
         path = Path(params.robot.urdf or Path(__file__).parent / "arm.urdf")
         urdf = read_urdf(path)
         actuated = _choose_joints(urdf, params, path)
@@ -133,6 +137,8 @@ class Arm(System):
         }
         if params.robot.command != "torque":
             description["command"] = params.robot.command
+        if params.robot.compensates_gravity:
+            description["compensates_gravity"] = True
         if params.needs_shapes:
             description |= describe_geometry(params, description)
             description["barriers"], said = resolve_links(_build_model(description), description)
@@ -166,7 +172,11 @@ class Arm(System):
             return build(spec["kind"], NominalController, field, model, **spec["options"])
         if self.command != "torque":
             return self._target_tracker(task)
-        period = self.description["period"]
+        tracker = self._torque_tracker(task)
+        return Compensated(tracker, self.compensation) if self.compensates_gravity else tracker
+
+    def _torque_tracker(self, task: Mapping[str, Any]) -> NominalController:
+        spec, model, period = self.description["nominal"], self.model, self.description["period"]
         chosen = default_gains(model, self.home, self.torque_limit, period, visited_poses(task))
         kp, kd = (
             default if spec[name] is None else per_joint(spec[name], model.nu, f"nominal.{name}")

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pdl.controller import Controller
-from pdl.data.residuals import Smoother, replay
+from pdl.data.residuals import Replay, Smoother, replay
 from pdl.data.schema import describe_rows, log_schema, validate_log
+from pdl.data.servo import barrier_misses
 from pdl.data.timing import is_gap, max_gap, sample_period
 from pdl.exceptions import LogRejected
 from pdl.filtering.flags import Flag
@@ -30,6 +31,14 @@ def _usable(batch: pd.DataFrame, header: Mapping[str, Any]) -> pd.DataFrame:
     if "flags" in batch and batch["flags"].dtype.kind == "i":
         keep &= (batch["flags"].to_numpy() & _UNUSABLE) == 0
     return batch[keep]
+
+
+def add_gravity(log: pd.DataFrame, system: System, share: float) -> pd.DataFrame:
+    """A log whose torques have this much more of the URDF's gravity torque."""
+    model, names = system.model, system.columns("u")
+    gravity = np.array([model.gravity(q) for q in stack(log, system.columns("q"))])
+    torques = stack(log, names) + share * gravity @ model.input_matrix
+    return log.assign(**dict(zip(names, torques.T, strict=True)))
 
 
 def _validated(
@@ -54,7 +63,8 @@ def _validated(
         gaps += list(joined.index[1:][long])
         missing, span = missing + intervals[long].sum(), span + intervals.sum()
         previous = batch.iloc[-1:]
-        yield batch[list(schema.columns)], period
+        batch = batch[list(schema.columns)]
+        yield add_gravity(batch, system, 1) if system.compensates_gravity else batch, period
     missing -= header.get("excused_s", 0)  # left by rows that an import dropped, and reported
     # A simulation in step with the runner cannot skip a tick, so there any gap is damage.
     if missing > (0 if header.get("lockstep") else params.max_missing) * span + 1e-9:
@@ -92,6 +102,9 @@ def _segments(
     for values in np.split(group.to_numpy(dtype=float), gaps):
         if len(t := values[:, 0]) < 10:
             continue
+        if system.command != "torque":  # a target jumps, and nothing is differentiated
+            yield pd.DataFrame(values, columns=group.columns).assign(interior=True)
+            continue
         even = np.linspace(t[0], t[-1], max(round((t[-1] - t[0]) / period), 1) + 1)
         smoother = Smoother(even[1] - even[0], params.smoothing)
         if len(even) < 2 * smoother.window:
@@ -125,6 +138,14 @@ class _Thinning:
         return keep
 
 
+def _replay(controller: Controller, dataset: pd.DataFrame, smoothing: float) -> Replay:
+    system, tick = controller.system, build_filter(controller)
+    if system.command == "torque":
+        return replay(tick, dataset, smoothing)
+    states, contexts = stack(dataset, system.state_columns), stack(dataset, system.context_names)
+    return Replay(tick.predict_many(states, contexts).h, barrier_misses(controller, dataset))
+
+
 def build_dataset(
     batches: Iterable[pd.DataFrame],
     header: Mapping[str, Any],
@@ -135,6 +156,7 @@ def build_dataset(
     """The dataset for a log that `controller` produced. It is empty if no step was good.
 
     `residual_i` is δ, against the nominal model, and `error_i` is δ − δ̂ for this controller.
+    Under position or velocity commands, δ is an error in h itself. Torques are the motors' whole.
     Rows with one `group` are one step, and are held out together.
     """
     system, parts = controller.system, list[pd.DataFrame]()
@@ -148,9 +170,9 @@ def build_dataset(
     if not parts:
         return pd.DataFrame({"t": np.zeros(0), "group": np.zeros(0, dtype=int)})
     dataset = pd.concat(parts, ignore_index=True).astype({"step": int})
-    h, residual = replay(build_filter(controller.unlearned), dataset, params.smoothing)
+    h, residual = _replay(controller.unlearned, dataset, params.smoothing)
     error = residual
     if controller.document["estimator"]["kind"] != "none":
-        error = replay(build_filter(controller), dataset, params.smoothing).residual
+        error = _replay(controller, dataset, params.smoothing).residual
     names = [name for prefix in ("h", "residual", "error") for name in system.columns(prefix)]
     return dataset.join(pd.DataFrame(np.hstack([h, residual, error]), columns=names))

@@ -26,7 +26,7 @@ class Range(NamedTuple):
 
 
 def allowed_ranges(system: System) -> dict[str, Range]:
-    """The range of each position, velocity, torque and context."""
+    """The range of each position, velocity, command and context."""
     ranges = {}
     for name, low, high in zip(system.columns("q"), system.lower, system.upper, strict=True):
         advice = (
@@ -36,8 +36,14 @@ def allowed_ranges(system: System) -> dict[str, Range]:
         ranges[name] = Range(low - _POSITION_ALLOWANCE, high + _POSITION_ALLOWANCE, advice)
     for name, limit in zip(system.columns("dq"), system.speed_limit, strict=True):
         ranges[name] = Range(-2 * limit, 2 * limit, "check its unit")
-    for name, limit in zip(system.columns("u"), system.torque_limit, strict=True):
-        ranges[name] = Range(-1.05 * limit, 1.05 * limit, "check its scale and the torque limit")
+    for name, limit in zip(system.columns("u"), system.input_range[1], strict=True):
+        if system.command == "torque":
+            ranges[name] = Range(
+                -1.05 * limit, 1.05 * limit, "check its scale and the torque limit"
+            )
+        else:
+            measured = "q" if system.command == "position" else "dq"
+            ranges[name] = ranges[measured + name.removeprefix("u")]
     for name in system.context_names:
         ranges[name] = Range(-system.context_limit, system.context_limit, "check its unit")
     return ranges

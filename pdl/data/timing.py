@@ -1,8 +1,10 @@
 """A log's sample period, and the gaps and stretches that follow from it."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pdl.arrays import Array
@@ -13,6 +15,8 @@ Mask = NDArray[np.bool_]
 GAP_PERIODS = 3.5
 """Jitter and two lost samples are bridged; anything longer is a gap."""
 _SHORTEST_GAP = 0.01  # s; a robot's motion is as good as straight over less
+_LONGEST_JOIN = 2.5
+"""Sampling periods. Rows further apart than this belong to different stretches."""
 _ROUNDING = 1.001
 _BURST = 8
 """Samples over which the period is averaged, since some loggers stamp them in bursts."""
@@ -38,3 +42,19 @@ def stretches(t: Array, step: Array, longest: float) -> list[slice]:
     """The runs of rows with no gap and no impact inside."""
     breaks = np.flatnonzero(is_gap(np.diff(t), longest) | (np.diff(step) != 0)) + 1
     return [slice(first, last) for first, last in pairwise([0, *breaks, len(t)]) if first < last]
+
+
+def stretch_numbers(dataset: pd.DataFrame) -> np.ndarray:
+    """For each row, the unbroken stretch that it is in: one step of one recording, with no gap."""
+    span = np.diff(dataset["t"])
+    period = dataset.groupby("segment")["t"].diff().bfill().to_numpy()[1:]
+    joined = (span > 0) & (span < _LONGEST_JOIN * period)
+    for name in {"step", "recording"} & set(dataset):
+        joined &= np.diff(dataset[name]) == 0
+    return np.append(0, np.cumsum(~joined))
+
+
+def stretch_rows(numbers: np.ndarray) -> Iterator[slice]:
+    """The rows of each stretch."""
+    edges = [0, *np.flatnonzero(np.diff(numbers)) + 1, len(numbers)]
+    return (slice(first, last) for first, last in pairwise(edges) if first < last)

@@ -11,6 +11,7 @@ from pdl.plugins import build
 
 BUILT_IN = {
     "none": "pdl.estimators.base:Estimator",
+    "servo": "pdl.estimators.base:Estimator",  # it leaves the rigid bodies as they are
     "pdl": "pdl.estimators.direct:DirectEstimator",
     "structured": "pdl.estimators.structured:StructuredEstimator",
 }

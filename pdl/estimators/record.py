@@ -27,11 +27,22 @@ class JointEstimate(TypedDict):
     coulomb: Estimate
 
 
+class ServoEstimate(TypedDict):
+    """What was learned of one servo."""
+
+    joint: str
+    unit: str
+    determined: bool
+    """Whether it moved enough to show its response. If not, it has the other joints' median."""
+    values: dict[str, float]
+    """By the fields of `servo.Response`."""
+
+
 class EstimatorRecord(TypedDict):
     """The learned numbers themselves are in the controller's arrays."""
 
     kind: str
-    """`none`, `pdl`, `structured` or `file.py:Class`."""
+    """`none`, `pdl`, `structured`, `servo` or `file.py:Class`."""
     band: NotRequired[float]
     """A constant margin was calibrated on ticks with h below this."""
     coverage: NotRequired[float | None]
@@ -39,3 +50,4 @@ class EstimatorRecord(TypedDict):
     screening: NotRequired[list[str]]
     """Why it may not move a real robot. Empty if it passed."""
     identified: NotRequired[list[JointEstimate]]
+    servos: NotRequired[list[ServoEstimate]]

@@ -1,6 +1,6 @@
 """How a robot's own servos answer position or velocity commands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,3 +74,17 @@ def gravity_columns(model: Model, q: Array) -> Array:
 def sag(model: Model, weights: Array, q: Array) -> Array:
     """What each command must add to carry gravity. `weights` has `gravity_columns`'s shape."""
     return np.einsum("jbm,jbm->j", gravity_columns(model, q), weights)
+
+
+def stored_sag(arrays: Mapping[str, Array], joints: int) -> Array:
+    """A controller's weights of `sag`."""
+    return arrays.get("sag", np.zeros((joints, joints, MOMENTS)))
+
+
+def servo_command(
+    model: Model, arrays: Mapping[str, Array], command: str, motion: Sequence[Array]
+) -> Array:
+    """The command that gives this q, q̇ and q̈, a delay later."""
+    response = Response.stored(arrays, model.nq)
+    moving = np.sum(np.multiply(response.law(command), motion), axis=0)
+    return moving + response.offset + sag(model, stored_sag(arrays, model.nq), motion[0])

@@ -8,7 +8,9 @@ import pandas as pd
 
 from pdl.controller import Controller
 from pdl.data.residuals import Replay
+from pdl.data.servo import stored_model
 from pdl.evaluation.coverage import measure_coverage, per_unit
+from pdl.evaluation.servo import controller_misses, servo_figures
 from pdl.filtering.select import build_filter
 from pdl.systems.base import stack
 
@@ -24,6 +26,19 @@ def _starts_outside(controller: Controller, log: pd.DataFrame) -> int:
     return int(outside)
 
 
+def _coverage(controller: Controller, dataset: pd.DataFrame) -> tuple[float | None, int]:
+    """The share of pieces that the margin covered, and how many give evidence."""
+    system = controller.system
+    if system.command == "torque":
+        replayed = Replay(*(stack(dataset, system.columns(name)) for name in ("h", "error")))
+        coverage = measure_coverage(controller, dataset, replayed)
+        return coverage.level, coverage.pieces
+    if (misses := controller_misses(controller, [dataset])) is None:
+        return None, 0
+    figures = servo_figures(system, misses, stored_model(controller)[0], None)
+    return figures["measured_coverage"], figures["coverage_steps"]
+
+
 def pssf_report(
     controller: Controller, log: pd.DataFrame, dataset: pd.DataFrame, metrics: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -32,6 +47,10 @@ def pssf_report(
         return {"pssf_caveats": ["no good step to measure δ on"]}
     system, inside = controller.system, dataset["interior"].to_numpy()
     residual, error = (stack(dataset, system.columns(name)) for name in ("residual", "error"))
+    by_torque = system.command == "torque"
+    if not by_torque:  # δ is in units of h, and that of a speed is mostly the sensors' noise
+        positional = np.array(system.barrier_degrees()) == max(system.barrier_degrees())
+        residual, error = residual[:, positional], error[:, positional]
     worst = np.abs(error[inside]).max(axis=0)
     caveats = {
         "the filter was off": not controller.document["filter"]["enabled"],
@@ -44,13 +63,12 @@ def pssf_report(
         "delta_max": float(np.abs(residual[inside]).max()),
         "delta_error_max": float(worst.max()),
         "delta_error_mean": float(np.abs(error[inside]).mean()),
-        "pssf_bound_m": float((worst / per_unit(controller)).max()),
+        "pssf_bound_m": float(np.max(worst / per_unit(controller) if by_torque else worst)),
         "pssf_caveats": [text for text, failed in caveats.items() if failed],
     }
-    if (estimator := controller.document["estimator"]).get("coverage"):
-        replayed = Replay(stack(dataset, system.columns("h")), error)
-        coverage = measure_coverage(controller, dataset, replayed)
-        report["stated_coverage"] = estimator["coverage"]
-        if coverage.pieces:
-            report |= {"measured_coverage": coverage.level, "coverage_steps": coverage.pieces}
+    if stated := controller.document["estimator"].get("coverage"):
+        report["stated_coverage"] = stated
+        level, pieces = _coverage(controller, dataset)
+        if pieces:
+            report |= {"measured_coverage": level, "coverage_steps": pieces}
     return report

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.data.residuals import Replay
-from pdl.evaluation.motion import stretch_numbers, stretch_rows
+from pdl.data.timing import stretch_numbers, stretch_rows
 from pdl.filtering.select import build_filter
 from pdl.systems.base import stack
 

@@ -2,35 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pdl.arrays import Array
+from pdl.data.timing import stretch_numbers, stretch_rows
 from pdl.systems.base import System, stack
 
-_LONGEST_JOIN = 2.5
-"""Sampling periods. Rows further apart than this belong to different stretches."""
 _DETAIL = 0.008
 """Seconds. Rigid-body terms hardly change within it, so faster logs are averaged over it."""
-
-
-def stretch_numbers(dataset: pd.DataFrame) -> np.ndarray:
-    """For each row, the unbroken stretch that it is in: one step of one recording, with no gap."""
-    span = np.diff(dataset["t"])
-    period = dataset.groupby("segment")["t"].diff().bfill().to_numpy()[1:]
-    joined = (span > 0) & (span < _LONGEST_JOIN * period)
-    for name in {"step", "recording"} & set(dataset):
-        joined &= np.diff(dataset[name]) == 0
-    return np.append(0, np.cumsum(~joined))
-
-
-def stretch_rows(numbers: np.ndarray) -> Iterator[slice]:
-    """The rows of each stretch."""
-    edges = [0, *np.flatnonzero(np.diff(numbers)) + 1, len(numbers)]
-    return (slice(first, last) for first, last in pairwise(edges) if first < last)
 
 
 @dataclass(frozen=True)

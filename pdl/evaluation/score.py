@@ -17,12 +17,13 @@ from pdl.filtering.select import build_filter
 from pdl.systems.base import System
 
 
-class TorqueTrace(NamedTuple):
-    """Windows × joints, with the recordings end to end."""
+class Trace(NamedTuple):
+    """Times × joints, with the recordings end to end: torques, or the positions of servos."""
 
     t: Array
     measured: Array
     urdf: Array
+    """The prediction with nothing learned."""
     fit: Array
 
 
@@ -58,7 +59,7 @@ class Score(TorqueErrors):
     barriers: list[BarrierCost]
 
 
-def torque_trace(nominal: Model, parts: Sequence[tuple[Motion, Array]]) -> TorqueTrace:
+def torque_trace(nominal: Model, parts: Sequence[tuple[Motion, Array]]) -> Trace:
     """From motions, each with the command that a fit predicts for it."""
     traces = []
     for motion, command in parts:
@@ -66,10 +67,10 @@ def torque_trace(nominal: Model, parts: Sequence[tuple[Motion, Array]]) -> Torqu
         spans = motion.averaged(windows).span
         traces.append([spans, windows @ motion.torque, windows @ plain, windows @ command])
     spans, *values = map(np.concatenate, zip(*traces, strict=True))
-    return TorqueTrace(np.cumsum(spans), *values)
+    return Trace(np.cumsum(spans), *values)
 
 
-def joint_errors(nominal: Model, trace: TorqueTrace) -> TorqueErrors:
+def joint_errors(nominal: Model, trace: Trace) -> TorqueErrors:
     """Root mean square errors."""
     plain, fitted = (np.mean((v - trace.measured) ** 2, axis=0) for v in (trace.urdf, trace.fit))
     rows = zip(nominal.joints, torque_units(nominal), plain**0.5, fitted**0.5, strict=True)
@@ -100,7 +101,7 @@ def barrier_costs(system: System, coverage: Coverage) -> list[BarrierCost]:
 
 def score(
     controller: Controller, datasets: Sequence[pd.DataFrame], smoothing: float
-) -> tuple[Score, TorqueTrace]:
+) -> tuple[Score, Trace]:
     """The figures, and the torques behind them. Only `structured` predicts torques of its own."""
     system, estimator = controller.system, controller.document["estimator"]
     arrays = controller.arrays if estimator["kind"] == "structured" else {}

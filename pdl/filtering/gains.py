@@ -25,8 +25,6 @@ GAIN_PER_LAG = 0.4
 GAIN_PER_SWING = 0.5
 """α × the time that the slowest motor takes from no torque to full, at most."""
 
-MIN_TORQUE_RATE = 50.0
-"""Hz. A robot that has no servo of its own cannot be held by a slower loop."""
 SERVO_GAIN = 20.0
 """1/s: the rate at which a robot with servos closes the last of its distance to a barrier."""
 SERVO_ACCELERATION = 10.0
@@ -84,11 +82,6 @@ def filter_record(params: FilterParams, system: System) -> FilterRecord:
     """The settings with every choice made. What is switched off is left out."""
     if system.command != "torque":
         return _servo_record(params, system)
-    if params.rate < MIN_TORQUE_RATE:
-        raise InputError(
-            f"params.yaml: filter.rate: is {params.rate:g}. Torque commands need at least "
-            f"{MIN_TORQUE_RATE:g} Hz. Raise it, or set robot.command to position or velocity."
-        )
     if params.acceleration is not None:
         raise InputError(
             "params.yaml: filter.acceleration: is for position or velocity commands. "

@@ -4,6 +4,7 @@ import logging
 
 from pdl.exceptions import InputError, NotCompilable
 from pdl.filtering.base import SafetyFilter
+from pdl.filtering.compensated import CompensatedFilter
 from pdl.filtering.compiled import CompiledFilter
 from pdl.filtering.design import Design
 from pdl.filtering.reference import ReferenceFilter
@@ -12,8 +13,7 @@ from pdl.filtering.servo.reference import ReferenceGovernor
 _log = logging.getLogger(__name__)
 
 
-def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
-    """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
+def _build(controller: Design, tick: str) -> SafetyFilter:
     if controller.system.command != "torque":
         return ReferenceGovernor(controller)
     if tick != "reference":
@@ -24,3 +24,9 @@ def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
                 raise InputError(f"runner.tick: {reason}. Fix that, or choose auto.") from None
             _log.debug("using the reference tick: %s", reason)
     return ReferenceFilter(controller)
+
+
+def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
+    """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
+    built = _build(controller, tick)
+    return CompensatedFilter(built) if controller.system.compensates_gravity else built

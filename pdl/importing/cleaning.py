@@ -100,6 +100,8 @@ class Cleaner:
         self._period = 0.0
         self._ranges, self._signals = allowed_ranges(system), Signals(system)
         self.columns = ["t", "step", *self._ranges]
+        targets = system.columns("u") if system.command == "position" else []
+        self._positions = system.columns("q") + targets
         self._losses: dict[tuple[str, _Cause], _Loss] = {}
         self._wrapped: set[str] = set()
         self._arrived = self._kept = self._steps = 0
@@ -109,7 +111,7 @@ class Cleaner:
     def clean(self, frames: Iterable[pd.DataFrame]) -> Frames:
         """The sound rows. After the last of them, it refuses a recording that had too few."""
         for batch in _batches(frames):
-            batch = batch.reset_index(drop=True)
+            batch = self._with_context(batch.reset_index(drop=True))
             self._arrived += len(batch)
             with np.errstate(over="ignore", invalid="ignore"):  # wild values can be any size
                 if (batch := self._in_order(batch)).empty:
@@ -159,6 +161,10 @@ class Cleaner:
                 bad |= mask
         return batch[~bad] if bad.any() else batch
 
+    def _with_context(self, batch: pd.DataFrame) -> pd.DataFrame:
+        resting = zip(self.system.context_names, self.system.resting_context, strict=True)
+        return batch.assign(**{name: value for name, value in resting if name not in batch})
+
     def _in_order(self, batch: pd.DataFrame) -> pd.DataFrame:
         """Rows with a time that increases and a state that is new, and with steps counted."""
         stray = faults.stray_times(batch["t"].to_numpy())
@@ -203,7 +209,7 @@ class Cleaner:
         return self._drop(batch, self._outside(batch, list(self._ranges)))
 
     def _outside(self, batch: pd.DataFrame, names: list[str]) -> dict[tuple[str, _Cause], Mask]:
-        masks, positions = {}, self.system.columns("q")
+        masks, positions = {}, self._positions
         for name in names:
             allowed, values = self._ranges[name], batch[name].to_numpy()
             excess = np.maximum(allowed.low - values, values - allowed.high)
@@ -215,7 +221,8 @@ class Cleaner:
     def _wild(self, batch: pd.DataFrame, given: list[str]) -> dict[tuple[str, _Cause], Mask]:
         system = self.system
         least = dict.fromkeys(system.columns("dq"), _SPEED_SPIKE)
-        least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
+        if system.command == "torque":  # a target may jump anywhere
+            least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
         found = {n: faults.jumps(batch[n].to_numpy()) for n in system.columns("q")}
         found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}
         calm = ~faults.near_impacts(batch["step"].to_numpy())
@@ -225,7 +232,7 @@ class Cleaner:
         """Positions that go on turning where the encoder's count starts again."""
         t = batch["t"].to_numpy()
         watched = ~is_gap(np.diff(t, prepend=t[0]), self._longest)  # in a gap it may really turn
-        for name in self.system.columns("q"):
+        for name in self._positions:
             values = batch[name].to_numpy()
             before = self._last_sound[name].iloc[0] if len(self._last_sound) else values[0]
             turns = np.diff(values, prepend=before) / (2 * np.pi)

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,12 @@ from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 
 MAX_COLUMNS = 1000
+
+
+class MissingColumn(InputError):
+    """The file has no column for `target`."""
+
+    target = ""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Column:
     """The name and width of the array, if the mapping asked for a whole one."""
     labels: tuple[str, ...] = ()
     """If the column holds names, each is read as its index here, and any other as -1."""
+    optional: bool = False
+    """Whether a file may lack it. Only a column that the mapping does not name may be lacking."""
 
     def index(self, label: object) -> int:
         """The number that a name is read as."""
@@ -59,6 +67,10 @@ class Part:
     interleaved: bool = False
     label: Column | None = None
     """The column that names each stacked row's joint."""
+
+    def without(self, targets: Collection[str]) -> "Part":
+        """This part, with some of its columns left unread."""
+        return replace(self, columns={t: c for t, c in self.columns.items() if t not in targets})
 
 
 def plain(name: str) -> str:
@@ -99,7 +111,9 @@ def locate(part: Part, header: Sequence[str], width: int, path: Path) -> list[in
             else:
                 hint = nearest(place, unused) if header else "It has no header row."
             sentences = f"{path}: no column `{place}` for {target}.", hint, _remedy(target, part)
-            raise InputError(" ".join(filter(None, sentences)))
+            missing = MissingColumn(" ".join(filter(None, sentences)))
+            missing.target = target
+            raise missing
         if len(matches) > 1:
             raise InputError(
                 f"{path}: {len(matches)} columns are named `{place}`. Map it by number."

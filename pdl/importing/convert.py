@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pdl.data.dataset import add_gravity
 from pdl.data.tables import write_table
 from pdl.exceptions import InputError
 from pdl.importing.cleaning import Cleaner
@@ -46,11 +48,11 @@ def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
         yield frame.assign(t=frame["t"] + part.columns["t"].offset) if "t" in frame else frame
 
 
-def _joined(paths: Sequence[Path], plan: Plan, reading: Reading) -> Frames:
+def _joined(paths: Sequence[Path], plan: Plan, reading: Reading, held: bool) -> Frames:
     """All the files' columns within `trim`, with time from the first sample."""
     frames = _scaled(paths[0], plan.parts[0], reading)
     for path, part in zip(paths[1:], plan.parts[1:], strict=True):
-        join = join_by_time if "t" in part.columns else join_by_row
+        join = partial(join_by_time, held=held) if "t" in part.columns else join_by_row
         frames = join(frames, _scaled(path, part, reading), path, reading.warnings)
     origin, rows = None, 0
     start, stop = plan.mapping.trim or (None, None)
@@ -68,7 +70,8 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
     columns = {name: frame[name].to_numpy() for name in frame.columns}
     if plan.gear is not None:
         inverse = np.linalg.inv(plan.gear)
-        for group, matrix in (("q", inverse), ("dq", inverse), ("u", plan.gear.T)):
+        on_commands = plan.gear.T if system.command == "torque" else inverse
+        for group, matrix in (("q", inverse), ("dq", inverse), ("u", on_commands)):
             names = [f"{group}_{joint}" for joint in system.model.actuated]
             motors = [columns.pop(name, None) for name in names]
             for name, row in zip(names, matrix, strict=True):
@@ -81,7 +84,11 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
             columns = system.log_layouts[plan.mapping.layout].convert(columns)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-    return pd.DataFrame({"step": 0.0, **columns})
+    frame = pd.DataFrame({"step": 0.0, **columns})
+    if plan.mapping.includes_gravity == system.compensates_gravity:
+        # The file has what the robot adds itself, or lacks what this robot must be sent.
+        return add_gravity(frame, system, -1 if system.compensates_gravity else 1)
+    return frame
 
 
 def _hashes(paths: Sequence[Path]) -> str:
@@ -106,7 +113,8 @@ def import_log(
     target.parent.mkdir(parents=True, exist_ok=True)
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
         reading = Reading(target.parent, resources, joined=len(paths) > 1)
-        frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
+        joined = _joined(paths, plan, reading, held=system.command != "torque")
+        frames = (_at_joints(frame, plan, system, source) for frame in joined)
         # The header comes first in the log, and what it has to say is known only at the end.
         rows = reading.spool(cleaner.columns)
         for frame in cleaner.clean(frames):

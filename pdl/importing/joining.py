@@ -42,10 +42,13 @@ def _ordered(frames: Frames) -> Frames:
             yield frame
 
 
-def join_by_time(first: Frames, second: Frames, source: str | Path, warnings: list[str]) -> Frames:
+def join_by_time(
+    first: Frames, second: Frames, source: str | Path, warnings: list[str], held: bool = False
+) -> Frames:
     """The second's columns at the first's times: interpolated, and NaN inside its gaps.
 
-    Rows of the first from before or after the second are dropped.
+    Rows of the first from before or after the second are dropped. Commands that are `held`, as a
+    servo's are, last until the next one, however long that takes.
     """
     second = _ordered(second)
     window, period, rows, outside = next(second, pd.DataFrame({"t": []})), 0.0, 0, 0
@@ -69,6 +72,9 @@ def join_by_time(first: Frames, second: Frames, source: str | Path, warnings: li
         columns = {}
         for name in window.columns.drop("t"):
             values = window[name].to_numpy()
+            if held and name.startswith("u_"):
+                columns[name] = values[before]
+                continue
             smooth = name.startswith(("q_", "dq_", "u_"))  # a step or a context jumps
             between = np.interp(t, known, values) if smooth else values[before]
             columns[name] = np.where(unknown, np.nan, between)

@@ -55,6 +55,7 @@ class Mapping(Table):
     layout: str | None = None
     files: dict[str, Table] = Field({})
     rate: Positive | None = None
+    includes_gravity: bool | None = None
     gear: list[float | list[float]] | None = None
     trim: Annotated[list[NonNegative | None], Field(min_length=2, max_length=2)] | None = None
 

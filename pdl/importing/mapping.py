@@ -72,6 +72,10 @@ def read_mapping(name: str | None, system: System) -> Plan:
 
 
 def _resolve(mapping: Mapping, system: System) -> Plan:
+    if mapping.includes_gravity is not None and system.command != "torque":
+        raise InputError(
+            f"includes_gravity: is for torques, and `u` is a {system.command}. Remove it."
+        )
     needed = _needed(mapping, system)
     tables = {f"files.{name}.": (name, table) for name, table in mapping.files.items()}
     tables = tables or {"": ("*", mapping)}
@@ -88,7 +92,8 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
     for target in needed:
         if target not in named or (target == "t" and target not in first):
             group = target.partition("_")[0]
-            first[target] = Column(group if stacked and group in _GROUPS else target)
+            place = group if stacked and group in _GROUPS else target
+            first[target] = Column(place, optional=not stacked and target in _optional(system))
     if mapping.rate:
         del first["t"]
 
@@ -104,6 +109,12 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
     return Plan(mapping, parts, _gear(mapping, system), offsets)
 
 
+def _optional(system: System) -> list[str]:
+    """A context can rest, and servos are learned from positions alone."""
+    context = system.context_names if system.context_may_rest else ()
+    return [*context, *(system.columns("dq") if system.command != "torque" else ())]
+
+
 def _needed(mapping: Mapping, system: System) -> list[str]:
     if mapping.layout is not None:
         if mapping.layout not in system.log_layouts:
@@ -111,8 +122,8 @@ def _needed(mapping: Mapping, system: System) -> list[str]:
         return list(system.log_layouts[mapping.layout].columns)
     needed = ["t", *system.state_columns, *system.columns("u"), *system.context_names]
     stepped = any("step" in table.columns for table in (mapping, *mapping.files.values()))
-    # A context changes from step to step, so such a system cannot do without a step column.
-    return [*needed, "step"] if system.context_names or stepped else needed
+    by_steps = system.context_names and not system.context_may_rest
+    return [*needed, "step"] if by_steps or stepped else needed
 
 
 def _spell_out(
@@ -130,7 +141,8 @@ def _spell_out(
                     raise InputError(f"{where}: belongs to a layout. Add layout: {title}.")
             raise InputError(f"{where}: unknown key. {nearest(name, [*needed, *_GROUPS])}")
         if not source.derive:
-            columns |= _columns(name, targets, source, where, stacked=bool(table.unstack))
+            units = _units(name, system)
+            columns |= _columns(name, targets, source, units, where, stacked=bool(table.unstack))
         elif set(targets) <= set(system.columns("dq")) and source == Source(derive=True):
             columns |= dict.fromkeys(targets)
         else:
@@ -140,8 +152,23 @@ def _spell_out(
     return columns
 
 
+def _units(name: str, system: System) -> dict[str, float]:
+    if name in system.context_names:
+        moving = name.endswith(("_vx", "_vy", "_vz"))
+        return {unit + "/s" * moving: factor for unit, factor in _LENGTHS.items()}
+    group = name.partition("_")[0]
+    if group == "u":
+        group = {"position": "q", "velocity": "dq"}.get(system.command, "u")
+    return _UNITS.get(group, _LENGTHS)
+
+
 def _columns(
-    name: str, targets: list[str], source: Source, where: str, stacked: bool
+    name: str,
+    targets: list[str],
+    source: Source,
+    units: dict[str, float],
+    where: str,
+    stacked: bool,
 ) -> dict[str, Column]:
     def each(key: str, value: object) -> list:
         values = value if isinstance(value, list) else [value] * len(targets)
@@ -151,7 +178,6 @@ def _columns(
             )
         return values
 
-    units = _UNITS.get(name.partition("_")[0], _LENGTHS)
     if source.unit is not None and source.unit not in units:
         raise InputError(f"{where}.unit: is `{source.unit}`. Use one of {list(units)}.")
     unit, column, array = units[source.unit] if source.unit else 1.0, source.column, None

@@ -11,7 +11,7 @@ from pdl.arrays import Array
 from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
 from pdl.importing.bags import bag_frames, is_bag
-from pdl.importing.columns import Part, locate
+from pdl.importing.columns import MissingColumn, Part, locate
 from pdl.importing.delimited import csv_blocks
 from pdl.importing.npz import npz_blocks
 from pdl.importing.spool import Frames, Reading
@@ -32,11 +32,17 @@ def read_frames(path: Path, part: Part, reading: Reading) -> Frames:
     """The mapped columns under their names in a log, in the file's own units."""
     head = _head(path)
     if is_bag(path, head):
-        yield from bag_frames(path, part, reading)
+        unnamed = [target for target, column in part.columns.items() if column.optional]
+        yield from bag_frames(path, part.without(set(unnamed) - part.derivable), reading)
         return
-    for block in _blocks(path, head, part):
-        if len(block):
-            yield pd.DataFrame(block, columns=list(part.columns))
+    try:
+        for block in _blocks(path, head, part):
+            if len(block):
+                yield pd.DataFrame(block, columns=list(part.columns))
+    except MissingColumn as missing:  # columns are located before any row is read
+        if not part.columns[missing.target].optional:
+            raise
+        yield from read_frames(path, part.without([missing.target]), reading)
 
 
 def _head(path: Path) -> bytes:

@@ -72,6 +72,8 @@ class Signals:
 
     def __init__(self, system: System) -> None:
         self._limits = dict(zip(system.model.actuated, system.torque_limit, strict=True))
+        # A servo's joint goes on moving under a command that stands still.
+        self._groups = ("q", "dq", "u") if system.command == "torque" else ("q", "dq")
         self._lags = {joint: _Lag() for joint in system.model.joints}
         self._flat = Counter[tuple[str, str]]()
         """Rows by column and verdict."""
@@ -89,7 +91,7 @@ class Signals:
             travel = np.append(0, np.cumsum((dq[1:] + dq[:-1]) / 2 * np.diff(t)))
             for part in parts:
                 lag.add(t[part], q[part], travel[part], max(_CELL, 2 * period))
-            for name in (f"q_{joint}", f"dq_{joint}", f"u_{joint}"):
+            for name in (f"{group}_{joint}" for group in self._groups):
                 if name in batch:
                     self._count_flat(name, batch[name].to_numpy(), unbroken, t, q, travel)
 

@@ -28,7 +28,7 @@ _SUSPECTS = (
 
 def check_context(dataset: pd.DataFrame, system: System, source: object) -> None:
     """A context that puts most steps far outside the safe set is the wrong column."""
-    if not system.context_names:
+    if not system.context_names or system.context_may_rest:
         return
     least = dataset.groupby("group")[system.columns("h")].min().min(axis=1).median()
     if least < -_MAX_VIOLATION:

@@ -12,7 +12,7 @@ from pdl.data.residuals import Replay, replay
 from pdl.estimators.structured import learned_model
 from pdl.evaluation.coverage import Coverage, measure_coverage, per_unit
 from pdl.evaluation.motion import read_motion
-from pdl.evaluation.score import TorqueTrace, barrier_costs, joint_errors, torque_trace
+from pdl.evaluation.score import Trace, barrier_costs, joint_errors, torque_trace
 from pdl.evaluation.torque import torques
 from pdl.filtering.select import build_filter
 from pdl.learning.base import Fit
@@ -32,7 +32,7 @@ class Calibration:
 
     margin: Margin
     report: dict[str, Any] = field(default_factory=dict)
-    trace: TorqueTrace | None = None
+    trace: Trace | None = None
 
 
 def _joined(parts: list[Replay]) -> Replay:

@@ -10,13 +10,14 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.coverage import per_unit
-from pdl.evaluation.score import TorqueTrace
+from pdl.evaluation.score import Trace
 from pdl.exceptions import PdlError
 from pdl.learning.base import Fit, Learner, Trial
 from pdl.learning.calibration import MAX_ROOM_USED, calibrate
 from pdl.learning.familiarity import map_data
 from pdl.learning.memory import remember
 from pdl.learning.screening import screen
+from pdl.learning.servo.learner import learn_servos
 from pdl.plugins import load_class
 from pdl.settings.sections.learner import LearnerParams
 from pdl.systems.base import stack
@@ -35,8 +36,8 @@ class Learned:
     memory: pd.DataFrame
     estimator: EstimatorRecord
     """What the controller's document says of the fit."""
-    trace: TorqueTrace | None = None
-    """Torques on held-out data, if the estimator predicts them."""
+    trace: Trace | None = None
+    """Torques or positions on held-out data, if the estimator predicts them."""
 
 
 def _caution(
@@ -48,6 +49,14 @@ def _caution(
     return {**map_data(stack(training, system.state_columns), random), "caution": caution}
 
 
+def _learn_servos(previous: Controller, memory: pd.DataFrame, params: LearnerParams) -> Learned:
+    if (found := learn_servos(previous.system, memory, params)) is None:
+        return Learned(None, memory, previous.document["estimator"])
+    fit, estimator, trace = found
+    estimator["screening"] = screen(previous.with_estimator(estimator, fit.arrays, []), memory)
+    return Learned(fit, memory, estimator, trace)
+
+
 def learn(
     previous: Controller,
     datasets: Sequence[pd.DataFrame],
@@ -57,6 +66,7 @@ def learn(
     seed: int,
 ) -> Learned:
     """Fit an estimator, then calibrate its margin on data that it did not see."""
+    params.check_command(previous.system.command)
     params, random = params.effective(), np.random.default_rng(seed)
     learner_class = load_class(_BUILT_IN.get(params.kind, params.kind), Learner, "learner.kind")
     learner = learner_class(previous, params, smoothing, seed)
@@ -65,6 +75,8 @@ def learn(
     memory = remember(memory, datasets, params.held_out, params.memory, random, calibrated)
     if memory.empty or memory["held_out"].all():
         return Learned(None, memory, previous.document["estimator"])
+    if previous.system.command != "torque":
+        return _learn_servos(previous, memory, params)
     training = memory if learner.cross_validates else memory[~memory["held_out"]]
     fit = learner.fit(training)
     if not all(np.isfinite(array).all() for array in fit.arrays.values()):

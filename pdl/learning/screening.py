@@ -13,6 +13,7 @@ from pdl.evaluation.torque import rmse, torque_units, torques
 from pdl.filtering.base import Predictions
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
+from pdl.learning.servo.screening import servo_problems
 from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import stack
 
@@ -107,6 +108,8 @@ def screen(
         return ["it holds non-finite numbers"]
     if dataset.empty:
         return ["there are no recorded states to screen it on"]
+    if controller.system.command != "torque":
+        return list(servo_problems(controller, dataset))
     system, unlearned = controller.system, build_filter(controller.unlearned)
     columns = system.state_columns, system.columns("u"), system.context_names
     states, inputs, contexts = (stack(dataset, names) for names in columns)

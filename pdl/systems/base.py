@@ -58,9 +58,13 @@ class System(ABC):
     """Values besides the state that barriers depend on."""
     command: str = "torque"
     """What an input is: `torque`, `position` or `velocity`."""
+    compensates_gravity: bool = False
+    """Whether the robot adds the nominal model's gravity torque to every command itself."""
 
     inertia_weighted: ClassVar[bool] = False
     """Whether the filter weighs a change of input by the inverse inertia."""
+    context_may_rest: ClassVar[bool] = False
+    """Whether a log may leave the context out. If not, it changes from step to step."""
     context_limit: ClassVar[float] = np.inf
     """A larger context value in a log is a mistake of units."""
     log_layouts: ClassVar[Mapping[str, LogLayout]] = {}
@@ -127,7 +131,15 @@ class System(ABC):
         if self.command == "position":
             return self.lower, self.upper
         limit = self.speed_limit if self.command == "velocity" else self.torque_limit
+        if self.compensates_gravity:  # the limit is on the whole, of which gravity may take all
+            limit = 2 * limit
         return -limit, limit
+
+    def compensation(self, q: Array) -> Array:
+        """The torque that the robot itself adds to each command."""
+        if not self.compensates_gravity:
+            return np.zeros(self.model.nu)
+        return self.model.gravity(q) @ self.model.input_matrix
 
     @cached_property
     def barrier_rows(self) -> list[BarrierRow]:

@@ -32,7 +32,7 @@ class Drivetrain:
     def __init__(self, setup: PlantSetup, timestep: float = _TIMESTEP) -> None:
         self._setup, params, period = setup, setup.params, setup.period
         motors = setup.system.model.nu
-        self._gain = params.for_each_motor("motor_gain", motors)
+        self.gain = params.for_each_motor("motor_gain", motors)
         self._delay = self._ticks_in(params.delay)
         self._decay = math.exp(-period / params.torque_lag) if params.torque_lag else 0.0
         self._mean_decay = (1 - self._decay) * params.torque_lag / period
@@ -96,12 +96,12 @@ class Drivetrain:
 
     def hold(self, command: Array) -> None:
         """Say what was commanded before the first tick."""
-        self._torque, self._begun = self._gain * command, True
+        self._torque, self._begun = self.gain * command, True
         self._commands = deque([self._torque] * self._delay)
 
     def torque(self, command: Array) -> Array:
         """Begin a tick, and return the motors' mean torque during it."""
-        wanted = self._gain * command
+        wanted = self.gain * command
         if not self._begun:
             self.hold(command)
         if self._ticks == self._change_tick:

@@ -26,6 +26,7 @@ class MujocoFixedBase(Plant):
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
         system = setup.system
+        self.command, self.compensates_gravity = system.command, system.compensates_gravity
         self._servos = None if system.command == "torque" else Servos(setup)
         self.drivetrain = self._servos.drivetrain if self._servos else Drivetrain(setup)
         models = [self._compile(params) for params in self.drivetrain.loads]
@@ -75,8 +76,12 @@ class MujocoFixedBase(Plant):
         self._ticks += 1
         if self._servos:
             self._servos.advance(self._physics, u)
-        else:
-            self._physics.advance(self.drivetrain.torque(u))
+            return
+        torque = self.drivetrain.torque(u)
+        if self.compensates_gravity:  # inside the robot, and so with no delay
+            q = self._physics.data.qpos[self._order]
+            torque = torque + self.drivetrain.gain * self.setup.system.compensation(q)
+        self._physics.advance(torque)
 
     def stop(self) -> None:
         """Simulated time passes only in `apply`, so the robot is already still."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.estimators.servo import MOMENTS, Law, Response
+from pdl.estimators.servo import Law, Response, stored_sag
 from pdl.estimators.shapes import check_shapes
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
@@ -41,7 +41,7 @@ class ServoFilter(SafetyFilter):
         self.learned = "response" in arrays
         self.adapts = self.settings.get("adapt", False)
         self.response = response = Response.stored(arrays, joints)
-        self.sag_weights = arrays.get("sag", np.zeros((joints, joints, MOMENTS)))
+        self.sag_weights = stored_sag(arrays, joints)
         self.lag = float(response.delay.max())
         self.remembered = math.floor(self.lag / self.period) + 1
         """How many of the model's velocities may still be on their way to the robot."""

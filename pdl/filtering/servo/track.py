@@ -13,6 +13,11 @@ def _share(seconds: float, time_constant: float) -> float:
     return 1 - math.exp(-seconds / time_constant)
 
 
+def remembered_activity(activity: float, speed: float, period: float) -> float:
+    """`Track.activity` after a period at this speed."""
+    return max(speed, activity * (1 - _share(period, tuning.CALMING_SECONDS)))
+
+
 @dataclass
 class Track:
     """Commands alone drive it, so no sensor's noise reaches a command far from the barriers."""
@@ -44,8 +49,7 @@ class Track:
         """Move for a period."""
         self.position = self.position + period * speed
         self.speeds = np.vstack([speed, self.speeds[:-1]])
-        remembered = self.activity * (1 - _share(period, tuning.CALMING_SECONDS))
-        self.activity = max(float(np.abs(speed).max()), remembered)
+        self.activity = remembered_activity(self.activity, float(np.abs(speed).max()), period)
 
     def miss(self, q: Array, delay: Array, period: float) -> Array:
         """The measured position less the model's."""

@@ -14,11 +14,9 @@ class FilterParams(Section):
         None, description="1/s, gain of the exponential extension; braking needs both null"
     )
     margin: NonNegative | list[NonNegative] = Field(
-        0.0, description="units of dh_e/dt, a fixed δ̄: one for all barriers or one each"
+        0.0, description="units of dh_e/dt, a fixed δ̄: one or one each; with servos, units of h"
     )
-    rate: float = Field(
-        1000.0, ge=20, le=10_000, description="Hz, the control loop; torques need 50 or more"
-    )
+    rate: float = Field(1000.0, ge=20, le=10_000, description="Hz, the control loop")
     adapt: bool | None = Field(
         None, description="allow for torque that the model does not explain; null: when braking"
     )

@@ -21,7 +21,7 @@ class LoadChange(Section):
 
 
 class PlantParams(Section):
-    backend: str = Field("mujoco", description="mujoco, pinned, bridge, or file.py:Class")
+    backend: str = Field("mujoco", description="mujoco, pinned, bridge, ros2, or file.py:Class")
     inertia_scale: float = Field(1.0, gt=0, le=1000, description="× every link's inertia")
     mass_scale: float = Field(1.0, gt=0, le=100, description="× every link's mass")
     link_mass_scale: dict[str, Positive] = Field({}, description="× mass, by URDF link")

@@ -1,0 +1,1 @@
+"""Learn how servos answer position or velocity commands, from commands and positions alone."""
