@@ -138,19 +138,22 @@ def extend_parts(
     return _stacked([_parts(barrier, alpha_e, q, dq, context, outlook) for barrier in barriers])
 
 
+def fold(parts: Extended, rows: Indices) -> Extended:
+    """A row has its parts' least h and least h_e, which are continuous, and that h_e's rate."""
+    if len(rows) == rows[-1] + 1:
+        return parts
+    nearest, least = _least(parts.h, rows), _least(parts.extended, rows)
+    return Extended(parts.h[nearest], *(values[least] for values in parts[1:]))
+
+
 def extend(
     barriers: Sequence[Barrier], alpha_e: float, q: Array, dq: Array, context: Array
 ) -> Extended:
-    """Stack barriers, with h_e = ḣ + α_e h at relative degree two and h_e = h at one.
-
-    A compound row has its parts' least h and their least h_e, so both are continuous, and the
-    derivative of that h_e.
-    """
+    """Stack barriers, with h_e = ḣ + α_e h at relative degree two and h_e = h at one."""
     found = []
     for barrier in barriers:
         rows = _parts(barrier, alpha_e, q, dq, context, NOW)
-        if isinstance(barrier, CompoundBarrier):
-            nearest, least = (_least(v, barrier.part_rows) for v in (rows.h, rows.extended))
-            rows = Extended(rows.h[nearest], *(values[least] for values in rows[1:]))
-        found.append(rows)
+        found.append(
+            fold(rows, barrier.part_rows) if isinstance(barrier, CompoundBarrier) else rows
+        )
     return _stacked(found)

@@ -36,17 +36,17 @@ class JointLimits(PositionBarrier):
 
     def __init__(self, model: Model, joints: Sequence[str], lower: Array, upper: Array) -> None:
         super().__init__(model)
-        self._rows, self._offset = _both_signs(model, joints), np.concatenate([-lower, upper])
+        self.rows, self.offset = _both_signs(model, joints), np.concatenate([-lower, upper])
         self._joints = joints
 
     def row_labels(self) -> list[RowLabel]:
         return _labels(self.model, self._joints, "joint_limits", "")
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
-        return self._rows @ q + self._offset, self._rows, np.zeros(len(self._offset))
+        return self.rows @ q + self.offset, self.rows, np.zeros(len(self.offset))
 
     def symbolic(self, q: Any, dq: Any, context: Any) -> Any:
-        return ca.SX(self._rows) @ q + self._offset
+        return ca.SX(self.rows) @ q + self.offset
 
 
 class JointSpeeds(VelocityBarrier):
@@ -54,14 +54,14 @@ class JointSpeeds(VelocityBarrier):
 
     def __init__(self, model: Model, joints: Sequence[str], limit: Array) -> None:
         super().__init__(model)
-        self._rows, self._offset = _both_signs(model, joints), np.tile(limit, 2)
+        self.rows, self.offset = _both_signs(model, joints), np.tile(limit, 2)
         self._joints = joints
 
     def row_labels(self) -> list[RowLabel]:
         return _labels(self.model, self._joints, "joint_speeds", "/s")
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
-        return self._rows @ dq + self._offset, np.zeros_like(self._rows), self._rows
+        return self.rows @ dq + self.offset, np.zeros_like(self.rows), self.rows
 
     def symbolic(self, q: Any, dq: Any, context: Any) -> Any:
-        return ca.SX(self._rows) @ dq + self._offset
+        return ca.SX(self.rows) @ dq + self.offset

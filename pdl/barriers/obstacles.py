@@ -1,6 +1,6 @@
 """Signed distances φ, in metres, from points to the shapes that barriers are made of.
 
-`filtering/geometry.c` is the compiled twin.
+`filtering/kernel/geometry.c` is the compiled twin.
 """
 
 from abc import ABC, abstractmethod

@@ -10,7 +10,7 @@ FRICTION_SPEED = 0.05
 """rad/s over which Coulomb friction changes sign in the model."""
 CURVE_SPEED = 0.5
 """rad/s over which a lubricated gear's friction bends away from a straight line."""
-_LOAD_ROUNDING = 1e-6
+LOAD_ROUNDING = 1e-6
 """(N m)², under the root that makes |load| differentiable."""
 
 
@@ -54,7 +54,7 @@ class Drive(NamedTuple):
 
         `load` is C q̇ + G. Leaving D q̈ out of it keeps the dynamics affine in u.
         """
-        size = maths.sqrt(load**2 + _LOAD_ROUNDING)
+        size = maths.sqrt(load**2 + LOAD_ROUNDING)
         loaded = self.load_friction * size * maths.tanh(dq / FRICTION_SPEED)
         curved = self.curved_friction * maths.tanh(dq / CURVE_SPEED)
         before = np.eye(dq.shape[0], k=-1)

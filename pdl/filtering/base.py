@@ -107,10 +107,13 @@ class SafetyFilter(ABC):
         """Update `h`, `extended`, `offset` and `gain`."""
         self(x, np.zeros(self.shapes[1]), context)
 
+    def _empty_predictions(self, count: int) -> Predictions:
+        shapes = (np.shape(getattr(self, name)) for name in Predictions._fields)
+        return Predictions(*(np.empty((count, *shape)) for shape in shapes))
+
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
         """`predict` at each row of `states` and `contexts`."""
-        shapes = (np.shape(getattr(self, name)) for name in Predictions._fields)
-        found = Predictions(*(np.empty((len(states), *shape)) for shape in shapes))
+        found = self._empty_predictions(len(states))
         for row, (x, context) in enumerate(zip(states, contexts, strict=True)):
             self.predict(x, context)
             for name, values in found._asdict().items():

@@ -1,4 +1,4 @@
-"""Conditions on q̈ that keep a way to stop. `braking.c` is the compiled twin.
+"""Conditions on q̈ that keep a way to stop. `kernel/rows.c` is the compiled twin.
 
 `stopping.py` gives a path q + s q̇ that the motors can stop along. Each position barrier is held
 at three places on it, by Ḣ ≥ −α H:

@@ -1,59 +1,114 @@
 """The compiled tick: dynamics, barriers, estimator and QP in one C call."""
 
 import ctypes
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
-from pdl.filtering import codegen, layout, qp
+from pdl.estimators.allowance import TorqueError
+from pdl.estimators.structured import learned_model
+from pdl.filtering import braking, qp
 from pdl.filtering.base import Predictions, SafetyFilter
 from pdl.filtering.design import Design
+from pdl.filtering.kernel.call import fast_call
+from pdl.filtering.kernel.geometry import Geometry
+from pdl.filtering.kernel.networks import pack_familiar, pack_networks
+from pdl.filtering.kernel.source import tick_layout, tick_source
+from pdl.filtering.kernel.tree import Tree, fill
 from pdl.filtering.toolchain import compile_library
 
 
-def _aligned(size: int) -> Array:
-    """Zeros that start on a cache line."""
-    block = np.zeros(size + layout.LANES)
-    skip = -(block.ctypes.data // block.itemsize) % layout.LANES
-    return block[skip : skip + size]
+def _described(name: str) -> Any:
+    """An attribute that the kernel works out when it is first read after a call."""
+
+    def read(tick: "CompiledFilter") -> Array:
+        if not tick._is_described.value:
+            tick._library.pdl_describe(tick._pointer)
+        return tick._rows[name]
+
+    return property(read)
 
 
 class CompiledFilter(SafetyFilter):
-    """Learned numbers are data, not code, so one compilation serves every episode."""
+    """The robot, its barriers and what it has learned are data, so one compilation serves all."""
 
     name = "compiled"
+    h, extended, offset, gain, allowance = map(
+        _described, ("h", "extended", "offset", "gain", "allowance")
+    )
 
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
-        system, count = self.system, self.count
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
-        self._library = ctypes.PyDLL(str(compile_library(codegen.tick_source(controller))))
-        self._pure, self._timed = self._library.pdl_tick, self._library.pdl_tick_at
+        self._library = ctypes.PyDLL(str(compile_library(tick_source(controller))))
+        self._layout = tick_layout(controller)
+        self.state = state = self._layout.zeros("pdl_tick_state").reshape(())
+        """The kernel's `pdl_tick_state`."""
+        self._pointed_to: list[Any] = []
+        self._pack_robot(controller)
+        self._pack_rows(controller)
+        self._pack_settings()
+        self._pointer = ctypes.c_void_p(state.ctypes.data)
+        self._call = fast_call(self._library, state.ctypes.data)
+        self._x, self._context = np.split(state["in"], self.shapes[0])
+        self._u, self._novelty = state["u"], state["novelty"]
+        self._is_described = ctypes.c_long.from_buffer(state["described"].data)
 
-        sizes, estimator = codegen.sizes_of(controller), codegen.pack(controller)
-        record = layout.dtype("pdl_tick_state", sizes)
-        length = record.itemsize // estimator.itemsize
-        self._memory = _aligned(layout.padded(length) + len(estimator))
-        self._estimator = self._memory[layout.padded(length) :]
-        self._estimator[:] = estimator
-        self._pointer = ctypes.byref(ctypes.c_double.from_buffer(self._memory.data))
+    def _point(self, field: str, array: Any) -> None:
+        self._pointed_to.append(array)
+        self.state[field] = array.ctypes.data
 
-        state = self._memory[:length].view(record).reshape(())
-        state["limit"], state["margin"] = system.torque_limit, self.margin
-        state["caution"], state["bound"][count:] = self.caution, system.side_bounds
-        state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
+    def _pack_robot(self, controller: Design) -> None:
+        system, state, arrays = self.system, self.state, controller.arrays
+        tree = Tree(system.model)
+        tree.pack(state["tree"])
+        tree.pack_model(state["model"], learned_model(system.model, arrays))
+        fill(state["model"]["torque_error"], np.array(TorqueError.stored(arrays, system.model.nq)))
+        pack_familiar(state["familiar"], arrays)
+        if len(networks := pack_networks(controller)):
+            structured = controller.document["estimator"]["kind"] == "structured"
+            self._point("force_network" if structured else "row_networks", networks)
+        self._geometry = Geometry(system, tree, self._layout)
+        self._geometry.pack(state["geometry"])
+        self._point(
+            "base_force", np.column_stack([system.base_force_rows, system.base_force_bounds])
+        )
+        generated, home = list(self._geometry.generated_rows), system.home
+        for guard in system.guards:
+            rows = guard.evaluate(home, np.zeros_like(home), system.resting_context)[0]
+            generated += [guard.relative_degree] * len(rows)
+        self._point("generated_rows", np.array(generated, dtype=np.int64))
+
+    def _pack_rows(self, controller: Design) -> None:
+        system, state, degrees = self.system, self.state, np.array(self.system.barrier_degrees())
+        self._rows = rows = self._layout.zeros("pdl_row", self.count)
+        rows["degree"], rows["margin"], rows["caution"] = degrees, self.margin, self.caution
+        rows["allowance_cap"] = controller.arrays.get("allowance_cap", np.inf)
+        rows["standoff"] = self.standoff
+        self._point("rows", rows)
+        state["row_count"], state["most_standoff"] = self.count, self.standoff.max()
+        state["most_margin"] = self.margin.max(initial=0)
+        as_positions = self.caution * max(self.settings["alpha"], 1) ** (2 - degrees)
+        state["most_caution"] = as_positions.max(initial=0)
+        most = braking.PLACES * len(system.part_rows) + 1 + len(system.side_bounds)
+        self._point("constraints", self._layout.zeros("pdl_constraint", most))
+
+    def _pack_settings(self) -> None:
+        system, state, settings = self.system, self.state, self.settings
+        motors = system.model.input_matrix
+        state["driven"] = motors.argmax(axis=0)
+        fill(state["limit"], motors @ system.torque_limit)
+        fill(state["strength"], self.strength)
+        if "torque_rate" in settings:
+            state["limits_rate"] = True
+            fill(state["torque_rate"], self.torque_rate)
+        state["alpha"], state["alpha_e"] = settings["alpha"], settings["alpha_e"]
+        state["enabled"], state["adapts"] = settings["enabled"], settings.get("adapt", False)
+        state["lag"], state["period"] = self.lag, 1 / settings["rate"]
+        state["braking_gain"], state["weighted"] = self.braking_gain, system.inertia_weighted
         state["reach"] = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
-        state["lag"], state["period"] = self.lag, 1 / self.settings["rate"]
-        state["braking_gain"], state["torque_rate"] = self.braking_gain, self.torque_rate
-        state["strength"], state["degree"] = self.strength, system.barrier_degrees()
-        state["standoff"] = self.standoff
-        self._t, self._motion = ctypes.c_double.from_buffer(state["t"].data), state["motion"]
-        self._x, self._context = np.split(state["in"], [sizes["NX"]])
-        self._nominal, self._u = state["nominal"], state["u"]
-        self._prediction = latest = state["p"]
-        self.h, self.extended = latest["h"], latest["extended"]
-        self.offset, self.gain = latest["offset"][:count], latest["gain"][:count]
-        self.allowance, self._novelty = latest["allowance"], latest["novelty"]
 
     @property
     def novelty(self) -> float:
@@ -61,30 +116,37 @@ class CompiledFilter(SafetyFilter):
 
     @property
     def unexplained(self) -> Array:
-        return self._motion["estimate"].copy()
+        return self.state["motion"]["estimate"][: self.system.model.nq].copy()
 
     def reset(self) -> None:
-        self._motion[...] = 0
+        self.state["motion"] = 0
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
-        self._x[...] = x
-        self._nominal[...] = u_nominal
-        self._context[...] = context
-        if t is None:
-            self.flags = self._pure(self._pointer)
-        else:
-            self._t.value = t
-            self.flags = self._timed(self._pointer)
+        if (flags := self._call(x, u_nominal, context, t)) < 0:
+            given = zip((x, u_nominal, context), self.shapes, strict=True)
+            x, u_nominal, context = (np.full(shape, value, dtype=float) for value, shape in given)
+            flags = self._call(x, u_nominal, context, None if t is None else float(t))
+        self.flags = flags
         return self._u
+
+    def checked(
+        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
+    ) -> Array:
+        if (flags := self._call(x, u_nominal, context, t)) < 0:
+            return super().checked(x, u_nominal, context, t)
+        self.flags = flags
+        return self._u.copy()
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._x[...], self._context[...] = x, context
+        self._library.pdl_describe(self._pointer)
 
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
         inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
         if inputs.shape[1] != len(self._x) + len(self._context):
             raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
-        found = np.empty(len(inputs), self._prediction.dtype)
-        pointers = (ctypes.c_void_p(a.ctypes.data) for a in (self._estimator, inputs, found))
-        self._library.pdl_predict_many(*pointers, ctypes.c_long(len(inputs)))
-        whole = Predictions(*(found[name] for name in Predictions._fields))
-        return whole._replace(
-            offset=whole.offset[:, : self.count], gain=whole.gain[:, : self.count]
-        )
+        found, latest = self._empty_predictions(len(inputs)), self.state["in"].copy()
+        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (inputs, *found))
+        self._library.pdl_describe_many(self._pointer, ctypes.c_long(len(inputs)), *pointers)
+        self.predict(*np.split(latest, self.shapes[0]))
+        return found

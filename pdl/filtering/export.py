@@ -5,9 +5,16 @@ import textwrap
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.barriers.base import CompoundBarrier
+from pdl.estimators.allowance import TorqueError
+from pdl.estimators.structured import learned_model
 from pdl.exceptions import InputError, NotCompilable
 from pdl.filtering import codegen
 from pdl.filtering.design import Design
+from pdl.filtering.kernel import structs
+from pdl.filtering.kernel.layout import Layout
+from pdl.filtering.kernel.networks import network_sizes, pack_familiar, pack_networks
+from pdl.filtering.kernel.source import kernel_file
 from pdl.filtering.reference import ReferenceFilter
 
 
@@ -22,16 +29,49 @@ def _comment(lines: list[str]) -> str:
     return f"/*\n{text} */"
 
 
+def _numbers(controller: Design, layout: Layout) -> dict[str, Array]:
+    """The constant arrays that `export.c` names."""
+    nominal, arrays, tick = controller.system.model, controller.arrays, ReferenceFilter(controller)
+    model, familiar = learned_model(nominal, arrays), layout.zeros("pdl_familiar")
+    pack_familiar(familiar.reshape(()), arrays)
+    return {
+        "data": familiar.view(float),
+        "weights": np.append(pack_networks(controller), 0),  # C has no empty array
+        "theta": model.parameters,
+        "drive": model.drive.flat(),
+        "nominal_theta": nominal.parameters,
+        "nominal_drive": nominal.drive.flat(),
+        "torque_error": np.concatenate(TorqueError.stored(arrays, model.nq)),
+        "allowance_cap": arrays.get("allowance_cap", np.full(tick.count, np.finfo(float).max)),
+        "alpha_e": np.array([controller.document["filter"]["alpha_e"]]),
+        "margin": tick.margin,
+        "caution": tick.caution,
+    }
+
+
 def export_source(controller: Design) -> str:
     """One C file that defines `pdl_estimate`."""
-    system = controller.system
+    system, model = controller.system, controller.system.model
+    if any(isinstance(barrier, CompoundBarrier) for barrier in system.barriers):
+        raise InputError(
+            "cannot export: C is written for barriers on frames and joints, not for links or named "
+            "obstacles. `pdl export --urdf FILE` writes the learned model for any barrier."
+        )
     try:
-        estimator = codegen.estimator_source(controller)
+        sizes, terms = network_sizes(controller), codegen.terms_source(system)
     except NotCompilable as reason:
         raise InputError(f"cannot export: {reason}. Only what compiles can be exported.") from None
-    if not np.isfinite(data := codegen.pack(controller)).all():
+    networks = controller.document["estimator"]["kind"] if "w1" in controller.arrays else None
+    sizes |= {"NQ": model.nq, "NX": 2 * model.nq, "NU": model.nu, "NB": len(system.barrier_rows)}
+    sizes |= {"NCONTEXT": len(system.context_names)}
+    sizes |= {
+        "FORCE_NETWORK": int(networks == "structured"),
+        "ROW_NETWORKS": int(networks == "pdl"),
+    }
+    layout = Layout(structs.FAMILIAR, sizes)
+    numbers = _numbers(controller, layout)
+    if not all(np.isfinite(values).all() for values in numbers.values()):
         raise InputError("cannot export: the controller holds non-finite numbers. Use another.")
-    reference = ReferenceFilter(controller)
     notes = [
         f"Written by `pdl export` from controller {controller.checksum}",
         *(
@@ -43,14 +83,6 @@ def export_source(controller: Design) -> str:
         f"context: {', '.join(system.context_names) or 'none'}",
         "Call pdl_estimate(), at the end of this file",
     ]
-    return "\n".join(
-        [
-            _comment(notes),
-            estimator,
-            _constant("pdl_data", data),
-            _constant("pdl_nominal_data", codegen.pack(controller.unlearned)),
-            _constant("pdl_margin", reference.margin),
-            _constant("pdl_caution", reference.caution),
-            codegen.template("export.c"),
-        ]
-    )
+    constants = [_constant(f"pdl_{name}", values) for name, values in numbers.items()]
+    parts = [terms, layout.declarations(), kernel_file("networks.c"), *constants]
+    return "\n".join([_comment(notes), *parts, kernel_file("export.c")])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arrays import Array, Mask
-from pdl.barriers.base import CompoundBarrier, extend, extend_parts
+from pdl.barriers.base import CompoundBarrier, extend, extend_parts, fold
 from pdl.dynamics.model import Dynamics
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.base import build_estimator
@@ -75,9 +75,8 @@ class ReferenceFilter(SafetyFilter):
         self._x, self._context = np.array(x), np.array(context)
         q, dq = self._x.reshape(2, -1)
         self._novelty = novelty(self._estimator.arrays, x)
-        self.h, self.extended, drift, jacobian = extend(
-            self.system.barriers, self.settings["alpha_e"], q, dq, context
-        )
+        self._parts = extend_parts(self.system.barriers, self.settings["alpha_e"], q, dq, context)
+        self.h, self.extended, drift, jacobian = fold(self._parts, self._rows)
         self._dynamics = self._dynamics_at(self._x)
         residual = self._estimator.residual(q, dq, context, 1 - self._novelty)
         self._residual = np.broadcast_to(residual, self.count)
@@ -106,9 +105,11 @@ class ReferenceFilter(SafetyFilter):
     def constraints(self, now: Instant | None = None) -> tuple[Array, Array]:
         """A and b of the latest prediction's linear conditions, with A u ≥ b."""
         system, alpha_e, (q, dq) = self.system, self.settings["alpha_e"], self._x.reshape(2, -1)
-        parts = extend_parts(system.barriers, alpha_e, q, dq, self._context)
+        parts, allowance = self._parts, self.allowance
+        if len(self._rows) > self.count:
+            allowance = np.minimum(self._allowance(parts.jacobian), self._cap[self._rows])
         barrier = (self.margin + self._novelty * self.caution - self._residual)[self._rows]
-        barrier += np.minimum(self._allowance(parts.jacobian), self._cap[self._rows])
+        barrier += allowance
         barrier -= self.settings["alpha"] * parts.extended
         barrier -= parts.drift + parts.jacobian @ self._dynamics.drift
         if now is not None:

@@ -11,7 +11,15 @@ from pathlib import Path
 from pdl.exceptions import NotCompilable
 from pdl.storage.files import atomic
 
-_FLAGS = ["-O3", "-fno-math-errno", "-fno-semantic-interposition", "-shared", "-fPIC"]
+_FLAGS = [
+    "-O3",
+    "-fno-math-errno",
+    "-fno-strict-aliasing",
+    "-Wno-psabi",
+    "-fno-semantic-interposition",
+    "-shared",
+    "-fPIC",
+]
 _X86_FLAGS = ["-march=native", "-mprefer-vector-width=512"]
 
 

@@ -8,7 +8,8 @@ from hostile import ABOVE, BELOW, FLOOR, WEAK, fenced, knowing, move, track
 
 from flows.stress.commands import Shake
 from pdl import Controller, Flag, NonFiniteError
-from pdl.filtering import codegen, tuning
+from pdl.filtering import tuning
+from pdl.filtering.kernel.source import tick_source
 from pdl.filtering.select import build_filter
 from pdl.filtering.toolchain import compile_library
 
@@ -112,7 +113,7 @@ def test_both_ticks_agree_through_a_motion(gains):
 
 
 def test_the_tick_calls_no_allocator():
-    library = compile_library(codegen.tick_source(Controller.from_params(fenced())))
+    library = compile_library(tick_source(Controller.from_params(fenced())))
     listing = subprocess.run(["nm", "-Du", library], capture_output=True, text=True, check=True)
     assert "expm1" in listing.stdout
     assert not any(name in listing.stdout for name in ("alloc", "memalign", "free", "mmap"))

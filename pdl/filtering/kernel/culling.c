@@ -1,0 +1,204 @@
+/* Give the QP only the parts that could bind, and so the same answer as with all of them.
+ *
+ * A part's room is the least by which its rows are met at ddq = 0, before any allowance. Its need
+ * bounds what a given ddq and the allowances can take from that: the sum over the joints of a lever,
+ * which no dh/dq exceeds in any pose, times the demand on the joint. A part with more room than need
+ * meets its rows. The QP is solved with the others, which gives a new ddq, until no part is added.
+ * A whole check is passed over while the sphere round its cluster is too far off to lack room. */
+
+/* m/s^2 or rad/s^2 of room below which parts are held from the start. It saves rounds. */
+#define FIRST_NEED 4.0
+
+typedef struct {
+    const setting *t;
+    pose poses[POINTS];
+    int posed;          /* how many of them are known */
+    vec allowed;        /* the allowances of a row are at most |jacobian| times this */
+    double margin;      /* the most that any row adds besides */
+    double clearance;   /* the most that braking keeps from any barrier */
+    double slid;        /* m by which sliding joints can lengthen a lever */
+    double spin;        /* the sum of the joints' speeds */
+    double fastest;     /* of the obstacles */
+} sieve;
+
+INLINE outlook outlook_at(const setting *t, int point) {
+    const double *context = t->s->in + PDL_NX;
+    if (!PDL_BRAKING) return (outlook){context};
+    return (outlook){context, t->s->lag + path_seconds(t, point), PDL_DODGE_SPEED};
+}
+
+/* The room of position parts. It is below zero wherever h is, on a braking path. */
+INLINE vec room_of(const sieve *v, const measures *path) {
+    const setting *t = v->t;
+    if (!PDL_BRAKING) {
+        const double alpha = t->s->alpha, alpha_e = t->s->alpha_e;
+        return path->drift + (alpha + alpha_e) * path->slope + alpha * alpha_e * path->h - v->margin;
+    }
+    const double gain = t->gain, step = t->path.reach / PDL_SEGMENTS;
+    vec lowest = path[END].h;
+    for (int k = 0; k < END; k++) lowest = lows(lowest, path[k].h - step * positive(-path[k].slope));
+    const vec here = path->drift + gain * (2 * path->slope + gain * (path->h - v->clearance));
+    const vec later = lows(path[END].slope + gain * (path[END].h - v->clearance),
+                           gain * (lowest - v->clearance));
+    return lows(here, later * (1 / t->path.reach)) - v->margin;
+}
+
+/* Parts that are further off than this have that much room, if none moves faster than `speed`. */
+INLINE double far_enough(const sieve *v, double speed, double room) {
+    const setting *t = v->t;
+    const double bend = speed * (2 * v->spin + t->s->geometry.tightest_curve * speed);
+    const double alpha = PDL_BRAKING ? t->gain : t->s->alpha;
+    const double alpha_e = PDL_BRAKING ? t->gain : t->s->alpha_e;
+    const double here = (room + v->margin + bend + (alpha + alpha_e) * speed) * (1 / (alpha * alpha_e));
+    if (!PDL_BRAKING) return here;
+    const double later = speed * t->path.reach + (speed + (room + v->margin) * t->path.reach) * (1 / alpha);
+    return v->clearance + larger(here, later);
+}
+
+/* A cluster's points along the path. */
+static const points *placed(sieve *v, long index) {
+    const setting *t = v->t;
+    pdl_cluster *c = t->s->geometry.clusters + index;
+    points *at = (points *)c->points;
+    if (c->placed) return at;
+    for (; v->posed < POINTS; v->posed++)
+        pose_at(&t->s->tree, t->x.q + path_seconds(t, v->posed) * t->x.dq, t->x.dq, v->poses + v->posed);
+    for (int k = 0; k < POINTS; k++) place(c, v->poses + k, at + k);
+    c->placed = 1;
+    return at;
+}
+
+/* Hold the parts of one check that have less room than `need`, unless they are held already. */
+static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double need) {
+    const pdl_geometry *g = &v->t->s->geometry;
+    const points *at = placed(v, group->cluster);
+    const points *other = group->other < 0 ? at : placed(v, group->other);
+    measures path[POINTS];
+    for (int k = 0; k < POINTS; k++) measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
+    const vec room = room_of(v, path);
+    const lanes wanted = c->waiting & ~(room >= need); /* so is a NaN */
+    c->waiting &= ~wanted;
+    c->room = least(where(c->waiting, room, every(INFINITY)));
+    if (total(where(wanted, every(1), every(0))) == 0) return;
+    const int moving = c->obstacle >= 0 && speed_of(g->obstacles + c->obstacle, v->t->s->in + PDL_NX) > 0;
+    for (int lane = 0; lane < WIDTH; lane++) {
+        if (!wanted[lane]) continue;
+        part p = {.drift = path->drift[lane], .moving = moving};
+        for (int k = 0; k < POINTS; k++) {
+            p.h[k] = path[k].h[lane], p.slope[k] = path[k].slope[lane];
+            p.jacobian[k] = gradient(group, v->poses + k, at + k, path + k, lane);
+        }
+        hold(v->t, c->row, &p);
+    }
+}
+
+INLINE void measure_joints(const setting *t, const pdl_joint_check *c, measures *path) {
+    for (int k = 0; k < POINTS; k++) {
+        const vec value = c->degree == 1 ? t->x.dq : t->x.q + path_seconds(t, k) * t->x.dq;
+        path[k].h = c->sign * value + c->offset;
+        path[k].slope = c->sign * t->x.dq, path[k].drift = every(0);
+    }
+}
+
+/* A joint's rows have one lever each, so only an acceleration towards the limit counts. */
+static void sift_joints(const sieve *v, pdl_joint_check *c, vec need) {
+    const lanes wanted = c->waiting & ~(c->room >= need);
+    if (total(where(wanted, every(1), every(0))) == 0) return;
+    measures path[POINTS];
+    measure_joints(v->t, c, path);
+    c->waiting &= ~wanted;
+    for (int joint = 0; joint < NQ; joint++) {
+        if (!wanted[joint]) continue;
+        part p = {.at_rest = c->offset[joint]};
+        for (int k = 0; k < POINTS; k++) {
+            p.h[k] = path[k].h[joint], p.slope[k] = path[k].slope[joint];
+            p.jacobian[k] = c->sign * unit(joint);
+        }
+        hold(v->t, c->rows[joint], &p);
+    }
+}
+
+/* Hold every part that this acceleration could bring to bind, or that has less room than `floor`. */
+static void sift(sieve *v, vec ddq, double floor) {
+    const setting *t = v->t;
+    const pdl_geometry *g = &t->s->geometry;
+    const vec demand = sizes(ddq) + v->allowed, speeds = sizes(t->x.dq);
+    /* The end of a stopping path also moves as the speeds change. */
+    const double lengthening = PDL_BRAKING ? dot(sizes(t->path.gradient), demand) / t->path.reach : 0;
+    const vec extra = v->allowed + lengthening * speeds + floor;
+    for (pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count; c++)
+        sift_joints(v, c, positive(-c->sign * ddq) + extra);
+
+    const double shared = floor + v->slid * total(demand);
+    for (pdl_group *group = g->groups; group < g->groups + g->group_count; group++) {
+        const double need = dot(group->lever, demand) + lengthening * group->speed + shared;
+        const double far = far_enough(v, group->speed, need);
+        if (group->distance >= far) continue;
+        for (pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++)
+            if (!(c->distance >= far || c->room >= need)) sift_check(v, group, c, need);
+    }
+}
+
+static vec most_allowed(const setting *t) {
+    const pdl_motion *m = &t->s->motion;
+    vec squares = {0}, spread = {0};
+    for (int i = 0; i < NQ; i++) squares += t->d->inverse[i] * t->d->inverse[i] * t->squared_axes[i];
+    if (!t->adapting) return roots(squares);
+    for (int i = 0; i < NQ; i++) spread += sizes(t->d->inverse[i]) * sqrt(m->spread[i][i]);
+    const vec unexplained = sizes(times(t->d->inverse, m->estimate)) + PDL_SURPRISE_FACTOR * spread;
+    return roots(squares) + lead(t, 2) * unexplained;
+}
+
+static void begin_joints(const sieve *v, pdl_joint_check *c) {
+    const setting *t = v->t;
+    measures path[POINTS];
+    measure_joints(t, c, path);
+    c->waiting = c->used;
+    if (c->degree == 2) {
+        c->room = room_of(v, path);
+    } else if (PDL_BRAKING) {
+        const vec kept = v->clearance * t->s->alpha + PDL_SPEED_STANDOFF * positive(c->offset);
+        c->room = t->gain * (path->h - kept) - v->margin;
+    } else {
+        c->room = t->s->alpha * path->h - v->margin;
+    }
+}
+
+static void begin_group(const sieve *v, pdl_group *group) {
+    const pdl_geometry *g = &v->t->s->geometry;
+    const pdl_cluster *own = g->clusters + group->cluster, *other = g->clusters + group->other;
+    const outlook seen = outlook_at(v->t, 0);
+    double apart = 0, nearest = INFINITY;
+    if (group->other >= 0) {
+        for (int k = 0; k < 3; k++) apart += (own->at[k] - other->at[k]) * (own->at[k] - other->at[k]);
+        apart = sqrt(apart) - other->radius;
+    }
+    for (pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
+        const double distance = c->obstacle < 0 ? apart : at_least(g->obstacles + c->obstacle, seen, own->at);
+        c->distance = distance - own->radius - PDL_TOUCHING * 4;
+        c->waiting = c->used, c->room = -INFINITY;
+        nearest = smaller(nearest, c->distance);
+    }
+    group->distance = nearest;
+    group->speed = dot(group->lever, sizes(v->t->x.dq)) + v->slid * v->spin + v->fastest;
+}
+
+/* The first of the sieve's poses is already that of the setting's state. */
+static void begin_sieve(sieve *v, const setting *t) {
+    const pdl_tick_state *s = t->s;
+    const pdl_geometry *g = &s->geometry;
+    const double caution = s->novelty * s->most_caution;
+    v->t = t, v->posed = 1, v->allowed = most_allowed(t);
+    v->margin = s->most_margin + s->most_residual + (PDL_BRAKING ? 0 : caution);
+    v->clearance = s->most_standoff + caution / (s->alpha * s->alpha);
+    v->slid = 2 * dot(s->tree.slides, sizes(t->x.q) + t->path.reach * sizes(t->x.dq));
+    v->spin = total(sizes(t->x.dq)), v->fastest = 0;
+    for (long k = 0; PDL_NIN > PDL_NX && k < g->obstacle_count; k++)
+        v->fastest = larger(v->fastest, speed_of(g->obstacles + k, s->in + PDL_NX));
+    for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++) {
+        c->placed = 0;
+        middle_of(c, v->poses, c->at);
+    }
+    for (long k = 0; k < g->joint_check_count; k++) begin_joints(v, g->joint_checks + k);
+    for (long k = 0; k < g->group_count; k++) begin_group(v, g->groups + k);
+}

@@ -1,0 +1,168 @@
+/* Distances from a cluster of spheres to an obstacle, or to one sphere of another cluster.
+ * barriers/obstacles.py and barriers/bodies.py are the reference. */
+
+typedef struct {
+    vec value;
+    vec3 normal;
+    vec curvature;
+} distance;
+
+/* A cluster's centres in the world. The acceleration is that at ddq = 0. */
+typedef struct {
+    vec3 position, velocity, acceleration;
+} points;
+
+/* Each lane's h, dh/dt, and d2h/dt2 at ddq = 0. `gradient` gives the rest. */
+typedef struct {
+    vec h, slope, drift;
+    vec3 normal;
+} measures;
+
+/* How a moving obstacle is seen: see barriers/base.py. A `dodge` of zero is none. */
+typedef struct {
+    const double *context;
+    double seconds, dodge;
+} outlook;
+
+static void place(const pdl_cluster *c, const pose *p, points *at) {
+    const long body = c->lane;
+    const frame f = {lane3(&p->at.x, body), lane3(&p->at.y, body), lane3(&p->at.z, body)};
+    const vec3 position = add3(lane3(&p->at.origin, body), turned(&f, load3(c->centers)));
+    const vec3 spin = lane3(&p->velocity.angular, body);
+    const vec3 velocity = add3(lane3(&p->velocity.linear, body), cross3(spin, position));
+    const vec3 swing = add3(cross3(lane3(&p->rate.angular, body), position), cross3(spin, velocity));
+    *at = (points){position, velocity, add3(lane3(&p->rate.linear, body), swing)};
+}
+
+INLINE distance either(lanes chosen, distance a, distance b) {
+    return (distance){where(chosen, a.value, b.value), where3(chosen, a.normal, b.normal),
+                      where(chosen, a.curvature, b.curvature)};
+}
+
+INLINE distance length_of(vec3 offset, vec3 velocity) {
+    const vec square = dot3(offset, offset), size = roots(square), inverse = 1 / size;
+    const vec3 normal = scale3(inverse, offset);
+    const vec along = dot3(normal, velocity);
+    const distance apart = {size, normal, (dot3(velocity, velocity) - along * along) * inverse};
+    const distance upward = {offset.z, {.z = every(1)}};
+    return either(square <= PDL_TOUCHING * PDL_TOUCHING, upward, apart);
+}
+
+static distance inside_ball(double radius, vec3 offset, vec3 velocity) {
+    const double core = radius / 2;
+    const vec s = dot3(offset, offset) / (core * core), slope = (3 - s) / (2 * core);
+    const vec along = dot3(offset, velocity);
+    const vec bend = slope * dot3(velocity, velocity) - along * along / (core * core * core);
+    const distance rounded = {core * (3 + 6 * s - s * s) / 8, scale3(slope, offset), bend};
+    const distance r = either(s > 1, length_of(offset, velocity), rounded);
+    return (distance){radius - r.value, scale3(every(-1), r.normal), -r.curvature};
+}
+
+static distance outside_box(const double *half, vec3 offset, vec3 velocity) {
+    const vec zero = {0};
+    const vec3 side = {signs(offset.x + 0.0), signs(offset.y + 0.0), signs(offset.z + 0.0)};
+    const vec3 beyond = sub3((vec3){sizes(offset.x), sizes(offset.y), sizes(offset.z)}, every3(half));
+    const vec3 out = {side.x * positive(beyond.x), side.y * positive(beyond.y),
+                      side.z * positive(beyond.z)};
+    const vec3 felt = {where(beyond.x > 0, velocity.x, zero), where(beyond.y > 0, velocity.y, zero),
+                       where(beyond.z > 0, velocity.z, zero)};
+    distance face = {beyond.x, {.x = side.x}};
+    face = either(beyond.y > face.value, (distance){beyond.y, {.y = side.y}}, face);
+    face = either(beyond.z > face.value, (distance){beyond.z, {.z = side.z}}, face);
+    return either(face.value > PDL_TOUCHING, length_of(out, felt), face);
+}
+
+/* From the centre of a ball that moves faster than `dodge`, or from the cone ahead of it. */
+static distance swept_ball(const double *own, double speed, double dodge, vec3 offset, vec3 velocity) {
+    const double sine = dodge / speed, cosine = sqrt(1 - sine * sine);
+    const vec3 way = scale3(every(1 / speed), every3(own));
+    const vec along = dot3(offset, way);
+    const vec3 aside = sub3(offset, scale3(along, way));
+    const vec apart = highs(every(PDL_TOUCHING), roots(dot3(aside, aside)));
+    const vec3 normal = add3(scale3(cosine / apart, aside), scale3(every(sine), way));
+    const distance cone = {cosine * apart + sine * along, normal};
+    return either(cosine * along > sine * apart, cone, length_of(offset, velocity));
+}
+
+/* An obstacle's centre, and then its velocity. */
+INLINE const double *state_of(const pdl_obstacle *o, const double *context) {
+    return o->slot < 0 ? o->state : context + o->slot;
+}
+
+INLINE double speed_of(const pdl_obstacle *o, const double *context) {
+    if (o->slot < 0) return 0;
+    const double *own = context + o->slot + 3;
+    return sqrt(own[0] * own[0] + own[1] * own[1] + own[2] * own[2]);
+}
+
+INLINE void measure(distance d, vec reach, vec3 velocity, vec3 acceleration, measures *m) {
+    *m = (measures){d.value - reach, dot3(d.normal, velocity),
+                    d.curvature + dot3(d.normal, acceleration), d.normal};
+}
+
+static void from_obstacle(const pdl_obstacle *o, outlook seen, const points *at, vec reach,
+                          measures *m) {
+    const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
+    const vec3 own = every3(state + 3), velocity = sub3(at->velocity, own);
+    const vec3 offset = sub3(at->position, add3(every3(state), scale3(every(seen.seconds), own)));
+    distance d;
+    if (o->kind == PDL_PLANE) {
+        d = (distance){dot3(offset, every3(o->size)) - o->depth, every3(o->size)};
+    } else if (o->kind == PDL_BALL_OUTSIDE) {
+        const int swept = seen.dodge > 0 && speed > seen.dodge;
+        d = swept ? swept_ball(state + 3, speed, seen.dodge, offset, velocity)
+                  : length_of(offset, velocity);
+        d.value -= o->size[0];
+    } else if (o->kind == PDL_BALL_INSIDE) {
+        d = inside_ball(o->size[0], offset, velocity);
+    } else {
+        d = outside_box(o->size, offset, velocity);
+    }
+    measure(d, reach, velocity, at->acceleration, m);
+}
+
+static void from_sphere(const points *other, long lane, const points *at, vec reach, measures *m) {
+    const vec3 velocity = sub3(at->velocity, lane3(&other->velocity, lane));
+    const distance d = length_of(sub3(at->position, lane3(&other->position, lane)), velocity);
+    measure(d, reach, velocity, sub3(at->acceleration, lane3(&other->acceleration, lane)), m);
+}
+
+/* `other` is the group's other cluster, if it has one. */
+INLINE void measure_check(const pdl_geometry *g, const pdl_check *c, outlook seen, const points *at,
+                          const points *other, measures *m) {
+    if (c->obstacle < 0)
+        from_sphere(other, c->sphere, at, c->reach, m);
+    else
+        from_obstacle(g->obstacles + c->obstacle, seen, at, c->reach, m);
+}
+
+/* dh/dq of one lane: what a unit force along its normal does to each joint between the two. */
+INLINE vec gradient(const pdl_group *group, const pose *p, const points *at, const measures *m,
+                    int lane) {
+    const vec3 normal = lane3(&m->normal, lane), moment = cross3(lane3(&at->position, lane), normal);
+    return group->moved_by * (dot3(p->axis.linear, normal) + dot3(p->axis.angular, moment));
+}
+
+/* Where the centre of the sphere that holds a whole cluster is. */
+INLINE void middle_of(const pdl_cluster *c, const pose *p, double *middle) {
+    const vec *f = &p->at.x.x;
+    for (int k = 0; k < 3; k++)
+        middle[k] = f[9 + k][c->lane] + f[k][c->lane] * c->middle[0] +
+                    f[3 + k][c->lane] * c->middle[1] + f[6 + k][c->lane] * c->middle[2];
+}
+
+/* No more than the distance from a point to an obstacle, and quick to find. */
+INLINE double at_least(const pdl_obstacle *o, outlook seen, const double *point) {
+    const double *state = state_of(o, seen.context);
+    double offset[3];
+    for (int k = 0; k < 3; k++) offset[k] = point[k] - state[k] - seen.seconds * state[3 + k];
+    if (o->kind == PDL_PLANE)
+        return offset[0] * o->size[0] + offset[1] * o->size[1] + offset[2] * o->size[2] - o->depth;
+    if (o->kind == PDL_BOX_OUTSIDE)
+        return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
+                      fabs(offset[2]) - o->size[2]);
+    const double size = sqrt(offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2]);
+    if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size, o->size[0] / 2);
+    const double speed = speed_of(o, seen.context);
+    return (seen.dodge > 0 && speed > seen.dodge ? size * seen.dodge / speed : size) - o->size[0];
+}
