@@ -12,6 +12,8 @@ import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.barriers.base import Barrier
+from pdl.barriers.bodies import BodyBarrier
 from pdl.controller import Controller
 from pdl.dynamics.symbolic import SymbolicModel, constant
 
@@ -35,6 +37,7 @@ def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
         ca.OP_FMAX: jnp.maximum,
         ca.OP_TANH: jnp.tanh,
         ca.OP_LT: jnp.less,
+        ca.OP_LE: jnp.less_equal,
         ca.OP_NOT: jnp.logical_not,
         ca.OP_TWICE: lambda a: 2 * a,
         ca.OP_IF_ELSE_ZERO: lambda condition, a: jnp.where(condition, a, 0.0),
@@ -57,6 +60,12 @@ def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
         return jnp.array(outputs, dtype=float)
 
     return replay
+
+
+def _conditions(barrier: Barrier, q: Any, dq: Any, context: Any) -> Any:
+    if isinstance(barrier, BodyBarrier):
+        return barrier.symbolic_parts(q, context)
+    return barrier.symbolic(q, dq, context)
 
 
 def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, Array], Array]]:
@@ -86,7 +95,7 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
             ca.vertcat(
                 ca.SX(0, 1),
                 *(
-                    b.symbolic(x[:nq], x[nq:], context)
+                    _conditions(b, x[:nq], x[nq:], context)
                     for b in system.barriers
                     if b.relative_degree == degree
                 ),
@@ -117,7 +126,7 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
         def alpha_2(self, h: Any, *_: Any) -> Any:
             return gains["alpha_e"] * h
 
-    limit, example = system.torque_limit, (np.zeros(len(system.context_names)),)
+    limit, example = system.torque_limit, (system.resting_context,)
 
     def on(backend: str) -> Callable[[Array, Array, Array], Array]:
         problem = Problem(2 * nq, model.nu, -limit, limit, backend=backend, init_args=example)

@@ -13,17 +13,20 @@ from typing import Any
 import numpy as np
 
 from flows.bench.rival import cbfpy_filters
+from flows.bench.whole_body import whole_body_params
 from flows.console import say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
+from flows.stress.rehearse import after_one_episode, rehearse
 from flows.workspace.runs import Run
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.data.tables import read_table
 from pdl.exceptions import InfeasibleWarning, InputError, PdlError
+from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
-from pdl.systems.base import stack
+from pdl.systems.base import System, stack
 from pdl.systems.loading import make_params
 
 _ROUNDS = 3
@@ -31,6 +34,8 @@ _TURN = 500
 """Calls that a filter makes before the next has its turn, so that all meet the same machine."""
 _WARM_UP = 50
 """Untimed calls that begin each turn, as the others have emptied the caches."""
+_WHOLE_BODY_STRIDE = 3
+"""Every third state is replayed, as the reference and CBFpy are slow on so many rows."""
 
 Call = tuple[Array, Array, Array]
 Filter = Callable[[Array, Array, Array], Array]
@@ -89,26 +94,13 @@ def _figures(times: list[float]) -> dict[str, float]:
     return {"median_us": float(np.median(times)), "p99_us": float(np.quantile(times, 0.99))}
 
 
-def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
+def _compare(
+    controller: Controller, calls: Sequence[Call], others: Mapping[str, Filter]
+) -> dict[str, Any]:
     """Median and 99th percentile of each filter's public call, in microseconds."""
-    require_simulation(params)
-    say("recording an experiment")
-    controller, log = _record(params, controller)
-    if log.empty:
-        raise PdlError("bench: the experiment gave no states to replay. See why with `pdl run`.")
-    system = controller.system
-    nominal = system.nominal(system.task(params))
-    states, contexts = (
-        stack(log, system.state_columns),
-        stack(log, system.context_names),
-    )
-    calls = [
-        (x, nominal(t, *x.reshape(2, -1)), c)
-        for t, x, c in zip(log["t"], states, contexts, strict=True)
-    ]
     filters = {name: public_call(controller, name) for name in ("compiled", "reference")}
     with contextlib.redirect_stdout(sys.stderr):  # CBFpy prints advice
-        filters |= (rivals := cbfpy_filters(controller))
+        filters |= {**others, **(rivals := cbfpy_filters(controller))}
     if not rivals:
         say("CBFpy is not installed; it is the `bench` extra")
     say(f"replaying {len(calls)} states")
@@ -124,3 +116,37 @@ def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
         )
     fastest = min(backends.values(), key=lambda figures: figures["median_us"], default=None)
     return {**measured, "cbfpy": fastest}
+
+
+def _calls(params: Params, system: System, t: Array, states: Array, contexts: Array) -> list[Call]:
+    nominal = system.nominal(system.task(params))
+    return [
+        (x, nominal(now, *x.reshape(2, -1)), context)
+        for now, x, context in zip(t, states, contexts, strict=True)
+    ]
+
+
+def bench_tick(params: Params, controller: Controller | None) -> dict[str, Any]:
+    """The figures of a workspace's own problem."""
+    require_simulation(params)
+    say("recording an experiment")
+    controller, log = _record(params, controller)
+    if log.empty:
+        raise PdlError("bench: the experiment gave no states to replay. See why with `pdl run`.")
+    system = controller.system
+    states, contexts = stack(log, system.state_columns), stack(log, system.context_names)
+    return _compare(controller, _calls(params, system, log["t"], states, contexts), {})
+
+
+def bench_whole_body(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The figures of the whole-body problem. `braking` is our filter with no gains given."""
+    require_simulation(params := whole_body_params(changes))
+    say("learning from one episode")
+    controller = after_one_episode(params)
+    log, system = rehearse(params, controller), controller.system
+    pressing = np.mean(log.flags & Flag.ACTIVE.value > 0)
+    say(f"{len(system.part_rows)} conditions; the filter acts on {pressing:.0%} of the states")
+    untuned = Controller.from_params(whole_body_params({**changes, "filter": {}}))
+    braking = untuned.with_estimator(controller.document["estimator"], controller.arrays, [])
+    calls = _calls(params, system, log.t, log.x, log.context)[::_WHOLE_BODY_STRIDE]
+    return _compare(controller, calls, {"braking": braking.filter})

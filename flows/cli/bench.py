@@ -1,5 +1,6 @@
 """Commands that measure speed."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,11 @@ import typer
 from flows.cli.options import Json, Set
 
 app = typer.Typer(help="Measure the tick's cost and punctuality.", no_args_is_help=True)
+
+
+class Problem(StrEnum):
+    WORKSPACE = "workspace"
+    WHOLE_BODY = "whole-body"
 
 
 def _show(results: dict[str, Any], as_json: bool) -> None:
@@ -25,15 +31,26 @@ def tick(
     controller: Annotated[
         Path | None, typer.Argument(help="Default: learn one, with a network.")
     ] = None,
+    problem: Annotated[
+        Problem, typer.Option(help="whole-body is a Panda with 167 conditions, from any folder.")
+    ] = Problem.WORKSPACE,
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
     """Time Controller.filter, compiled and not, beside CBFpy's safety_filter."""
-    from flows.bench.tick import bench_tick
+    from flows.bench.tick import bench_tick, bench_whole_body
     from flows.workspace.preflight import checked_params
     from flows.workspace.root import exclusive, from_root
     from pdl.controller import load_controller
+    from pdl.exceptions import InputError
+    from pdl.settings.schema import parse_assignments
 
+    if problem is Problem.WHOLE_BODY:
+        if controller:
+            raise InputError(
+                "--problem whole-body: learns its own controller. Leave CONTROLLER out."
+            )
+        return _show(bench_whole_body(parse_assignments(changes or [])), as_json)
     controller = controller and from_root(controller)
     params = checked_params(changes)
     with exclusive():

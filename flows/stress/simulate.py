@@ -26,14 +26,26 @@ class Recording(NamedTuple):
     flags: NDArray[np.int_]
     truth: Array
     """The true state."""
+    context: Array
     broke_off: str | None
     """Why the motion ended early, if it did."""
 
 
-def simulate(plant: Plant, tick: SafetyFilter, command: Command, seconds: float) -> Recording:
-    """Run a plant that reports its true state. No monitor stops it, so all that happens is seen."""
+def simulate(
+    plant: Plant,
+    tick: SafetyFilter,
+    command: Command,
+    seconds: float,
+    scene: Callable[[Array], Array] | None = None,
+) -> Recording:
+    """Run a plant that reports its true state. No monitor stops it, so all that happens is seen.
+
+    `scene` gives the context at each of some times. Without it, obstacles rest.
+    """
     period, model = plant.setup.period, tick.system.model
-    count, joints, context = round(seconds / period) + 1, model.nq, np.zeros(0)
+    count, joints = round(seconds / period) + 1, model.nq
+    t = period * np.arange(count)
+    contexts = scene(t) if scene else np.tile(tick.system.resting_context, (count, 1))
     states, truth = np.zeros((2, count, 2 * joints))
     inputs, flags = np.zeros((count, model.nu)), np.zeros(count, dtype=int)
     non_finite, broke_off = Flag.NON_FINITE.value, None
@@ -42,7 +54,7 @@ def simulate(plant: Plant, tick: SafetyFilter, command: Command, seconds: float)
     for row, x in enumerate(states):
         reading = plant.read()
         x[:joints], x[joints:], truth[row] = reading.q, reading.dq, reading.truth
-        inputs[row] = u = tick(x, command(reading.t, x), context, reading.t)
+        inputs[row] = u = tick(x, command(reading.t, x), contexts[row], reading.t)
         flags[row] = tick.flags
         try:
             plant.apply(u)
@@ -53,5 +65,7 @@ def simulate(plant: Plant, tick: SafetyFilter, command: Command, seconds: float)
         if broke_off:
             count = row + 1
             break
-    t = period * np.arange(count)
-    return Recording(t, states[:count], inputs[:count], flags[:count], truth[:count], broke_off)
+    run = slice(count)
+    return Recording(
+        t[run], states[run], inputs[run], flags[run], truth[run], contexts[run], broke_off
+    )
