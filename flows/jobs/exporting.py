@@ -1,5 +1,6 @@
 """`pdl export`: a controller as C, or its model as the user's own URDF."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from flows.workspace.root import PARAMS
@@ -8,15 +9,21 @@ from pdl.exceptions import InputError
 from pdl.storage.files import write_text
 from pdl.storage.text import read_yaml
 from pdl.urdf.export import identified_urdf
+from pdl.urdf.locating import setting_file
 
 
-def _workspace_urdf(folder: Path) -> Path | None:
-    """`robot.urdf` of the nearest workspace at or above a folder."""
+def _workspace_urdf(folder: Path) -> tuple[Path, tuple[str, ...]] | None:
+    """`robot.urdf` and `robot.packages` of the nearest workspace at or above a folder."""
     for root in (folder, *folder.parents):
         if (root / PARAMS).is_file():
             robot = read_yaml(root / PARAMS).get("robot")
-            name = robot.get("urdf") if isinstance(robot, dict) else None
-            return root / name if isinstance(name, str) else None
+            if not isinstance(robot, dict) or not isinstance(name := robot.get("urdf"), str):
+                return None
+            listed = robot.get("packages")
+            packages = tuple(str(root / str(p)) for p in listed) if isinstance(listed, list) else ()
+            with suppress(InputError):  # a package that is gone
+                return root / setting_file(name, packages, "robot.urdf"), packages
+            return None
     return None
 
 
@@ -52,13 +59,14 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
         raise InputError(f"--urdf: {target} is a folder. Name a file.")
     model, text = controller.estimator.model, None
     notes = ["URDF has no tag for rotors, offsets or motor gains: each joint has them in a comment"]
-    for original in dict.fromkeys(map(_workspace_urdf, (folder.resolve(), Path.cwd()))):
-        if original and original.resolve() == target.resolve():
+    found = filter(None, map(_workspace_urdf, (folder.resolve(), Path.cwd())))
+    for original, packages in dict.fromkeys(found):
+        if original.resolve() == target.resolve():
             raise InputError(
                 f"--urdf: {target} is robot.urdf, which is never changed. Name another."
             )
         try:
-            text = text or (original and identified_urdf(original, model))
+            text = text or identified_urdf(original, model, packages)
         except InputError as error:
             notes.append(str(error))
     if not text:

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pdl.settings.params import Params, plugin_files
 from pdl.settings.schema import NonNegative, Positive, Section, Vector3
+from pdl.urdf.files import robot_files
 
 Keep = Literal["inside", "outside"]
 _COLUMN_PREFIXES = ("q", "dq", "u", "h", "true")
@@ -22,7 +23,9 @@ class LinkShapes(Section):
 
 
 class RobotParams(Section):
-    urdf: str | None = Field(None, description="any fixed-base URDF; null is the shipped arm")
+    urdf: str | None = Field(
+        None, description="any fixed-base URDF or xacro; null is the shipped arm"
+    )
     command: Literal["torque", "position", "velocity"] = Field(
         "torque", description="what the robot takes: torque, position or velocity"
     )
@@ -218,5 +221,8 @@ class ArmParams(Params):
 
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]
-        urdf = [self.robot.urdf] if self.robot.urdf else []
-        return super().files() + urdf + plugin_files(self.nominal.kind, *custom)
+        robot, listed = self.robot, [getattr(b, "links", None) or [] for b in self.barriers]
+        every = "all" in listed or any(isinstance(b, SelfCollisionParams) for b in self.barriers)
+        links = None if every else [link for names in listed for link in names]
+        described = robot_files(robot.urdf, robot.srdf, robot.packages, links)
+        return super().files() + described + plugin_files(self.nominal.kind, *custom)

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
-from pdl.arm.geometry import Geometry, describe_geometry
+from pdl.arm.geometry import Geometry, describe_geometry, truth_for, urdf_path
 from pdl.arm.guarded import guards_bodies, resolve_links, resting_context
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import (
@@ -34,6 +34,9 @@ from pdl.systems.nominal import NominalController
 from pdl.urdf.editing import lock_others, perturb
 from pdl.urdf.elements import UNBOUNDED
 from pdl.urdf.reading import check_ranges, movable_joints, read_urdf
+
+if TYPE_CHECKING:
+    from pdl.shapes.truth import Truth
 
 
 def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
@@ -101,6 +104,7 @@ class Arm(System):
             raise InputError(
                 f"robot.urdf: joint `{name}` has no effort limit. Set robot.torque_limit."
             )
+        self.left_out = description.get("left_out", ())
         self._context = resting_context(description["barriers"])
         self.context_names = tuple(self._context)
         self.barriers = [
@@ -115,8 +119,8 @@ class Arm(System):
     @classmethod
     def describe(cls, params: ArmParams) -> dict[str, Any]:
         params.learner.check_command(params.robot.command)
-        path = Path(params.robot.urdf or Path(__file__).parent / "arm.urdf")
-        urdf = read_urdf(path)
+        path = urdf_path(params.robot)
+        urdf = read_urdf(path, params.robot.packages)
         actuated = _choose_joints(urdf, params, path)
         urdf = lock_others(urdf, actuated + params.robot.passive)
         check_ranges(urdf, path)
@@ -146,6 +150,9 @@ class Arm(System):
         elif any(map(guards_bodies, description["barriers"])):
             description |= Geometry(shapes={}, pairs=[], left_out=[])
         return description
+
+    def truth(self, params: ArmParams) -> "Truth | None":
+        return truth_for(params, self)
 
     def barrier_prefix(self, index: int) -> str:
         return f"barriers[{index}] "

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pdl.dynamics.model import Model
     from pdl.settings.params import Params
     from pdl.settings.sections.plant import PlantParams
+    from pdl.shapes.truth import Truth
     from pdl.systems.nominal import NominalController
     from pdl.systems.task import Task
 
@@ -79,6 +80,8 @@ class System(ABC):
     speed_limit: Array
     home: Array
     """A typical configuration."""
+    left_out: Sequence[str] = ()
+    """What whole-body barriers do not guard, a sentence each."""
     room: float = np.inf
     """How far, in units of h, all barriers can be tightened at once and still leave a safe set."""
     base_force_rows: Array = np.zeros((0, 3))
@@ -114,6 +117,10 @@ class System(ABC):
 
     def phase(self, q: Array) -> Array | None:
         """For each row of q, how far through a step it is, from about 0 to 1. None if no steps."""
+        return None
+
+    def truth(self, params: Any) -> Truth | None:
+        """What measures whole-body barriers on the true meshes that `params` names, if any."""
         return None
 
     def barrier_prefix(self, index: int) -> str:
