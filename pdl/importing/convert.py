@@ -16,7 +16,7 @@ from pdl.importing.columns import Part
 from pdl.importing.faults import stray_times
 from pdl.importing.joining import join_by_row, join_by_time
 from pdl.importing.mapping import Plan
-from pdl.importing.readers import read_frames
+from pdl.importing.readers import read_frames, with_episodes
 from pdl.importing.spool import Frames, Reading
 from pdl.importing.unstack import unstack
 from pdl.settings.sections.dataset import DatasetParams
@@ -33,6 +33,7 @@ def _start(frame: pd.DataFrame) -> float:
 def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
     """One file's columns in SI units, before the gear and the offsets."""
     origin, rows = 0.0 if reading.joined else None, 0
+    part = with_episodes(path, part)
     for frame in (unstack if part.stacked else read_frames)(path, part, reading):
         if "t" in frame:
             if not (finite := np.isfinite(frame["t"].to_numpy())).all():

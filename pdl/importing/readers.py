@@ -1,6 +1,7 @@
 """Tell a file's format from its first bytes, and stream its mapped columns."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from pdl.arrays import Array
 from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
 from pdl.importing.bags import bag_frames, is_bag
-from pdl.importing.columns import MissingColumn, Part, locate
+from pdl.importing.columns import Column, MissingColumn, Part, locate
 from pdl.importing.delimited import csv_blocks
 from pdl.importing.npz import npz_blocks
 from pdl.importing.spool import Frames, Reading
@@ -43,6 +44,14 @@ def read_frames(path: Path, part: Part, reading: Reading) -> Frames:
         if not part.columns[missing.target].optional:
             raise
         yield from read_frames(path, part.without([missing.target]), reading)
+
+
+def with_episodes(path: Path, part: Part) -> Part:
+    """A CSV file that begins `t,episode,`, as `pdl.gym` writes it, has a step for each episode."""
+    unmapped = part.columns.get("step", Column("step")) == Column("step")
+    if unmapped and _head(path).startswith(b"t,episode,"):
+        return replace(part, columns=part.columns | {"step": Column("episode")})
+    return part
 
 
 def _head(path: Path) -> bytes:
