@@ -4,9 +4,10 @@ import argparse
 from typing import Any
 
 import numpy as np
-from fenced import FLOOR, ROBOTS, WALL, after_one_episode, fenced, track, worn
+from fenced import FLOOR, ROBOTS, WALL, fenced, track, worn
 
 from flows.console import print_table
+from flows.stress.rehearse import after_one_episode
 from flows.stress.trials import Rig
 from flows.workspace.presets import preset
 from pdl import Controller, Flag, fit

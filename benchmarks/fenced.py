@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flows.stress.simulate import Recording, simulate
+from flows.stress.rehearse import rehearse
+from flows.stress.simulate import Recording
 from flows.workspace.presets import preset
-from pdl import Controller, fit
+from pdl import Controller
 from pdl.arrays import Array
 from pdl.filtering.select import build_filter
 from pdl.storage.text import read_yaml
 from pdl.systems.loading import make_params
-from rt_runner.plants.base import PlantSetup
-from rt_runner.plants.registry import build_plant
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 WALL, FLOOR = 0, 1
@@ -74,19 +73,8 @@ def track(
     params: Any, controller: Controller, waypoints: Sequence[Any], seconds: float, rest: float = 0
 ) -> tuple[Recording, Array]:
     """Follow waypoints with the built-in nominal controller. Returns the true h too."""
-    system, tick = controller.system, build_filter(controller)
     task = {"waypoints": waypoints, "seconds": seconds}
-    task["start"] = [*waypoints[0], *np.zeros(system.model.nq)]
-    nominal = system.nominal(task)
-    plant = build_plant(PlantSetup(system, task, params.plant, 0, 1 / params.filter.rate))
-    duration = seconds * (len(waypoints) - 1) + rest
-    recording = simulate(plant, tick, lambda t, x: nominal(t, *x.reshape(2, -1)), duration)
-    return recording, tick.predict_many(recording.truth, np.zeros((len(recording.t), 0))).h
-
-
-def after_one_episode(params: Any) -> Controller:
-    """The controller that is learned from one run of the workspace's motion."""
-    plain = Controller.from_params(params)
-    log, _ = track(params, plain, params.motion.waypoints, params.motion.seconds)
-    sections = {"learner": params.learner.model_dump(), "dataset": params.dataset.model_dump()}
-    return fit(plain, log.t, log.x, log.u, **sections)
+    task["start"] = [*waypoints[0], *np.zeros(len(waypoints[0]))]
+    task["duration"] = seconds * (len(waypoints) - 1) + rest
+    recording = rehearse(params, controller, task)
+    return recording, build_filter(controller).predict_many(recording.truth, recording.context).h

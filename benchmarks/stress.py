@@ -7,9 +7,10 @@ import argparse
 import itertools
 import time
 
-from fenced import ROBOTS, after_one_episode, fenced, worn
+from fenced import ROBOTS, fenced, worn
 
 from flows.console import print_table
+from flows.stress.rehearse import after_one_episode
 from flows.stress.tally import tally
 from flows.stress.trials import Rig, Verdict
 from pdl import Controller
