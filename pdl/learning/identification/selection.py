@@ -24,6 +24,9 @@ _NEGLIGIBLE = 0.005
 """Of each joint's torque. A term that explains less would only let the bodies drift."""
 _SHARE_FOR_GAINS = 0.2
 """A wrong gain scales the whole of a joint's torque, gravity included, so it must earn more."""
+_DECISIVE_FOR_GAINS = 1.0
+"""Gains that earn this share are never negligible. The bodies can mimic them closely in the poses
+of one motion, and then err by several N m in others."""
 
 
 def helpful_terms(
@@ -58,8 +61,12 @@ def helpful_terms(
 
     def cost(dropped: tuple[tuple[str, ...], ...]) -> float:
         kept = [names for names in OPTIONAL.values() if names not in dropped]
-        share = sum(_SHARE_FOR_GAINS if "gain_error" in n else _SHARE_FOR_A_TERM for n in kept)
-        return (1 + share) * unseen_error(without(dropped)) + len(kept) * least
+        error = unseen_error(without(dropped))
+        gains = min(
+            _SHARE_FOR_GAINS * error + least, _DECISIVE_FOR_GAINS * error + _LEAST_FOR_A_TERM
+        )
+        other = _SHARE_FOR_A_TERM * error + least
+        return error + sum(gains if "gain_error" in names else other for names in kept)
 
     # Terms stand in for one another, so dropping them one at a time would depend on the order.
     choices = (combinations(OPTIONAL.values(), count) for count in range(len(OPTIONAL) + 1))
