@@ -11,9 +11,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from flows.bench.jax_shapes import shape_conditions
 from pdl.arrays import Array
-from pdl.barriers.base import Barrier
 from pdl.barriers.bodies import BodyBarrier
+from pdl.barriers.frames import FrameBarrier
 from pdl.controller import Controller
 from pdl.dynamics.symbolic import SymbolicModel, constant
 
@@ -37,7 +38,6 @@ def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
         ca.OP_FMAX: jnp.maximum,
         ca.OP_TANH: jnp.tanh,
         ca.OP_LT: jnp.less,
-        ca.OP_LE: jnp.less_equal,
         ca.OP_NOT: jnp.logical_not,
         ca.OP_TWICE: lambda a: 2 * a,
         ca.OP_IF_ELSE_ZERO: lambda condition, a: jnp.where(condition, a, 0.0),
@@ -62,12 +62,6 @@ def _to_jax(function: Any, jnp: Any) -> Callable[..., Any]:
     return replay
 
 
-def _conditions(barrier: Barrier, q: Any, dq: Any, context: Any) -> Any:
-    if isinstance(barrier, BodyBarrier):
-        return barrier.symbolic_parts(q, context)
-    return barrier.symbolic(q, dq, context)
-
-
 def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, Array], Array]]:
     """CBFpy's filter on each QP backend that is installed, taking (x, u_nominal, context)."""
     if importlib.util.find_spec("cbfpy") is None:
@@ -90,14 +84,16 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
 
     mass, bias, _, _ = SymbolicModel(model).terms(x[:nq], x[nq:], constant(model.parameters))
     mass_of, bias_of = convert(mass), convert(bias)
+    shaped = [b for b in system.barriers if isinstance(b, BodyBarrier | FrameBarrier)]
+    shapes = shape_conditions(model, shaped, jnp) if shaped else lambda _: jnp.zeros(0)
     first, second = (
         convert(
             ca.vertcat(
                 ca.SX(0, 1),
                 *(
-                    _conditions(b, x[:nq], x[nq:], context)
+                    b.symbolic(x[:nq], x[nq:], context)
                     for b in system.barriers
-                    if b.relative_degree == degree
+                    if b.relative_degree == degree and b not in shaped
                 ),
             )
         )
@@ -118,7 +114,7 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
             return first(z, c)
 
         def h_2(self, z: Any, c: Any) -> Any:
-            return second(z, c)
+            return jnp.concatenate([second(z, c), shapes(z[:nq])])
 
         def alpha(self, h: Any, *_: Any) -> Any:
             return gains["alpha"] * h

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array, Indices
@@ -11,7 +10,6 @@ from pdl.barriers.base import NOW, CompoundBarrier, Extended, Outlook, RowLabel
 from pdl.barriers.obstacles import Distance, Obstacle, dots, length
 from pdl.barriers.spheres import OBSTACLE_STATE, Check, Points, Pose, Spheres
 from pdl.dynamics.model import Model
-from pdl.dynamics.symbolic import SymbolicModel
 
 
 class _Table(NamedTuple):
@@ -97,16 +95,3 @@ class BodyBarrier(CompoundBarrier):
         drift = found.curvature + dots(found.normal, relative.acceleration)
         jacobian = np.einsum("ni,nij->nj", found.normal, relative.jacobian)
         return Extended(h, rate + alpha_e * h, drift + alpha_e * rate, jacobian)
-
-    def symbolic_parts(self, q: Any, context: Any) -> Any:
-        """h of each part, as a CasADi column."""
-        model = SymbolicModel(self.model)
-        points = [model.carried(*at, q) for at in zip(self._joints, self._centers, strict=True)]
-        values = []
-        for _, sphere, other, reach in zip(*self._table, strict=True):
-            if self.obstacles:
-                offset = points[sphere] - self._state(context)[0]
-                values.append(self.obstacles[other].symbolic(offset) - reach)
-            else:
-                values.append(ca.norm_2(points[sphere] - points[other]) - reach)
-        return ca.vertcat(*values)

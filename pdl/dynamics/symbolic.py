@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 import pinocchio as pin
 
+from pdl.arrays import Array
 from pdl.dynamics.drive import FRICTION_SPEED
 from pdl.dynamics.model import GRAVITY, Model
 from pdl.dynamics.parameters import Theta
@@ -26,17 +27,21 @@ def friction(theta: Theta, dq: Any) -> Any:
     return theta.viscous * dq + theta.coulomb * ca.tanh(dq / FRICTION_SPEED)
 
 
+def joint_twists(model: Model) -> list[Array]:
+    """Each joint's sliding axis and then its turning axis, in its own frame. One is zero."""
+    tree, data, zero = model.pinocchio, model.pinocchio.createData(), np.zeros(model.nq)
+    return [
+        pin.computeJointJacobian(tree, data, zero, i + 1).reshape(6, -1)[:, i].copy()
+        for i in range(model.nq)
+    ]
+
+
 class SymbolicModel:
     """Kinematics and inverse dynamics of a `Model` for symbolic q, q̇, q̈ and θ."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        tree, data, zero = model.pinocchio, model.pinocchio.createData(), np.zeros(model.nq)
-        self._parents = list(tree.parents)
-        self._twists = [
-            pin.computeJointJacobian(tree, data, zero, i + 1).reshape(6, -1)[:, i].copy()
-            for i in range(model.nq)
-        ]
+        self._parents, self._twists = list(model.pinocchio.parents), joint_twists(model)
 
     def _joints(self, q: Any) -> Iterator[tuple[int, Any, Any, Any, Any]]:
         """Each joint's parent, its rotation and position there, and its two kinds of axis."""
@@ -53,12 +58,9 @@ class SymbolicModel:
 
     def point(self, frame: int, q: Any) -> Any:
         """A frame's position in the world."""
+        joints = list(self._joints(q))
         attached = self.model.pinocchio.frames[frame]
-        return self.carried(attached.parentJoint, attached.placement.translation, q)
-
-    def carried(self, joint: int, offset: Any, q: Any) -> Any:
-        """The position in the world of a point that is given in a joint's frame."""
-        joints, index, point = list(self._joints(q)), joint, constant(offset)
+        index, point = attached.parentJoint, constant(attached.placement.translation)
         while index:
             index, rotation, position, _, _ = joints[index - 1]
             point = position + rotation @ point

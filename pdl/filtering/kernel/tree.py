@@ -1,11 +1,11 @@
 """A model as the kernel's data. There, each joint's frame is turned so that z is its axis."""
 
 import numpy as np
-import pinocchio as pin
 
 from pdl.arrays import Array, Indices
 from pdl.barriers.spheres import supports
 from pdl.dynamics.model import Model
+from pdl.dynamics.symbolic import joint_twists
 from pdl.filtering.kernel.layout import LANES, Records
 
 _TENSOR = [[4, 5, 7], [5, 6, 8], [7, 8, 9]]
@@ -41,14 +41,12 @@ class Tree:
 
     def __init__(self, model: Model) -> None:
         self.model, tree = model, model.pinocchio
-        data, zero = tree.createData(), np.zeros(model.nq)
         self.parents: list[int] = list(tree.parents)
         self.width = tree_sizes(model)["WIDTH"]
         self.supports = supports(model)
         self.slides = np.zeros(model.nq + 1)
         self.turned: list[Array] = [np.eye(3)]
-        for joint in range(1, model.nq + 1):
-            twist = pin.computeJointJacobian(tree, data, zero, joint).reshape(6, -1)[:, joint - 1]
+        for joint, twist in enumerate(joint_twists(model), 1):
             self.slides[joint] = not twist[3:].any()
             axis = twist[:3] + twist[3:]
             self.turned.append(_with_z_along(axis / np.linalg.norm(axis)))
