@@ -8,8 +8,8 @@ them all, the QP is solved again with a slack on each row,
 
 which weighs violation 10⁴ times more than distance from the nominal input.
 
-A braking filter may know an input that is safe although it misses some rows: the stop. Then one
-slack serves all rows, and moves each towards the value that the stop gives it, and no further.
+A braking filter may know an input that is safe although it misses some rows: the stop. Each row
+then also has a floor, which no slack may take it below: the value that the stop gives it.
 """
 
 import numpy as np
@@ -17,13 +17,15 @@ import osqp
 from scipy import sparse
 from scipy.optimize import nnls
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 
 SLACK = 1e-2
 MIN_ROW_NORM = 1e-9
 MAX_BOUND = 2.0
 """Bounds are clipped to this many radii of the box, so a row with no gain stays well scaled."""
 TOLERANCE = 1e-9
+FLOOR_GAP = 1e-6
+"""Floors lie this far below the stop, which might else be the only input above them all."""
 AT_LIMIT = 1e-6
 """N m within which an input counts as at its limit."""
 
@@ -92,6 +94,7 @@ class FilterQp:
         inverse = np.eye(inputs) if root is None else np.linalg.inv(root)
         start, held = (nominal, clipped) if root is None else (root @ clipped,) * 2
         rows, bounds = scale_rows(rows @ inverse, bounds, self._limit)
+        self._scaled = rows if root is None else rows @ root, bounds
         if (rows @ held >= bounds - TOLERANCE).all():
             return clipped, True
         norms = np.linalg.norm(inverse, axis=1)
@@ -101,20 +104,16 @@ class FilterQp:
         met = point is not None
         if point is None and stop is not None:
             clipped = stop
-            point = self._relax(rows, bounds, start, stop if root is None else root @ stop)
+            floors = np.minimum(bounds, rows @ (stop if root is None else root @ stop)) - FLOOR_GAP
+            point = self._project_in_turns(rows, bounds, start, SLACK, floors)
         elif point is None:
             point = self._project(rows, bounds, start, SLACK)
         return clipped if point is None else np.clip(inverse @ point[:inputs], lower, upper), met
 
-    def _relax(self, rows: Array, bounds: Array, nominal: Array, stop: Array) -> Array | None:
-        gaps = np.maximum(bounds - rows @ stop, 0)
-        give = SLACK * gaps / max(gaps.max(), TOLERANCE)
-        box = np.pad(self._faces, ((0, 0), (0, 1)))
-        normals = np.vstack([np.column_stack([rows, give]), box, -box])
-        start = np.append(nominal, 0)
-        least = np.concatenate([bounds, self._lowest, -self._highest])
-        step = _least_distance(normals, least - normals @ start)
-        return None if step is None else start + step
+    def missed(self, u: Array) -> Mask:
+        """Which of the latest problem's rows an input does not meet."""
+        rows, bounds = self._scaled
+        return bounds - rows @ u > AT_LIMIT
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:
         count, inputs, limit = self._count, len(nominal), self._highest
@@ -136,13 +135,16 @@ class FilterQp:
         return None if step is None else start + step
 
     def _project_in_turns(
-        self, rows: Array, bounds: Array, nominal: Array, slack: float
+        self, rows: Array, bounds: Array, nominal: Array, slack: float, floors: Array | None = None
     ) -> Array | None:
         """Solve with the rows that were most violated, until no other is violated."""
         chosen, faces = np.zeros(0, dtype=int), np.vstack([self._faces, -self._faces])
         while True:
             normals = np.vstack([rows[chosen], faces])
             needed = np.concatenate([bounds[chosen], self._lowest, -self._highest])
+            if floors is not None:
+                normals = np.vstack([normals, rows[chosen]])
+                needed = np.append(needed, floors[chosen])
             needed -= normals @ nominal
             with_slack = np.hstack([normals, slack * np.eye(len(normals), len(chosen))])
             if (step := _least_distance(with_slack, needed)) is None:

@@ -28,8 +28,8 @@ class _Problem(NamedTuple):
     stop: Array | None = None
     lost: bool = False
     """No input is safe, whatever the rows say."""
-    stop_is_safe: bool = True
-    """False if a moving obstacle would catch the robot. The stop still keeps all else clear."""
+    moving: Mask | bool = False
+    """The rows of obstacles that move. The stop does not make it safe to miss those."""
 
 
 def _advance(x: Array, dynamics: Dynamics, u: Array | None, seconds: float) -> Array:
@@ -203,9 +203,11 @@ class ReferenceFilter(SafetyFilter):
             bounds[-1] = bound - jacobian @ held.drift
         moving = self._moving()
         can_stop = (found.lowest[~moving] >= 0).all() and np.abs(wanted - stop).max() <= AT_LIMIT
-        caught = ((rows @ stop < bounds)[:-1].reshape(found.used.shape) & moving).any()
-        lost = plan.strain > tuning.LOST_STRAIN
-        return _Problem(rows, bounds, stop if can_stop else None, lost, not caught)
+        lost, of_rows = (
+            plan.strain > tuning.LOST_STRAIN,
+            np.append(np.tile(moving, braking.PLACES), False),
+        )
+        return _Problem(rows, bounds, stop if can_stop else None, lost, of_rows)
 
     def _box(self, t: float | None) -> Box:
         """The least and the most that each input may be."""
@@ -224,13 +226,14 @@ class ReferenceFilter(SafetyFilter):
 
     def _choose(self, problem: _Problem, nominal: Array, box: Box) -> tuple[Array, bool] | None:
         """The input and whether it is safe, or None if the problem is not finite."""
-        rows, bounds, stop, lost, stop_is_safe = problem
+        rows, bounds, stop, lost, moving = problem
         if not (np.isfinite(rows).all() and np.isfinite(bounds).all()):
             return None
         if not self.settings["enabled"]:
             return np.clip(nominal, *box), True
         u, met = self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
-        return u, (met or (stop is not None and stop_is_safe)) and not lost
+        stopping = stop is not None and not (self._qp.missed(u) & moving).any()
+        return u, (met or stopping) and not lost
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit

@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 
 from pdl.exceptions import NotCompilable
+from pdl.storage.cache import cache_folder
 from pdl.storage.files import atomic
 
 _FLAGS = [
@@ -21,12 +22,6 @@ _FLAGS = [
     "-fPIC",
 ]
 _X86_FLAGS = ["-march=native", "-mprefer-vector-width=512"]
-
-
-def cache_folder() -> Path:
-    """Where compiled ticks are kept."""
-    shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("PDL_CACHE_DIR") or shared / "pdl")
 
 
 def _processor() -> str:

@@ -1,14 +1,13 @@
 /* The filter's QP, with no allocation. qp.py states it and supplies its constants.
  *
- * Inputs have a lane for each joint. Lane NQ is the slack that relaxes rows towards a stop.
- * Rows may be added between two solutions, and the next then starts from the last. */
+ * Inputs have a lane for each joint. Rows may be added between two solutions, and the next then
+ * starts from the last. */
 
-#define MAX_ACTIVE (NQ + 1)
+#define MAX_ACTIVE NQ
 #define ITERATIONS_PER_ROW 10
 #define NEWTON_STEPS 60
 #define HALVINGS 50
 #define INDEPENDENT 1e-20 /* the least squared length that a new normal must add */
-#define SLACK_LANE NQ
 
 enum { UNTOUCHED, EXACT, TOWARDS_STOP, LEAST_VIOLATING };
 
@@ -19,7 +18,8 @@ typedef struct {
     vec normals[MAX_ACTIVE + 1], ways[MAX_ACTIVE + 1]; /* orthonormal, and the metric times each */
     double factor[MAX_ACTIVE + 1][MAX_ACTIVE + 1], dual[MAX_ACTIVE + 1];
     long active[MAX_ACTIVE + 1]; /* a row, or below zero a face of the box */
-    int held, unknowns;
+    int held;
+    int floors; /* whether rows ask only for their floors */
 } projection;
 
 typedef struct {
@@ -35,10 +35,6 @@ typedef struct {
     int can_stop, outcome;
 } problem;
 
-INLINE vec way_of(const projection *p, vec normal) {
-    return times(p->metric, normal) + unit(SLACK_LANE) * normal;
-}
-
 /* Ask for gain u >= bound. `moving` marks a row that stopping need not meet. */
 INLINE void add_row(problem *qp, vec gain, double bound, int moving) {
     const double size = sqrt(dot(gain, times(qp->nearest.metric, gain)));
@@ -52,8 +48,12 @@ INLINE void add_row(problem *qp, vec gain, double bound, int moving) {
 
 INLINE long face(int joint, int upper) { return -1 - 2 * joint - upper; }
 
+INLINE double asked(const projection *p, const pdl_constraint *row) {
+    return p->floors ? row->floor : row->bound;
+}
+
 INLINE vec normal_of(const projection *p, const pdl_constraint *rows, long c, double *bound) {
-    if (c >= 0) return *bound = rows[c].bound, rows[c].gain;
+    if (c >= 0) return *bound = asked(p, rows + c), rows[c].gain;
     const int joint = (-1 - c) / 2, upper = (-1 - c) % 2;
     const double scale = upper ? -p->face_scale[joint] : p->face_scale[joint];
     *bound = scale * (upper ? p->upper[joint] : p->lower[joint]);
@@ -70,7 +70,7 @@ INLINE int is_held(const projection *p, long c) {
 INLINE int most_violated(const projection *p, const pdl_constraint *rows, long count, long *found) {
     double worst = PDL_TOLERANCE;
     for (long c = 0; c < count; c++) {
-        const double missing = rows[c].bound - dot(rows[c].gain, p->point);
+        const double missing = asked(p, rows + c) - dot(rows[c].gain, p->point);
         if (missing > worst && !is_held(p, c)) worst = missing, *found = c;
     }
     const vec beyond = p->face_scale * highs(p->lower - p->point, p->point - p->upper);
@@ -95,7 +95,7 @@ static double split(projection *p, vec normal, int k) {
         }
     }
     p->normals[k] = normal;
-    p->ways[k] = way_of(p, normal);
+    p->ways[k] = times(p->metric, normal);
     return dot(normal, p->ways[k]);
 }
 
@@ -105,11 +105,11 @@ INLINE void normalise(projection *p, int k, double square) {
     p->ways[k] *= inverse;
 }
 
-static void begin(projection *p, vec start, int unknowns) {
+static void begin(projection *p, vec start, int floors) {
     vec diagonal = {0};
     for (int i = 0; i < NQ; i++) diagonal += unit(i) * p->metric[i];
     p->face_scale = where(diagonal > 0, 1 / roots(diagonal), every(0));
-    p->point = start, p->held = 0, p->unknowns = unknowns;
+    p->point = start, p->held = 0, p->floors = floors;
 }
 
 static void release(projection *p, const pdl_constraint *rows, int leaving) {
@@ -133,7 +133,7 @@ static int project(projection *p, const pdl_constraint *rows, long count) {
         double bound, shift[MAX_ACTIVE];
         const vec normal = normal_of(p, rows, entering, &bound);
         const double square = split(p, normal, held);
-        const int independent = held < p->unknowns && square > INDEPENDENT;
+        const int independent = held < PDL_NU && square > INDEPENDENT;
         double step = independent ? (bound - dot(normal, p->point)) / square : INFINITY;
         int leaving = -1;
         for (int k = held - 1; k >= 0; k--) {
@@ -158,16 +158,6 @@ static int project(projection *p, const pdl_constraint *rows, long count) {
 
 INLINE double shortfall(const pdl_constraint *row, vec u) { return row->bound - dot(row->gain, u); }
 
-/* One slack serves all rows, and moves each towards the value that the stop gives it. */
-static vec towards_stop(problem *qp) {
-    double widest = PDL_TOLERANCE;
-    for (long r = 0; r < qp->count; r++) widest = larger(widest, shortfall(qp->rows + r, qp->stop));
-    for (long r = 0; r < qp->count; r++)
-        qp->rows[r].gain[SLACK_LANE] = larger(0, shortfall(qp->rows + r, qp->stop)) * PDL_SLACK / widest;
-    begin(&qp->nearest, qp->start, PDL_NU + 1);
-    return project(&qp->nearest, qp->rows, qp->count) ? qp->nearest.point : qp->stop;
-}
-
 /* The slope, along `step` at u, of the cost with a slack on each row. */
 static double cost_slope(const problem *qp, const vec *hessian, vec u, vec step) {
     vec pull = {0};
@@ -176,11 +166,14 @@ static double cost_slope(const problem *qp, const vec *hessian, vec u, vec step)
 }
 
 /* With a slack on each row, the cost is piecewise quadratic in u alone. Newton's method, within the
- * box, needs no more memory for a thousand rows than for one. */
+ * box and the floors, needs no more memory for a thousand rows than for one. */
 static vec least_violating(const problem *qp) {
     const double weight = 1 / (PDL_SLACK * PDL_SLACK);
+    const long floors = qp->can_stop ? qp->count : 0;
     projection boxed = {.lower = qp->nearest.lower, .upper = qp->nearest.upper};
-    vec hessian[NQ], u = qp->clipped;
+    vec hessian[NQ], u = qp->can_stop ? qp->stop : qp->clipped;
+    for (pdl_constraint *row = qp->rows; row < qp->rows + floors; row++)
+        row->floor = smaller(row->bound, dot(row->gain, qp->stop)) - PDL_FLOOR_GAP;
     for (int i = 0; i < NQ; i++) hessian[i] = qp->nearest.metric[i];
     invert(hessian);
     for (int left = NEWTON_STEPS; left; left--) {
@@ -193,8 +186,8 @@ static vec least_violating(const problem *qp) {
             for (int i = 0; i < NQ; i++) boxed.metric[i] += weight * row->gain[i] * row->gain;
         }
         invert(boxed.metric);
-        begin(&boxed, u + times(boxed.metric, descent), NQ);
-        if (!project(&boxed, 0, 0)) break;
+        begin(&boxed, u + times(boxed.metric, descent), 1);
+        if (!project(&boxed, qp->rows, floors)) break;
         const vec step = clamp(boxed.point, boxed.lower, boxed.upper) - u;
         if (most(sizes(step)) <= PDL_AT_LIMIT / 100) return u + step;
         double downhill = 0, uphill = 1;
@@ -217,14 +210,14 @@ static void solve(problem *qp) {
         long r = 0;
         while (r < qp->count && shortfall(qp->rows + r, qp->clipped) <= PDL_TOLERANCE) r++;
         if (r == qp->count) return;
-        begin(p, qp->start, PDL_NU);
+        begin(p, qp->start, 0);
         qp->outcome = EXACT;
     }
     if (qp->outcome == EXACT && project(p, qp->rows, qp->count)) {
         qp->u = p->point;
     } else {
         qp->outcome = qp->can_stop ? TOWARDS_STOP : LEAST_VIOLATING;
-        qp->u = qp->can_stop ? towards_stop(qp) : least_violating(qp);
+        qp->u = least_violating(qp);
     }
     qp->u = clamp(qp->u, p->lower, p->upper);
 }

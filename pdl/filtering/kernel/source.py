@@ -21,7 +21,10 @@ _TICK_FILES = (
 _CONSTANTS: dict[str, float] = {
     **{name: flag.value for name, flag in Flag.__members__.items()},
     **{name: index for index, name in enumerate(KINDS)},
-    **{name: getattr(qp, name) for name in ("SLACK", "MIN_ROW_NORM", "TOLERANCE", "AT_LIMIT")},
+    **{
+        name: getattr(qp, name)
+        for name in ("SLACK", "MIN_ROW_NORM", "TOLERANCE", "AT_LIMIT", "FLOOR_GAP")
+    },
     **{name: getattr(drive, name) for name in ("FRICTION_SPEED", "CURVE_SPEED", "LOAD_ROUNDING")},
     **{name: value for name, value in vars(tuning).items() if name.isupper()},
     "GRAVITY": model.GRAVITY,

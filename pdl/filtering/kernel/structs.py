@@ -88,6 +88,7 @@ QP: Structs = {
     "pdl_constraint": [
         Field("gain", "vec", "gain u >= bound, scaled to unit length"),
         Field("bound", "double", "see gain"),
+        Field("floor", "double", "what gain u may not fall below, when there is a stop"),
         Field("moving", "long", "whether it is of an obstacle that moves"),
     ],
 }

@@ -50,10 +50,10 @@ static void set_limits(const pdl_tick_state *s, int timed, projection *p) {
     p->lower = highs(p->lower, last - change), p->upper = lows(p->upper, last + change);
 }
 
-/* Whether the stop would miss a row of an obstacle that moves. */
+/* Whether the input misses a row of an obstacle that moves. */
 static int caught(const problem *qp) {
     for (long r = 0; r < qp->count; r++)
-        if (qp->rows[r].moving && shortfall(qp->rows + r, qp->stop) > 0) return 1;
+        if (qp->rows[r].moving && shortfall(qp->rows + r, qp->u) > PDL_AT_LIMIT) return 1;
     return 0;
 }
 
@@ -71,8 +71,6 @@ static int choose(const setting *t, sieve *v) {
         solved = qp->count;
         solve(qp);
         sift(v, acceleration(&s->model, t->d, qp->u), round < MAX_ROUNDS ? 0 : INFINITY);
-        /* How far each row is relaxed depends on all that the stop misses. */
-        if (qp->outcome == TOWARDS_STOP) sift(v, acceleration(&s->model, t->d, qp->stop), 0);
     }
     if (qp->probe != 0) return PDL_NON_FINITE;
     const int lost = s->enabled && t->path.strain > PDL_LOST_STRAIN;
