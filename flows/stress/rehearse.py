@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from flows.stress.simulate import Recording, simulate
+from flows.stress.simulate import Recording, Scene, simulate
 from pdl.controller import Controller
 from pdl.filtering.select import build_filter
 from pdl.library import fit
@@ -13,7 +13,10 @@ from rt_runner.plants.registry import build_plant
 
 
 def rehearse(
-    params: Params, controller: Controller, task: Mapping[str, Any] | None = None
+    params: Params,
+    controller: Controller,
+    task: Mapping[str, Any] | None = None,
+    scene: Scene | None = None,
 ) -> Recording:
     """Run a task, by default that of `params`, on their simulated fixed-base plant."""
     system = controller.system
@@ -21,7 +24,9 @@ def rehearse(
     nominal = system.nominal(task)
     plant = build_plant(PlantSetup(system, task, params.plant, params.seed, 1 / params.filter.rate))
     tick = build_filter(controller)
-    return simulate(plant, tick, lambda t, x: nominal(t, *x.reshape(2, -1)), task["duration"])
+    return simulate(
+        plant, tick, lambda t, x: nominal(t, *x.reshape(2, -1)), task["duration"], scene
+    )
 
 
 def after_one_episode(params: Params) -> Controller:

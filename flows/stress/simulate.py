@@ -14,6 +14,8 @@ from rt_runner.plants.divergence import SimulationDiverged
 
 Command = Callable[[float, Array], Array]
 """The nominal input at a time and a measured state."""
+Scene = Callable[[Array], Array]
+"""The context at each of some times."""
 
 
 class Recording(NamedTuple):
@@ -36,11 +38,11 @@ def simulate(
     tick: SafetyFilter,
     command: Command,
     seconds: float,
-    scene: Callable[[Array], Array] | None = None,
+    scene: Scene | None = None,
 ) -> Recording:
     """Run a plant that reports its true state. No monitor stops it, so all that happens is seen.
 
-    `scene` gives the context at each of some times. Without it, obstacles rest.
+    Without a `scene`, obstacles rest.
     """
     period, model = plant.setup.period, tick.system.model
     count, joints = round(seconds / period) + 1, model.nq

@@ -25,6 +25,14 @@ class RowTally(TypedDict):
     median_closest: float
 
 
+class MeshTally(TypedDict):
+    """What the links' true geometry did, whatever their spheres did."""
+
+    touched: int
+    closest_m: float
+    name: str | None
+
+
 class Tally(TypedDict):
     """The figures of a stress test."""
 
@@ -40,6 +48,9 @@ class Tally(TypedDict):
     infeasible_share: float
     barriers: list[RowTally]
     failed_trials: list[int]
+    meshes: MeshTally | None
+    """None unless a barrier guards links."""
+    trials_with_a_passing_ball: int
 
 
 def rate_bound(failures: int, trials: int) -> float:
@@ -50,8 +61,16 @@ def rate_bound(failures: int, trials: int) -> float:
 
 
 def worst(verdicts: Sequence[Verdict]) -> Verdict:
-    """The deepest crossing, among the trials with a fault if there are any."""
-    return max(verdicts, key=lambda verdict: (verdict.fault is not None, verdict.depth))
+    """The deepest crossing, among the trials with a contact, or else a fault, if there are any."""
+    return max(verdicts, key=lambda one: (one.touched, one.fault is not None, one.depth))
+
+
+def _meshes(verdicts: Sequence[Verdict]) -> MeshTally | None:
+    measured = [(v.mesh_distance, v.mesh_name) for v in verdicts if v.mesh_distance is not None]
+    if not measured:
+        return None
+    closest, name = min(measured)
+    return MeshTally(touched=sum(v.touched for v in verdicts), closest_m=closest, name=name)
 
 
 def tally(verdicts: Sequence[Verdict], system: System) -> Tally:
@@ -80,15 +99,24 @@ def tally(verdicts: Sequence[Verdict], system: System) -> Tally:
         infeasible_share=float(np.mean([verdict.infeasible_share for verdict in verdicts])),
         barriers=rows,
         failed_trials=failed,
+        meshes=_meshes(verdicts),
+        trials_with_a_passing_ball=sum(verdict.lanes > 0 for verdict in verdicts),
     )
 
 
 def headline(figures: Tally) -> str:
-    """The result in one sentence."""
-    return (
-        f"{figures['held']} of {figures['trials']} hostile trials held. With {CONFIDENCE:.0%} "
-        f"confidence, at most {figures['violation_rate_bound']:.2%} of such trials fail"
-    )
+    """The result in a few sentences."""
+    sentences = [
+        f"{figures['held']} of {figures['trials']} hostile trials held",
+        f"With {CONFIDENCE:.0%} confidence, at most {figures['violation_rate_bound']:.2%} of such "
+        "trials fail",
+    ]
+    if passing := figures["trials_with_a_passing_ball"]:
+        sentences.append(f"A ball passed in {passing}")
+    if meshes := figures["meshes"]:
+        nearest = f"{amount_text(meshes['closest_m'], 'm')} ({meshes['name']})"
+        sentences.append(f"A true mesh touched in {meshes['touched']}; the least gap was {nearest}")
+    return ". ".join(sentences)
 
 
 def barrier_table(figures: Tally) -> Table:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from flows.stress.commands import COMMANDS
+from flows.stress.passing import Passing
 from flows.stress.plants import draw_plant, draw_start
 from flows.stress.simulate import Recording, simulate
 from flows.stress.twin import Twin
+from pdl.arm.geometry import truth_for
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.controller import Controller
@@ -36,10 +38,20 @@ class Verdict(NamedTuple):
     fault: str | None
     """A URDF limit that was passed, or why the trial broke off."""
     infeasible_share: float
+    mesh_distance: float | None = None
+    """m, the least between a link's true geometry and anything that it is kept from."""
+    mesh_name: str | None = None
+    """Which link that was, and from what."""
+    lanes: int = 0
+    """How many balls passed."""
+
+    @property
+    def touched(self) -> bool:
+        return self.mesh_distance is not None and self.mesh_distance <= 0
 
     @property
     def held(self) -> bool:
-        return self.depth <= 1 and self.fault is None
+        return self.depth <= 1 and self.fault is None and not self.touched
 
 
 class Attempt(NamedTuple):
@@ -57,7 +69,7 @@ class Rig:
 
     def __init__(self, params: Params, controller: Controller) -> None:
         self.params, self.controller, system = params, controller, controller.system
-        if not isinstance(params, ArmParams) or system.context_names:
+        if not isinstance(params, ArmParams):
             raise InputError(
                 "pdl stress: is for fixed-base robots (`system: arm`), as random torques fell any "
                 "walker. Try a biped with `pdl evaluate --courses`."
@@ -68,6 +80,7 @@ class Rig:
                 f"{system.model.joints}. Use the workspace that the controller was made in."
             )
         self.twin = Twin.of(params, controller)
+        self._truth = truth_for(params, system)
         self._known = np.array(own.task(params)["start"][: system.model.nq])
         self._tick = build_filter(controller, params.runner.tick)
         by_degree = {1: params.stress.speed_tolerance, 2: params.stress.tolerance}
@@ -98,8 +111,10 @@ class Rig:
         command = COMMANDS[number % len(COMMANDS)](tick.system, random)
         period = 1 / tick.settings["rate"]
         setup = PlantSetup(twin.system, task, plant, params.episode_seed(number), period)
-        recording = simulate(twin.build(setup), tick, command, seconds)
-        h = tick.predict_many(recording.truth, np.zeros((len(recording.t), 0))).h
+        pose = np.array(start[: len(self._known)])
+        scene = Passing(tick, pose, params.stress.obstacle_speed, seconds, random)
+        recording = simulate(twin.build(setup), tick, command, seconds, scene)
+        h = tick.predict_many(recording.truth, recording.context).h
         verdict = Verdict(
             number,
             command.name,
@@ -107,7 +122,12 @@ class Rig:
             float(np.max(-h / self._tolerances)),
             recording.broke_off or self._limit_passed(recording.truth),
             float(np.mean(recording.flags & Flag.INFEASIBLE.value > 0)),
+            lanes=scene.lanes,
         )
+        if self._truth and not recording.broke_off:
+            found = self._truth(recording.truth[:, : len(pose)], recording.context)
+            nearest = min(found, key=lambda closest: closest.distance)
+            verdict = verdict._replace(mesh_distance=nearest.distance, mesh_name=nearest.name)
         return Attempt(verdict, setup, recording, h)
 
     def verdicts(self, numbers: range) -> list[Verdict]:
@@ -117,7 +137,7 @@ class Rig:
     def save_log(self, attempt: Attempt, path: Path) -> None:
         """Write a trial as the runner writes an experiment, with its plant in the header."""
         system, recording, task = self.controller.system, attempt.recording, attempt.setup.task
-        measured = self._tick.predict_many(recording.x, np.zeros((len(recording.t), 0)))
+        measured = self._tick.predict_many(recording.x, recording.context)
         log: dict[str, Any] = {
             "t": recording.t,
             "step": np.zeros_like(recording.flags),
@@ -127,6 +147,7 @@ class Rig:
         for names, values in (
             (system.state_columns, recording.x),
             (system.columns("u"), recording.u),
+            (system.context_names, recording.context),
             (system.columns("h"), measured.h),
             ([f"true_{name}" for name in system.state_columns], recording.truth),
         ):

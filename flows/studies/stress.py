@@ -106,4 +106,6 @@ def stress(
         "cautions": cautions,
     }
     metrics = {key: value for key, value in figures.items() if isinstance(value, int | float)}
+    if meshes := figures["meshes"]:
+        metrics |= {"meshes_touched": meshes["touched"], "meshes_closest_m": meshes["closest_m"]}
     return publish_study(folder, KIND, params, summary, metrics, tables, cautions)
