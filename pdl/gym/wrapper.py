@@ -1,0 +1,172 @@
+"""The wrapper itself."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, SupportsFloat, TypedDict
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
+
+from pdl.arrays import Array
+from pdl.controller import Controller, load_controller
+from pdl.exceptions import InputError, NonFiniteError
+from pdl.filtering.flags import Flag
+from pdl.filtering.select import build_filter
+from pdl.gym.actions import given_map
+from pdl.gym.log import Log
+
+Reader = Callable[[Any], ArrayLike]
+"""From the latest observation to some numbers."""
+
+_PERIOD_TOLERANCE = 0.01
+_UNCHANGED = 1e-6
+"""Share of an input's range within which a change is the solver's rounding."""
+
+
+class StepInfo(TypedDict):
+    """`info["pdl"]`."""
+
+    intervened: bool
+    action: Array
+    """What the environment was given."""
+    flags: int
+    h: Array
+    """The barriers after the step. Below zero is a violation."""
+
+
+class FilterAction(gymnasium.Wrapper[Any, Array, Any, Array], RecordConstructorArgs):
+    """Replaces each action by the nearest safe one. Each episode is one motion of the filter.
+
+    `controller` is a `Controller` or its folder. In a MuJoCo environment, joints and motors are
+    found by name. Elsewhere, `state(observation)` gives [q, q̇], and the controller's input is
+    `offset + scale × action`. `context(observation)` moves named obstacles. `log` is a folder.
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Array],
+        controller: Controller | str | Path,
+        *,
+        state: Reader | None = None,
+        context: Reader | None = None,
+        scale: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        log: str | Path | None = None,
+    ) -> None:
+        if not isinstance(controller, Controller):
+            controller = load_controller(controller)
+        RecordConstructorArgs.__init__(
+            self,
+            # Without what it has compiled, so that the environment's spec can be copied.
+            controller=Controller(controller.document, controller.arrays),
+            state=state,
+            context=context,
+            scale=scale,
+            offset=offset,
+            log=log,
+            _disable_deepcopy=True,
+        )
+        gymnasium.Wrapper.__init__(self, env)
+        space, system = env.action_space, controller.system
+        if not (isinstance(space, Box) and len(space.shape) == 1 and space.dtype.kind == "f"):
+            raise InputError(f"FilterAction: the actions are {space}. It needs a flat float Box.")
+        self._space, self._period = space, self._checked_period(controller)
+        self._state = state or self._mujoco("state").Joints(env.unwrapped, system)
+        self._context = context or (lambda _: system.resting_context)
+        if scale is None and offset is None:
+            self._motors = self._mujoco("scale").Motors(env.unwrapped, space, system)
+            self._map = self._motors.map
+        else:
+            self._motors = None
+            scale, offset = 1 if scale is None else scale, 0 if offset is None else offset
+            self._map = given_map(space, system, scale, offset)
+        self._map.check_reach(space, system)
+        self._tolerance = _UNCHANGED * np.ptp(system.input_range, axis=0)
+        self._tick = build_filter(controller)  # its own, as environments may share a controller
+        self._log = None if log is None else Log(Path(log), system, self._period)
+        self._episode, self._steps = -1, 0
+
+    @property
+    def log_file(self) -> Path | None:
+        """Where the steps are recorded. It is up to date after each episode, and after `close`."""
+        return self._log.path if self._log else None
+
+    def _mujoco(self, argument: str) -> Any:
+        model = getattr(self.env.unwrapped, "model", None)
+        if not hasattr(model, "actuator_trnid"):
+            raise InputError(f"FilterAction: the environment is not MuJoCo's. Give `{argument}`.")
+        from pdl.gym import simulator
+
+        return simulator
+
+    def _checked_period(self, controller: Controller) -> float:
+        rate = controller.document["filter"]["rate"]
+        period = float(getattr(self.env.unwrapped, "dt", 1 / rate))
+        if abs(period * rate - 1) > _PERIOD_TOLERANCE:
+            raise InputError(
+                f"FilterAction: the environment steps at {1 / period:g} Hz, and the controller "
+                f"was made for {rate:g} Hz. Set filter.rate to {1 / period:g}."
+            )
+        return period
+
+    def _sense(self, observation: Any) -> Array:
+        """Take in a new state. Returns the barriers' values there."""
+        self._x = np.array(self._state(observation), dtype=float)
+        self._surroundings = np.array(self._context(observation), dtype=float)
+        self._tick.checked(self._x, np.zeros(len(self._map.entries)), self._surroundings, None)
+        return self._tick.h.copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Begin a new motion. `info["pdl"]["h"]` shows whether it starts inside the barriers."""
+        if self._log:
+            self._log.flush()
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._episode, self._steps = self._episode + 1, 0
+        self._tick.reset()
+        return observation, {**info, "pdl": {"h": self._sense(observation)}}
+
+    def step(self, action: ArrayLike) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step with the filtered action. A NaN raises `NonFiniteError` before anything moves."""
+        if self._episode < 0:
+            raise gymnasium.error.ResetNeeded("Call reset before step.")
+        applied, intervened, flags = self._filter(np.array(action, dtype=self._space.dtype))
+        observation, reward, terminated, truncated, info = self.env.step(applied)
+        u = self._map.to_input(applied)
+        if self._motors:
+            self._motors.check_applied(u)
+        if self._log:
+            self._log.add(self._episode, self._x, u, self._surroundings, flags)
+            if terminated or truncated:
+                self._log.flush()
+        self._steps += 1
+        h = self._sense(observation)
+        said = StepInfo(intervened=intervened, action=applied, flags=flags, h=h)
+        return observation, reward, terminated, truncated, {**info, "pdl": said}
+
+    def _filter(self, action: Array) -> tuple[Array, bool, int]:
+        """The action to apply, whether the filter changed it, and the filter's flags."""
+        space = self._space
+        if action.shape != space.shape:
+            raise InputError(
+                f"FilterAction: an action has shape {action.shape}, not {space.shape}."
+            )
+        action = np.clip(action, space.low, space.high)
+        wanted = self._map.to_input(action)
+        u = self._tick(self._x, wanted, self._surroundings, self._steps * self._period)
+        flags = int(self._tick.flags)
+        if flags & Flag.NON_FINITE:
+            raise NonFiniteError("FilterAction: the action or the state is not finite.")
+        if (np.abs(u - wanted) <= self._tolerance).all():
+            return action, False, flags
+        return self._map.to_action(u, action, space), True, flags
+
+    def close(self) -> None:
+        """Finish the log, and close the environment."""
+        if self._log:
+            self._log.flush()
+        super().close()
