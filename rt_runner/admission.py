@@ -17,6 +17,7 @@ from rt_runner.protocol import MAX_HEADER_BYTES, Experiment
 
 _START_DEPTH = 1e-3
 """How far, in a barrier's own unit, a start on its boundary may round to the wrong side."""
+_PLURALS = {"torque": "torques", "position": "positions", "velocity": "velocities"}
 
 
 def _named_code(value: Any) -> Iterator[str]:
@@ -53,9 +54,34 @@ def _misfit(problem: str) -> InputError:
     )
 
 
+def _meaning(of: System | Plant) -> str:
+    """What the numbers of a command are."""
+    return _PLURALS.get(of.command, repr(of.command)) + (
+        " without gravity's share" if of.compensates_gravity else ""
+    )
+
+
+def _check_command(system: System, taker: System | Plant, advice: str) -> None:
+    if _meaning(system) != _meaning(taker):
+        raise InputError(
+            f"the controller does not fit the plant: it gives {_meaning(system)}, and the plant "
+            f"takes {_meaning(taker)}. {advice}"
+        )
+
+
+def _check_range(system: System, robot: System) -> None:
+    """A filter that counts on velocities which the robot lacks would brake or dodge too late."""
+    if system.command == "velocity" and np.any(system.speed_limit > robot.speed_limit):
+        raise _misfit(
+            f"its speed limits are {system.speed_limit}, and the plant's {robot.speed_limit}"
+        )
+
+
 def _check_joints(system: System, joints: Sequence[str], torque_limit: Array) -> None:
     if system.model.joints != list(joints):
         raise _misfit(f"it has the joints {system.model.joints}, and the plant {list(joints)}")
+    if system.command != "torque":
+        return  # the servos see to their own torques
     same_motors = np.shape(torque_limit) == system.torque_limit.shape
     if not (same_motors and np.all(system.torque_limit <= torque_limit)):
         raise _misfit(
@@ -66,7 +92,9 @@ def _check_joints(system: System, joints: Sequence[str], torque_limit: Array) ->
 def check_robot(controller: Controller, robot: System) -> None:
     """Refuse a controller that was made for another robot than the workspace describes."""
     system = controller.system
+    _check_command(system, robot, "Use one made for this robot.")
     _check_joints(system, robot.model.joints, robot.torque_limit)
+    _check_range(system, robot)
     if (system.model.actuated, system.context_names) != (robot.model.actuated, robot.context_names):
         raise _misfit("its motors or its context differ from the plant's")
     if problem := difference(system, robot):
@@ -95,11 +123,12 @@ def check_columns(columns: Sequence[str]) -> None:
 
 
 def _check_start(system: System, task: Mapping[str, Any]) -> None:
-    if system.context_names:
-        return  # only the plant knows the context
+    if system.context_names and type(system).resting_context is System.resting_context:
+        return  # it has no resting context of its own, so only the plant knows the context
     q, dq = np.reshape(task["start"], (2, -1))
     for index, barrier in enumerate(system.barriers):
-        if not (worst := np.min(barrier.evaluate(q, dq, np.zeros(0))[0])) >= -_START_DEPTH:
+        worst = np.min(barrier.evaluate(q, dq, system.resting_context)[0])
+        if not worst >= -_START_DEPTH:
             raise InputError(
                 f"the task starts beyond the controller's barriers[{index}], at h = {worst:.3g}. "
                 "Start on its safe side."
@@ -111,6 +140,8 @@ def check_fit(controller: Controller, robot: System, plant: Plant) -> list[str]:
     if not all(np.isfinite(array).all() for array in controller.arrays.values()):
         raise InputError("the controller holds non-finite numbers. Use another.")
     check_robot(controller, robot)
+    advice = "Correct the `robot` settings, or have the plant or its driver say what it takes."
+    _check_command(controller.system, plant, advice)
     _check_joints(controller.system, plant.joints, plant.torque_limit)
     if not plant.simulated and (failed := controller.screening):
         raise InputError(f"the controller failed screening, and may not move a robot: {failed}.")

@@ -11,7 +11,7 @@ import contextlib
 import signal
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,15 @@ import numpy as np
 import zmq
 
 from pdl.arm.nominal import default_gains
+from pdl.arrays import Array
 from pdl.exceptions import InputError, PdlError
 from pdl.settings.params import Params
 from pdl.systems.base import system_for
 from pdl.systems.loading import load_params
 from rt_runner.clock import Clock, real_time
-from rt_runner.plants.base import Plant, PlantSetup
+from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.bridge_protocol import (
+    COMMAND_KINDS,
     OUTCOMES,
     Frame,
     Kind,
@@ -33,8 +35,8 @@ from rt_runner.plants.bridge_protocol import (
     pack_json,
     pack_numbers,
     pack_text,
+    parse_command,
     parse_json,
-    parse_torque,
     unpack,
 )
 from rt_runner.plants.registry import build_plant
@@ -47,34 +49,50 @@ _STILL_SPEED = 0.02
 _BRAKING_SECONDS = 1.0
 
 
-def hold_still(robot: Plant) -> str:
+def _holding_law(robot: Plant, here: Array, last: Array | None) -> Callable[[Reading], Array]:
+    """The command that keeps the robot `here`. Zero would drop it, or send it to q = 0."""
+    if robot.command == "position":  # the last target, since the measured position would sag
+        return lambda _: here if last is None else last
+    if robot.command == "velocity":
+        return lambda _: np.zeros_like(here)
+    system, limit = robot.setup.system, robot.torque_limit
+    model = system.model
+    kp, kd = default_gains(model, here, limit, robot.setup.period)
+
+    def torque(reading: Reading) -> Array:
+        whole = model.gravity(reading.q) + kp * (here - reading.q) - kd * reading.dq
+        return np.clip(whole, -limit, limit) - system.compensation(reading.q)
+
+    return torque
+
+
+def hold_still(robot: Plant, last: Array | None = None) -> str:
     """The safe stop: the motors bring the arm to rest against gravity, and then the brakes close.
 
-    Zero torque would drop it. Closed brakes are simulated by no longer stepping MuJoCo, and so is
-    the gantry that catches a robot whose motors cannot hold it, such as a biped.
+    `last` is the command so far. Closed brakes are simulated by no longer stepping MuJoCo, and so
+    is the gantry that catches a robot whose motors cannot hold it, such as a biped.
     """
-    system, period = robot.setup.system, robot.setup.period
-    model, limit, reading = system.model, robot.torque_limit, robot.read()
+    model, period, reading = robot.setup.system.model, robot.setup.period, robot.read()
     here = reading.q.copy()
     if model.nu == model.nq:
-        kp, kd = default_gains(model, here, limit, period)
+        law = _holding_law(robot, here, last)
         for _ in range(round(_BRAKING_SECONDS / period)):
             if np.abs(reading.dq).max() < _STILL_SPEED:
                 break
-            u = model.gravity(reading.q) + kp * (here - reading.q) - kd * reading.dq
-            robot.apply(np.clip(u, -limit, limit))
+            robot.apply(law(reading))
             reading = robot.read()
     robot.stop()
     return f"{np.abs(reading.q - here).max():.3f} rad from where it was"
 
 
 class Driver:
-    """Still until RESET; then streams states until STOP, or until torques stop coming."""
+    """Still until RESET; then streams states until STOP, or until commands stop coming."""
 
     def __init__(self, socket: Any, params: Params, simulated: bool, watchdog: float) -> None:
         self.socket, self.params, self.simulated = socket, params, simulated
         self.watchdog = watchdog
         self.system = system_for(params)
+        self.command: Array | None = None
         self.robot = self._build(self.system.task(params), 0, 1 / params.filter.rate)
 
     def _build(self, task: Mapping[str, Any], seed: int, period: float) -> Plant:
@@ -107,12 +125,17 @@ class Driver:
                 self._run(*reset)
 
     def _describe(self, peer: bytes) -> None:
-        description = {
+        description: dict[str, Any] = {
             "joints": self.robot.joints,
             "torque_limit": self.robot.torque_limit.tolist(),
             "simulated": self.simulated,
             "truth": self.robot.truth_names,
         }
+        # Said only where it matters: a runner that does not know these keys refuses the driver.
+        if self.robot.command != "torque":
+            description["command"] = self.robot.command
+        if self.robot.compensates_gravity:
+            description["compensates_gravity"] = True
         self._send(peer, pack_numbers(Kind.CLOCK, [time.monotonic()]))
         self._send(peer, pack_json(Kind.DESCRIPTION, description))
 
@@ -137,27 +160,27 @@ class Driver:
             reason = str(error)
         finally:
             with contextlib.suppress(PdlError):
-                reason += f", {hold_still(self.robot)}"
+                reason += f", {hold_still(self.robot, self.command)}"
             print(f"holding still: {reason}", flush=True)
 
     def _stream(self, runner: bytes, version: int) -> str:
-        torque, heard = None, time.monotonic()
+        self.command, heard = None, time.monotonic()
         clock, reading = Clock(self.robot.setup.period), self.robot.read()
-        limit = self.robot.torque_limit
+        kind, (low, high) = COMMAND_KINDS[self.robot.command], self.system.input_range
         while True:
             clock.wait()
             for peer, frame in self._waiting():
                 if frame.kind == Kind.STOP:  # from anyone
                     return "stop"
-                if peer == runner and frame.kind == Kind.TORQUE:
+                if peer == runner and frame.kind == kind:
                     with contextlib.suppress(Refused):
-                        expires, command = parse_torque(frame, len(limit))
+                        expires, command = parse_command(frame, len(low))
                         if expires is None or time.monotonic() <= expires:
-                            torque, heard = np.clip(command, -limit, limit), time.monotonic()
+                            self.command, heard = np.clip(command, low, high), time.monotonic()
             if time.monotonic() - heard > self.watchdog:
                 return "watchdog"
-            if torque is not None and reading.outcome is None:  # the brakes are on until then
-                self.robot.apply(torque)
+            if self.command is not None and reading.outcome is None:  # braked until then
+                self.robot.apply(self.command)
                 reading = self.robot.read()
             sensed = [time.monotonic()] if version == 2 else []
             head = (*sensed, reading.t, reading.step, OUTCOMES.index(reading.outcome))
@@ -173,7 +196,7 @@ def main() -> None:
     parser.add_argument("--params", type=Path, default=Path("params.yaml"))
     parser.add_argument("--keys", type=Path, help="the driver's folder from `pdl keys`")
     parser.add_argument("--as-real", action="store_true", help="rehearse arming: claim to be real")
-    parser.add_argument("--watchdog", type=float, default=0.1, help="seconds without a torque")
+    parser.add_argument("--watchdog", type=float, default=0.1, help="seconds without a command")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

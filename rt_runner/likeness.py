@@ -14,8 +14,10 @@ _TOLERANCE = 1e-3
 """In metres, radians and units of h: above a URDF's rounding, and below any real change."""
 _POSES = 8
 """Kinematics are analytic, so two robots that differ anywhere differ at almost every pose."""
-_OWN_BUSINESS = ("urdf", "torque_limit", "rotor_inertia", "period")
+_OWN_BUSINESS = ("urdf", "torque_limit", "rotor_inertia", "period", "shapes", "left_out")
 """Compared by other means, or what a controller may believe differently from the workspace."""
+_TELLING_KEYS = {"frame", "links"}
+"""A barrier that has one of these, and did not before, guards something else."""
 
 
 def _placements(model: Model, q: Array) -> dict[tuple[str, str], Array]:
@@ -44,6 +46,15 @@ def _moved_frame(ours: Model, theirs: Model, q: Array) -> str | None:
     return None
 
 
+def _reshaped_link(system: System, robot: System) -> str | None:
+    ours, theirs = (each.description.get("shapes", {}) for each in (system, robot))
+    for link in (link for link in ours if link in theirs):
+        believed, actual = np.array(ours[link]), np.array(theirs[link])
+        if believed.shape != actual.shape or not np.allclose(believed, actual, 0, _TOLERANCE):
+            return f"its link `{link}` has another shape than the plant's"
+    return None
+
+
 def difference(system: System, robot: System) -> str | None:
     """How the controller's `system` differs from a `robot` with the same joints, if it does.
 
@@ -59,6 +70,8 @@ def difference(system: System, robot: System) -> str | None:
     for q, _ in states:
         if problem := _moved_frame(system.model, robot.model, q):
             return problem
+    if problem := _reshaped_link(system, robot):
+        return problem
     if urdf == system.description.get("urdf"):
         return None
     try:
@@ -79,6 +92,8 @@ def _differs(made: Any, now: Any) -> bool:
     """A key that only one has is a setting from another release, and is passed over."""
     if isinstance(made, dict) and isinstance(now, dict):
         if made.get("options") != now.get("options"):  # these are the user's own keys
+            return True
+        if _TELLING_KEYS & (made.keys() ^ now.keys()):
             return True
         return any(_differs(made[key], now[key]) for key in made.keys() & now.keys())
     if isinstance(made, list | tuple) and isinstance(now, list | tuple):

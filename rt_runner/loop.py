@@ -36,6 +36,9 @@ class Loop:
         self.step = self.missed_deadlines = 0
         self._x, self._u, self._context = (np.zeros(shape) for shape in tick.shapes)
         self._q, self._dq = np.split(self._x, 2)
+        self._by_position = system.command == "position"
+        if self._by_position:  # what a row shows until there is a command: zero would be a move
+            self._u[:] = plant.setup.task["start"][: len(self._u)]
         self._states_age = keeps_own_time(plant)
         self._origin: float | None = None
         self._t, self._latest = 0.0, -math.inf
@@ -73,7 +76,9 @@ class Loop:
                     reason = watchdog.reason
             if outcome or reason:
                 watchdog.stop_plant()
-                u[:], flags = 0, flags | _STOP
+                flags |= _STOP
+                if not self._by_position:  # that stop keeps the last target
+                    u[:] = 0
                 tick.predict(x, context)
             if clock:
                 self.missed_deadlines += (missed := clock.finish())
@@ -118,7 +123,7 @@ class Loop:
         return "completed" if task.get("timed") else "stalled"
 
     def _young(self, sensed: float) -> bool:
-        """Whether a torque may still rest on a state that was sensed then."""
+        """Whether a command may still rest on a state that was sensed then."""
         return not self._states_age or time.monotonic() - sensed <= self.monitor.max_age
 
     def _decide(self, fresh: bool) -> tuple[int, str | None]:

@@ -54,7 +54,7 @@ class Monitor:
             return None
         self.detail = (
             f"{self._names[i]} is {x[i]:.3g}, and the task starts at {self._start[i]:.3g} "
-            f"± {self._tolerance[i]:.3g}. No torque was sent. Have the plant reach the start "
+            f"± {self._tolerance[i]:.3g}. No command was sent. Have the plant reach the start "
             "before its first state, or raise safety.start_tolerance."
         )
         return "bad_start"

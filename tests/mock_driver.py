@@ -19,7 +19,7 @@ from helpers import ROOT, settings
 from flows.stages.experiment import request_for
 from pdl import Controller
 
-HELLO, DESCRIPTION, RESET, STATE, TORQUE, STOP, CLOCK, REFUSAL = range(1, 9)
+HELLO, DESCRIPTION, RESET, STATE, TORQUE, STOP, CLOCK, REFUSAL, POSITION, VELOCITY = range(1, 11)
 NOMINAL = str(ROOT / "tests" / "faulty_nominal.py")
 JOINTS = ["waist", "shoulder", "elbow", "wrist"]
 START = [0.0, -1.1, 1.9, 0.4]
@@ -60,6 +60,8 @@ class MockDriver(threading.Thread):
     def __init__(self, version=2, real=False, move_seconds=0.0):
         super().__init__(daemon=True)
         self.version, self.real, self.move_seconds = version, real, move_seconds
+        self.says = {"torque_limit": [1e3] * 4}
+        """In its DESCRIPTION."""
         self.events: list[Event] = []
         self.moving, self.crashed = False, True
         self.stalled_until = 0.0
@@ -132,7 +134,7 @@ class MockDriver(threading.Thread):
             assert not body
             if self.version == 2:
                 self._send(peer, CLOCK, struct.pack("<d", now + CLOCK_OFFSET))
-            robot = {"joints": JOINTS, "torque_limit": [1e3] * 4, "simulated": not self.real}
+            robot = {"joints": JOINTS, "simulated": not self.real, **self.says}
             self._send(peer, DESCRIPTION, json.dumps(robot).encode())
         elif kind == RESET:
             if version == 2 and json.loads(body)["expires"] < now + CLOCK_OFFSET:

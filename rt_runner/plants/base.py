@@ -52,6 +52,10 @@ class Plant(ABC):
     wall_clock: bool = False
     """True for a simulation that keeps its own time."""
     truth_names: Sequence[str] = ()
+    command: str = "torque"
+    """What `apply` takes: `torque`, `position` or `velocity`. No other controller is admitted."""
+    compensates_gravity: bool = False
+    """Whether the robot adds the torque that gravity needs to the one that it is given."""
 
     def __init__(self, setup: PlantSetup) -> None:
         self.setup = setup
@@ -68,11 +72,11 @@ class Plant(ABC):
 
     @abstractmethod
     def apply(self, u: Array) -> None:
-        """Command these torques until the next tick. Copy `u` to keep it."""
+        """Hold this command until the next tick. Copy `u` to keep it."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Bring the robot to its safe stop. It must hold the robot against gravity.
+        """Bring the robot to its safe stop. It must hold its position, against gravity.
 
         This may be called at any time, and repeatedly. If another method has not returned 5 ms
         after a stop is due, it is called from a second thread, so it must not wait for them.

@@ -20,6 +20,7 @@ from pdl.settings.sections.safety import SafetyParams
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.bridge_clock import LOOSE_DRIFT, STEADY_DRIFT, DriverClock
 from rt_runner.plants.bridge_protocol import (
+    COMMAND_KINDS,
     Description,
     Frame,
     Kind,
@@ -86,7 +87,7 @@ def stop_driver(options: BridgeOptions, identity: str) -> None:
 
 
 class BridgePlant(Plant):
-    """The driver streams states, and holds each torque until the next arrives."""
+    """The driver streams states, and holds each command until the next arrives."""
 
     wall_clock = True
 
@@ -106,11 +107,13 @@ class BridgePlant(Plant):
         self._clock = DriverClock(LOOSE_DRIFT if clock is None else STEADY_DRIFT)
         self.joints, self.torque_limit = self._driver.joints, np.array(self._driver.torque_limit)
         self.simulated, self.truth_names = self._driver.simulated, self._driver.truth
+        self.command = self._driver.command
+        self.compensates_gravity = self._driver.compensates_gravity
         self._sizes = len(self.joints), len(setup.system.context_names), len(self.truth_names)
         self._emptied = self._sensed = self._stamp = self._newest_t = -math.inf
 
     def obey(self, stopping: threading.Event, max_age: float) -> None:
-        """Send no RESET or TORQUE once `stopping` is set, and no TORQUE from an older state."""
+        """Send no RESET or command once `stopping` is set, and no command from an older state."""
         self._stopping, self._max_age = stopping, max_age
 
     def _send(self, frame: bytes) -> bool:
@@ -229,7 +232,7 @@ class BridgePlant(Plant):
 
     def apply(self, u: Array) -> None:
         numbers = u if self._version == 1 else np.concatenate([[self._stamp + self._max_age], u])
-        self._send(pack_numbers(Kind.TORQUE, numbers, self._version))
+        self._send(pack_numbers(COMMAND_KINDS[self.command], numbers, self._version))
 
     def stop(self) -> None:
         self._send(_STOP)

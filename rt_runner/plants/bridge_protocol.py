@@ -5,11 +5,11 @@ import math
 import struct
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
@@ -18,7 +18,7 @@ from rt_runner.plants.base import Reading
 from rt_runner.protocol import Refused, parse_object
 
 VERSIONS = (1, 2)
-"""Version 2 puts the driver's clock into STATE, RESET and TORQUE. Other frames say version 1."""
+"""Version 2 puts the driver's clock into STATE, RESET and commands. The rest say version 1."""
 OUTCOMES = (None, "completed", "fell", "stalled")
 _HEADER = struct.Struct("<4sHH")
 _MAGIC = b"PDLB"
@@ -34,6 +34,12 @@ class Kind(IntEnum):
     STOP = 6
     CLOCK = 7
     REFUSAL = 8
+    POSITION = 9
+    VELOCITY = 10
+
+
+COMMAND_KINDS = {"torque": Kind.TORQUE, "position": Kind.POSITION, "velocity": Kind.VELOCITY}
+"""Each has a frame of its own, so that no driver can take one for another."""
 
 
 class Frame(NamedTuple):
@@ -46,9 +52,18 @@ class Description(Section):
     """The body of DESCRIPTION."""
 
     joints: list[str]
-    torque_limit: list[float]
+    torque_limit: list[float] = Field([])
+    """A robot with servos need give none."""
     simulated: bool = False
     truth: list[str] = Field([])
+    command: Literal["torque", "position", "velocity"] = "torque"
+    compensates_gravity: bool = False
+
+    @model_validator(mode="after")
+    def _torques_have_limits(self) -> "Description":
+        if self.command == "torque" and "torque_limit" not in self.model_fields_set:
+            raise ValueError("a driver that takes torques needs `torque_limit`. Add it.")
+        return self
 
 
 class Reset(Section):
@@ -135,9 +150,13 @@ def parse_state(
     return sensed, Reading(t, q, dq, context, int(step), truth, OUTCOMES[int(status)])
 
 
-def parse_torque(frame: Frame, motors: int) -> tuple[float | None, Array]:
-    """When a command expires, on the driver's clock, and its torques."""
-    expires, torques = _stamped(frame, motors)
-    if not np.isfinite(torques).all():
-        raise Refused("malformed", "a TORQUE is not finite")
-    return expires, torques
+def parse_command(frame: Frame, motors: int) -> tuple[float | None, Array]:
+    """When a command expires, on the driver's clock, and its value for each motor."""
+    expires, values = _stamped(frame, motors)
+    if not np.isfinite(values).all():
+        raise Refused("malformed", f"a {Kind(frame.kind).name} is not finite")
+    return expires, values
+
+
+parse_torque = parse_command
+"""For drivers that were copied from the example when it took only torques."""

@@ -1,4 +1,5 @@
 import xml.etree.ElementTree as ET
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,9 @@ from helpers import ROOT, settings
 
 from pdl import Controller, InputError
 from pdl.systems.base import system_for
-from rt_runner.admission import check_robot
+from rt_runner import Plant, PlantSetup
+from rt_runner.admission import check_fit, check_robot
+from rt_runner.likeness import changed_settings
 
 URDF = (ROOT / "pdl" / "arm" / "arm.urdf").read_text()
 CUSTOM = """
@@ -77,3 +80,56 @@ def test_other_masses_are_what_learning_is_for():
     Path("robot.urdf").write_text(heavier)
     robot = system_for(settings("arm", {"robot.urdf": "robot.urdf"}))
     check_robot(Controller.from_params(settings("arm")), robot)
+
+
+KINDS = {
+    "torques": {},
+    "torques without gravity's share": {"robot.compensates_gravity": True},
+    "positions": {"robot.command": "position", "filter": {}},
+    "velocities": {"robot.command": "velocity", "filter": {}},
+}
+
+
+@pytest.mark.parametrize(("gives", "takes"), list(permutations(KINDS, 2)))
+def test_one_kind_of_command_is_never_taken_for_another(gives, takes):
+    controller = Controller.from_params(settings("arm", KINDS[gives]))
+    with pytest.raises(InputError, match=f"it gives {gives}, and the plant takes {takes}\\."):
+        check_robot(controller, system_for(settings("arm", KINDS[takes])))
+
+
+def fitted(params, **plant_attributes):
+    """`check_fit` with a plug-in that says nothing of itself but these."""
+    methods = dict.fromkeys(["reset", "read", "apply", "stop"])
+    system = system_for(params)
+    task = {"start": [0, -0.4, 0.8, 0.1, 0, 0, 0, 0]}
+    plant = type("Mine", (Plant,), methods | plant_attributes)
+    setup = PlantSetup(system, task, params.plant, 0, 0.001)
+    return check_fit(Controller.from_params(params), system, plant(setup))
+
+
+def test_a_plug_in_takes_torques_unless_it_says_otherwise():
+    params = settings("arm", KINDS["positions"])
+    with pytest.raises(InputError, match="the plant takes torques"):
+        fitted(params, simulated=True)
+    assert fitted(params, simulated=True, command="position") == []
+
+
+def test_a_start_beyond_a_named_obstacle_is_refused():
+    wall = {"kind": "half_space", "frame": "tool", "normal": [-1, 0, 0], "name": "wall"}
+    assert fitted(settings("arm", {"barriers": [wall | {"point": [0.9, 0, 0]}]})) == []
+    with pytest.raises(InputError, match=r"starts beyond the controller's barriers\[0\]"):
+        fitted(settings("arm", {"barriers": [wall | {"point": [0.7, 0, 0]}]}))
+
+
+def test_a_changed_shape_is_refused_and_a_new_one_is_a_changed_setting():
+    def guarding(barrier, **radii):
+        shapes = {k: {"spheres": [{"center": [0, 0, 0], "radius": r}]} for k, r in radii.items()}
+        wall = {"kind": "half_space", "point": [0.9, 0, 0], "normal": [-1, 0, 0]} | barrier
+        return settings("arm", {"robot.shapes": shapes, "barriers": [wall]})
+
+    controller = Controller.from_params(guarding(links := {"links": ["tool"]}, tool=0.05))
+    with pytest.raises(InputError, match="link `tool` has another shape"):
+        check_robot(controller, system_for(guarding(links, tool=0.08)))
+    for other in ({"frame": "tool"}, {"links": ["tool", "hand"]}):
+        robot = system_for(guarding(other, tool=0.05, hand=0.05))
+        assert changed_settings(controller.system, robot) == ["barriers"]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from faulty_experiment import AT, faulty, run
 from helpers import wait_for
-from mock_driver import REFUSAL, RESET, TORQUE, MockDriver, bridged
+from mock_driver import POSITION, REFUSAL, RESET, START, TORQUE, VELOCITY, MockDriver, bridged
 
 from pdl import InputError
 
@@ -131,3 +131,19 @@ def test_a_robot_is_not_sent_to_a_start_beyond_a_barrier(client):
     task = request.task | {"start": [0.1, -0.3, 0.8, 0.4, 0, 0, 0, 0]}
     with pytest.raises(InputError, match=r"starts beyond the controller's barriers\[0\]"):
         run(client, request.model_copy(update={"task": task}), controller)
+
+
+@pytest.mark.parametrize(("command", "kind"), [("position", POSITION), ("velocity", VELOCITY)])
+def test_a_driver_gets_only_the_kind_of_command_that_it_says_it_takes(command, kind, client):
+    servo = PATIENT | {"robot.command": command, "filter": {"rate": 100}, "nominal.kind": "pd"}
+    servo |= {"motion.seconds": 0.1, "safety.max_stale_ticks": 1000}
+    with MockDriver(1) as driver:
+        with pytest.raises(InputError, match="the plant takes torques"):
+            run(client, *bridged(driver, servo))
+        driver.says = {"command": command}
+        with pytest.raises(InputError, match="it gives torques"):
+            run(client, *bridged(driver))
+        assert not driver.seen(RESET)
+        log = run(client, *bridged(driver, servo)).columns()
+    assert driver.seen(kind) and not driver.seen(TORQUE) and not driver.moving
+    assert log["u_elbow"][-1] == pytest.approx(START[2] if command == "position" else 0, abs=1e-3)
