@@ -24,6 +24,7 @@ from rt_runner.plants.bridge import BridgePlant
 from rt_runner.plants.registry import build_plant
 from rt_runner.protocol import Experiment, parse_object
 from rt_runner.record import ENDED, Record, explain
+from rt_runner.ros.plant import RosPlant
 from rt_runner.spool import Recorder, Spool
 from rt_runner.watchdog import Interrupted, Watchdog
 
@@ -121,7 +122,7 @@ class Session(threading.Thread):
         recorder.close()
         if recorder.failure:
             outcome, reason, detail = "stopped", "spool_failed", explain(recorder.failure)
-        if isinstance(plant := self.loop.plant, BridgePlant):
+        if isinstance(plant := self.loop.plant, BridgePlant | RosPlant):
             self._notices += plant.notices
         record: Record = {
             **self.record,
@@ -175,7 +176,9 @@ class Session(threading.Thread):
         tick(start, nominal(0.0, *start.reshape(2, -1)), system.resting_context)
         self.loop = Loop(plant, system.nominal(task), tick, watchdog)
         check_columns(self.loop.columns)
-        if keeps_own_time(plant):
+        if isinstance(plant, RosPlant):
+            plant.obey(watchdog.stopping, experiment.safety.max_age(period), controller, tick)
+        elif keeps_own_time(plant):
             self._post_guards(plant, experiment)
         self._check_not_stopped()
         watchdog.expect_heartbeats()

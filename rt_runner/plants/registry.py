@@ -13,6 +13,7 @@ _BUILT_IN = {
     "biped/pinned": "rt_runner.plants.biped_pinned:PinnedBiped",
     "mujoco": "rt_runner.plants.fixed_mujoco:MujocoFixedBase",
     "bridge": "rt_runner.plants.bridge:BridgePlant",
+    "ros2": "rt_runner.ros.plant:RosPlant",
 }
 
 

@@ -1,0 +1,145 @@
+"""Publishes a robot's commands, each with a keeper standing by to follow it with the stop."""
+
+import base64
+import contextlib
+import json
+import os
+import secrets
+import select
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from pdl.exceptions import PdlError
+from rt_runner.ros import keeper
+from rt_runner.ros.link import Link
+
+_START_SECONDS = 120
+_CONFIRM_SECONDS = 1.0
+_ANSWER_BYTES = 4096
+
+
+class _Process:
+    """The owner's end of a keeper."""
+
+    def __init__(self, orders: keeper.Orders) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", keeper.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,  # it may outlive whatever reads the owner's output
+            start_new_session=True,  # Ctrl-C and Ctrl-Z must not reach it
+        )
+        assert self.process.stdin is not None and self.process.stdout is not None
+        self._input, self._output = self.process.stdin, self.process.stdout
+        self._orders = json.dumps(orders).encode() + b"\n"
+        self._deadline = time.monotonic() + _START_SECONDS
+        os.set_blocking(self._input.fileno(), False)
+
+    def ready(self, seconds: float) -> bool:
+        """Pass on the orders, waiting no longer than this. True once it could hold the robot."""
+        with contextlib.suppress(OSError):
+            self._orders = self._orders[os.write(self._input.fileno(), self._orders) :]
+        if (answer := self.answer(seconds)) == keeper.READY:
+            return True
+        if answer is None and time.monotonic() < self._deadline:
+            return False
+        self.kill()
+        reason = (answer or b"").removeprefix(keeper.FAILED).decode(errors="replace")
+        raise PdlError(f"the keeper process did not start: {reason or 'it gave no reason'}")
+
+    def answer(self, seconds: float) -> bytes | None:
+        """What it has said. None if nothing, and empty if it has died."""
+        if select.select([self._output], [], [], seconds)[0]:
+            return os.read(self._output.fileno(), _ANSWER_BYTES)
+        return None
+
+    def tell(self, kind: float, x: Array, u: Array) -> bool:
+        """False if it has died, or has long stopped reading."""
+        try:
+            os.write(self._input.fileno(), np.concatenate([[kind], x, u]).tobytes())
+        except OSError:
+            return False
+        return True
+
+    def leave(self) -> None:
+        """It ends by itself, once the robot can do without it."""
+        self._input.close()
+        self._output.close()
+
+    def kill(self) -> None:
+        """End it now."""
+        self.process.kill()
+        self.process.wait()
+        self.leave()
+
+
+class Commander:
+    """`stop` may come from any thread."""
+
+    def __init__(self, link: Link, controller: Controller) -> None:
+        self._link, self._controller = link, controller
+        options = link.options.model_dump() | {"joints": link.joints, "context": None}
+        self._orders = keeper.Orders(
+            options=options,
+            controller=[base64.b64encode(part).decode() for part in controller.to_bytes()],
+            title=f"pdl {secrets.token_hex(4)}",
+            path=sys.path,
+        )
+        self._last: tuple[Array, Array] | None = None
+        self._stopped = False
+        self._keeper = _Process(self._orders)
+        try:
+            while not self._keeper.ready(0.01):
+                pass
+        except BaseException:
+            self._keeper.kill()
+            raise
+
+    def overtaken(self) -> bool:
+        """Whether the keeper has held the robot since this was last asked."""
+        return bool(self._keeper.answer(0))
+
+    def send(self, u: Array, x: Array) -> None:
+        """Publish the command u, which rests on the state x. After `stop`, this does nothing."""
+        if self._stopped:
+            return
+        if not self._keeper.tell(keeper.MOVING, x, u):
+            raise PdlError("the keeper process has died or frozen, so the robot was stopped")
+        self._last = x.copy(), u.copy()
+        self._link.publish(u, self._orders["title"])
+
+    def stop(self) -> None:
+        """Have the keeper hold the robot. One that was never commanded is left alone."""
+        if self._last is not None:
+            self._stopped = True
+            self._keeper.tell(keeper.STOP, *self._last)
+
+    def close(self) -> str | None:
+        """Stop, and return once a keeper holds the robot. Says what that leaves behind."""
+        if self._last is not None:
+            self.overtaken()  # an earlier answer would confirm nothing
+            self.stop()
+            if not self._keeper.answer(_CONFIRM_SECONDS):
+                self._replace_keeper(*self._last)
+        self._keeper.leave()
+        if self._last is None or self._link.system.command != "torque":
+            return None
+        pid = self._keeper.process.pid
+        return (
+            f"process {pid} holds the robot until another node commands it. To end it, switch to "
+            f"a controller that holds, then `kill {pid}`"
+        )
+
+    def _replace_keeper(self, x: Array, u: Array) -> None:
+        """Hold the robot from here until a new one can."""
+        self._keeper.kill()
+        holding = keeper.Holding(self._link, self._controller, x, u)
+        self._keeper = _Process(self._orders)
+        while not self._keeper.ready(0):
+            holding.step()
+        self._keeper.tell(keeper.STOP, x, u)

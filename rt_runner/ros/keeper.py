@@ -1,0 +1,187 @@
+"""A second process, which holds the robot whenever its owner does not command it.
+
+A forward controller keeps its last command for ever, and no single torque holds an arm. So the
+stop is a process of its own, which outlives a runner or a filter node that ends, dies or freezes.
+
+Its input is a line of `Orders`, then a record for each command that the owner publishes and for
+each stop: float64s, being `MOVING` or `STOP`, the state x, and the command u.
+"""
+
+import base64
+import contextlib
+import json
+import math
+import os
+import select
+import signal
+import sys
+import time
+from typing import Any, TypedDict
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.controller import Controller
+from rt_runner.clock import WATCH_PRIORITY, promote
+from rt_runner.record import explain
+from rt_runner.ros.graph import Float64MultiArray, label
+from rt_runner.ros.hold import Hold, hold_from
+from rt_runner.ros.link import Link
+from rt_runner.ros.options import RosOptions, quiet_after
+
+MOVING, STOP = 0.0, 1.0
+READY, HOLDING, FAILED = b"r", b"h", b"!"
+"""What it answers. `FAILED` is followed by the reason."""
+_TITLE = "pdl hold "
+_LINGER_SECONDS = 0.5
+"""For how long a command that needs no renewing is repeated, so that it surely arrives."""
+_SETTLE_SECONDS = 2.0
+"""For how long a torque robot is held at least, so that it is left at rest."""
+_READ_RECORDS = 1024
+
+
+class Orders(TypedDict):
+    """What the keeper needs in order to hold a robot."""
+
+    options: dict[str, Any]
+    controller: list[str]
+    """Its two files, in base 64."""
+    title: str
+    """On the owner's commands."""
+    path: list[str]
+    """The owner's `sys.path`."""
+
+
+class Holding:
+    """One stop: publishes a hold at each state, or at each period while there is none."""
+
+    def __init__(self, link: Link, controller: Controller, x: Array, last: Array) -> None:
+        self._link, self._period = link, 1 / controller.document["filter"]["rate"]
+        link.poll()
+        self._hold: Hold = hold_from(controller, link.states.x if self._sees() else x, last)
+        self.began = self._published = time.monotonic()
+        self.title = f"{_TITLE}{time.time_ns():020}"
+        self._publish()
+
+    def _sees(self) -> bool:
+        states = self._link.states
+        young = time.monotonic() - states.sensed <= quiet_after(self._period)
+        return young and bool(np.isfinite(states.x).all())
+
+    def _publish(self) -> None:
+        now, x = time.monotonic(), self._link.states.x if self._sees() else None
+        self._link.publish(self._hold.rest(x, now - self._published), self.title)
+        self._published = now
+
+    def step(self) -> None:
+        """Takes at most a period."""
+        fresh = self._link.wait(self._period)
+        waited = time.monotonic() - self._published
+        if waited >= self._period / 2 and (fresh or not self._sees()):
+            self._publish()
+
+
+class Keeper:
+    """Silent until its owner has commanded the robot, and again once another node does."""
+
+    def __init__(self, orders: Orders, answers: int) -> None:
+        sys.path[:] = orders["path"]
+        document, archive = map(base64.b64decode, orders["controller"])
+        self._controller = controller = Controller.from_bytes(document, archive, "controller")
+        self._options, system = RosOptions.model_validate(orders["options"]), controller.system
+        self._link = link = Link("keeper", system, self._options)
+        self._commands = link.graph.inbox(Float64MultiArray, link.topic)
+        self._owners_title, self._answers = orders["title"], answers
+        period = 1 / controller.document["filter"]["rate"]
+        self._patience = max(self._options.watchdog, quiet_after(period))
+        self._record, self._due = np.zeros(1 + 3 * system.model.nq), math.inf
+        self._holding: Holding | None = None
+        self._orphaned = self._dismissed = False
+        link.connect()
+        resting = np.concatenate([system.home, 0 * system.home])
+        hold_from(controller, resting, system.home).rest(resting, 0)  # so that all is loaded
+
+    def dismiss(self, *_: object) -> None:
+        """End once the robot is at rest and the owner is gone."""
+        self._dismissed = True
+
+    def serve(self) -> None:
+        """Return when the robot no longer needs this process."""
+        while not (self._orphaned and self._may_end()):
+            if not self._orphaned:
+                self._listen(0.0 if self._holding else max(self._due - time.monotonic(), 0.0))
+            if self._holding:
+                self._holding.step()
+                if self._relieved(self._holding):
+                    self._holding = None
+            elif time.monotonic() >= self._due:
+                self._take_over()
+
+    def close(self) -> None:
+        """Leave the graph."""
+        self._link.graph.close()
+
+    def _listen(self, seconds: float) -> None:
+        if not select.select([0], [], [], None if seconds == math.inf else seconds)[0]:
+            return
+        size = self._record.nbytes  # each is written whole, being shorter than a pipe's buffer
+        if not (received := os.read(0, _READ_RECORDS * size)):
+            self._orphaned = True
+            self._due = 0.0 if self._due < math.inf else math.inf
+            return
+        self._record = np.frombuffer(received[-size:])
+        if self._record[0] == MOVING:
+            self._holding, self._due = None, time.monotonic() + self._patience
+        elif self._holding:
+            self._answer(HOLDING)
+        else:
+            self._due = 0.0
+
+    def _take_over(self) -> None:
+        x, last = np.split(self._record[1:], [2 * self._link.system.model.nq])
+        self._holding, self._due = Holding(self._link, self._controller, x, last), math.inf
+        self._answer(HOLDING)
+
+    def _answer(self, word: bytes) -> None:
+        with contextlib.suppress(OSError):  # the owner may be dead, or frozen
+            os.write(self._answers, word)
+
+    def _relieved(self, holding: Holding) -> bool:
+        """Whether another node commands the robot. Of two keepers, the later stays."""
+        titles = [label(message) for message, at in self._commands.take() if at > holding.began]
+        return any(
+            title > holding.title if title.startswith(_TITLE) else title != self._owners_title
+            for title in titles
+        )
+
+    def _may_end(self) -> bool:
+        if self._holding is None:
+            return self._due == math.inf
+        now = time.monotonic()
+        held_for = now - self._holding.began
+        if self._link.system.command != "torque":
+            return held_for > _LINGER_SECONDS
+        robot_gone = now - self._link.states.sensed > self._options.timeout
+        return held_for > _SETTLE_SECONDS and (robot_gone or self._dismissed)
+
+
+def _main() -> None:
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    answers = os.dup(1)
+    os.dup2(2, 1)  # a plug-in may print
+    try:
+        keeper = Keeper(json.loads(sys.stdin.buffer.readline()), answers)
+    except Exception as error:
+        os.write(answers, FAILED + explain(error).encode())
+        return
+    signal.signal(signal.SIGTERM, keeper.dismiss)
+    promote(0, WATCH_PRIORITY)
+    os.set_blocking(answers, False)
+    os.write(answers, READY)
+    keeper.serve()
+    keeper.close()
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,51 @@
+"""Where a robot is in the ROS graph, and how long to wait for it."""
+
+import re
+
+from pydantic import Field, field_validator
+
+from pdl.settings.schema import Positive, Section
+
+_INTERFACES = {"torque": "effort", "position": "position", "velocity": "velocity"}
+_TOPIC = re.compile(r"(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", re.ASCII)
+_QUIET_PERIODS, _QUIET_SECONDS = 4, 0.02
+"""Even a prompt state waits up to a period at each end, and a busy machine adds milliseconds."""
+
+
+def interface(command: str) -> str:
+    """What ros2_control calls this kind of command."""
+    return _INTERFACES[command]
+
+
+def quiet_after(period: float) -> float:
+    """The age, in seconds, at which a filter node or a keeper takes the states to have ceased."""
+    return max(_QUIET_PERIODS * period, _QUIET_SECONDS)
+
+
+def absolute(topic: str) -> str:
+    """A valid topic's name, from the root."""
+    if not _TOPIC.fullmatch(topic):
+        raise ValueError(f"`{topic}` is no ROS topic. Write one such as /joint_states.")
+    return "/" + topic.removeprefix("/")
+
+
+class RosOptions(Section):
+    """`plant.options`. docs/ros.md describes each."""
+
+    joints: list[str] | None = None
+    states: str = "/joint_states"
+    commands: str | None = None
+    context: str | None = None
+    simulated: bool = False
+    timeout: Positive = 10.0
+    watchdog: Positive = 0.1
+    approach_speed: float = Field(0.25, gt=0, le=2)
+
+    @field_validator("states", "commands", "context")
+    @classmethod
+    def _is_topic(cls, topic: str | None) -> str | None:
+        return None if topic is None else absolute(topic)
+
+    def commands_topic(self, command: str) -> str:
+        """By default each kind of command has its own, so that none is taken for another."""
+        return self.commands or f"/forward_{interface(command)}_controller/commands"
