@@ -14,6 +14,7 @@ from pdl.evaluation.wording import (
     amount_text,
     crossed_barriers,
     listed,
+    mesh_text,
     path_unit,
     slip_text,
     violation_text,
@@ -56,7 +57,8 @@ def outcome_text(episode: Mapping[str, Any]) -> str:
 
 def result_line(episode: Mapping[str, Any]) -> str:
     """How one experiment went."""
-    return f"{outcome_text(episode)}, violation {violation_text(episode)}"
+    meshes = f", true meshes {mesh_text(episode)}" if "meshes" in episode else ""
+    return f"{outcome_text(episode)}, violation {violation_text(episode)}{meshes}"
 
 
 def _path_text(episode: Mapping[str, Any]) -> str:
@@ -78,6 +80,10 @@ def episode_table(episodes: Sequence[Mapping[str, Any]]) -> tuple[list[str], lis
         columns["barrier"] = [
             ", ".join(crossed_barriers(episode)) or ABSENT for episode in episodes
         ]
+    if any("meshes" in episode for episode in episodes):
+        columns["true meshes"] = [mesh_text(episode) for episode in episodes]
+        nearest = [episode.get("meshes") or [{"name": ABSENT}] for episode in episodes]
+        columns["nearest"] = [rows[0]["name"] for rows in nearest]
     columns["outcome"] = [outcome_text(episode) for episode in episodes]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 

@@ -1,12 +1,12 @@
 """Side views drawn with Pillow, which is many times quicker than Matplotlib for frames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from flows.console import outcome_text
 from flows.report.views import INK, View
@@ -15,6 +15,7 @@ from pdl.storage.files import atomic
 _OVERSAMPLING = 2
 _FRAME_SECONDS = 0.05
 _MAX_FRAMES = 200
+_GUTTER = 12
 
 
 @cache
@@ -52,6 +53,21 @@ def write_tiles(view: View, path: Path) -> None:
     tiles = [draw(view, _row_at(view, t), size, f"{t:.2f} s") for t in view.tile_times()]
     with atomic(path) as scratch:
         _side_by_side(tiles).save(scratch)
+
+
+def write_worst_moments(
+    views: Sequence[View], settings: Sequence[Mapping[str, Any]], path: Path
+) -> None:
+    """Each experiment's worst moment, side by side, for a system that draws one."""
+    stills = []
+    for view, own in zip(views, settings, strict=True):
+        if found := view.worst_moment(own):
+            image, caption = found
+            ImageDraw.Draw(image).text((16, 10), caption, INK, _font())
+            stills.append(ImageOps.expand(image, (_GUTTER, 0), "white"))
+    if stills:
+        with atomic(path) as scratch:
+            _side_by_side(stills).save(scratch)
 
 
 def write_animation(views: Sequence[View], path: Path) -> None:

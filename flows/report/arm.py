@@ -1,55 +1,104 @@
-"""A fixed-base robot and its barriers, seen along the y axis."""
+"""A fixed-base robot and its barriers: along the y axis, and in depth at its worst moment."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from PIL.Image import Image
 
-from flows.report.views import BLUE, GREEN, GREY, INK, RED, Stroke, View
+from flows.report.views import BLUE, GREEN, GREY, INK, ORANGE, RED, Stroke, View
 from flows.workspace.runs import Episode
+from pdl.arm.params import ArmParams
 from pdl.arrays import Array
+from pdl.barriers.spheres import Pose, Spheres
+from pdl.evaluation.wording import amount_text
+from pdl.settings.schema import validate
 
 _VISIBLE_VIOLATION = 1e-4
 """The tool turns red beyond this, so that resting on a boundary does not flicker."""
+_PALE_BLUE, _PALE_RED = "#d3e3f3", "#f3c1bf"
+
+
+def _outline(spec: Mapping[str, Any]) -> Array:
+    if spec["kind"] == "half_space":
+        along = 3 * np.array([-spec["normal"][2], spec["normal"][0]])
+        return np.array(spec["point"][::2]) + np.outer([-1, 1], along)
+    if spec["kind"] == "sphere":
+        angles = np.linspace(0, 2 * np.pi, 50)
+        return spec["center"][::2] + spec["radius"] * np.c_[np.cos(angles), np.sin(angles)]
+    (a, b), (c, d) = spec["lower"][::2], spec["upper"][::2]
+    return np.array([(a, b), (c, b), (c, d), (a, d), (a, b)])
 
 
 class ArmView(View):
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
-        self._specs = [spec for spec in self.system.description["barriers"] if "frame" in spec]
-        self._frames = [self.system.model.frame_id(spec["frame"]) for spec in self._specs]
-        self._least_h = self.log[self.system.columns("h")].to_numpy().min(axis=1)
+        model, description = self.system.model, self.system.description
+        self._specs = [spec for spec in description["barriers"] if {"frame", "links"} & spec.keys()]
+        self._frames = [model.frame_id(spec["frame"]) for spec in self._specs if "frame" in spec]
+        self._bodies = [Spheres.on(model, *item) for item in description.get("shapes", {}).items()]
+        self._h = self.log[self.system.columns("h")].to_numpy()
+        self._contexts = self.log[list(self.system.context_names)].to_numpy(dtype=float)
         rows = np.linspace(0, len(self.log) - 1, 30 if len(self.log) else 0).astype(int)
-        points = np.vstack([np.zeros((1, 2)), *(np.vstack(self._points(row)) for row in rows)])
+        drawn = [stroke.points for row in rows for stroke in self.robot(row)]
+        points = np.vstack([np.zeros((1, 2)), *drawn])
         self._low, self._high = points.min(axis=0), points.max(axis=0)
 
-    def _points(self, row: int) -> tuple[Array, Array]:
-        q, model = self.configuration(row), self.system.model
-        tips = np.array([model.point(frame, q, q)[0] for frame in self._frames]).reshape(-1, 3)
-        return model.positions(q)[:, ::2], tips[:, ::2]
+    def _shapes(self, q: Array, color: str) -> list[Stroke]:
+        if not self._bodies:
+            return []
+        pose, strokes = Pose(self.system.model, q, np.zeros_like(q)), []
+        for _, joint, centers, radii in self._bodies:
+            places = pose.positions(np.full(len(radii), joint), centers)[:, ::2]
+            strokes += [Stroke([at], color, 2 * r) for at, r in zip(places, radii, strict=True)]
+        return strokes
 
     def robot(self, row: int) -> list[Stroke]:
-        (joints, tips), tree = self._points(row), self.system.model.pinocchio
-        unsafe = self._least_h[row] < -_VISIBLE_VIOLATION
-        strokes = [Stroke([joints[p], joints[j]], BLUE) for j, p in enumerate(tree.parents) if j]
-        for frame, tip in zip(self._frames, tips, strict=True):
+        q, model = self.configuration(row), self.system.model
+        joints, tree = model.positions(q)[:, ::2], model.pinocchio
+        unsafe = self._h[row].min() < -_VISIBLE_VIOLATION
+        strokes = self._shapes(q, _PALE_RED if unsafe else _PALE_BLUE)
+        strokes += [Stroke([joints[p], joints[j]], BLUE) for j, p in enumerate(tree.parents) if j]
+        for frame in self._frames:
+            tip = model.point(frame, q, q)[0][::2]
             strokes.append(Stroke([joints[tree.frames[frame].parentJoint], tip], BLUE, 0.015))
             strokes.append(Stroke([tip], RED if unsafe else GREEN, 0.03))
         return strokes + [Stroke([joint], INK, 0.04) for joint in joints]
 
     def scenery(self, row: int) -> list[Stroke]:
-        outlines = []
+        moved, strokes = self._contexts[row] - self.system.resting_context, []
         for spec in self._specs:
-            if spec["kind"] == "half_space":
-                along = 3 * np.array([-spec["normal"][2], spec["normal"][0]])
-                outlines.append(np.array(spec["point"][::2]) + np.outer([-1, 1], along))
-            elif spec["kind"] == "sphere":
-                angles = np.linspace(0, 2 * np.pi, 50)
-                outlines.append(
-                    spec["center"][::2] + spec["radius"] * np.c_[np.cos(angles), np.sin(angles)]
-                )
-            else:
-                (a, b), (c, d) = spec["lower"][::2], spec["upper"][::2]
-                outlines.append(np.array([(a, b), (c, b), (c, d), (a, d), (a, b)]))
-        return [Stroke(outline, GREY, 0.006) for outline in outlines]
+            outline = _outline(spec)
+            if "name" in spec:
+                slot = self.system.context_names.index(f"{spec['name']}_x")
+                outline = outline + moved[[slot, slot + 2]]
+            strokes.append(Stroke(outline, GREY, 0.006))
+        return strokes
 
     def window(self, row: int) -> tuple[float, float, float]:
         x, z = (self._low + self._high) / 2
         return x, z, 1.3 * float((self._high - self._low).max()) + 0.1
+
+    def worst_moment(self, settings: Mapping[str, Any]) -> tuple[Image, str] | None:
+        """The deepest contact of the true meshes or, with none, the least h of any link."""
+        if not self._bodies:
+            return None
+        from flows.report.scene import Scene
+        from flows.report.still import draw_still
+
+        scene = Scene(self.system, validate(ArmParams, settings, "run.json"))
+        names = [row.name for row in self.system.barrier_rows]
+        h = np.where([bool(subject.links) for subject in scene.subjects], self._h, np.inf)
+        tick, row = map(int, np.unravel_index(h.argmin(), h.shape))
+        name, (barrier, links) = names[row], scene.subjects[row]
+        figure = f"h = {amount_text(h[tick, row], 'm')}"
+        color = RED if h[tick, row] < -_VISIBLE_VIOLATION else ORANGE
+        meshes = self.header["metrics"].get("meshes")
+        if meshes and meshes[0]["distance_m"] <= 0:
+            name, links, color = meshes[0]["name"], meshes[0]["links"], RED
+            barrier = scene.subjects[names.index(name)].barrier if name in names else -1
+            tick = int(np.abs(self.times - meshes[0]["t"]).argmin())
+            figure = f"the meshes touch, {amount_text(abs(meshes[0]['distance_m']), 'm')} deep"
+        state = self.configuration(tick), self._contexts[tick]
+        image = draw_still(scene, *state, links, barrier, color)
+        return image, f"{self.title} at {self.times[tick]:.2f} s: {figure}\n{name}"

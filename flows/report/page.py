@@ -11,9 +11,9 @@ from jinja2 import Environment
 from flows.console import caution_lines, difference_lines
 from flows.report import animation, figures
 from flows.report.attachments import collect
-from flows.report.tables import barrier_table, episode_tables
+from flows.report.tables import FOLDED_BEYOND, barrier_table, episode_tables, mesh_table
 from flows.report.views import view_of
-from flows.workspace.records import Table
+from flows.workspace.records import RunRecord, Table
 from flows.workspace.runs import Episode, Run
 from pdl.evaluation.metrics import rank
 from pdl.evaluation.wording import screening_caution
@@ -21,6 +21,7 @@ from pdl.settings.schema import flatten
 from pdl.storage.files import remove, write_text
 
 _CAPTIONS = {
+    "worst.png": "The worst moment",
     "animation.gif": "The experiments, in real time",
     "violation.png": "Violation by episode",
     "barriers.png": "Barriers before and after learning",
@@ -50,15 +51,17 @@ def write_page(path: Path, title: str, captions: Mapping[Path, str], **content: 
     pictures = [(caption, _embedded(file)) for file, caption in captions.items() if file.exists()]
     template = files("flows.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
     page = Environment(autoescape=True).from_string(template)
-    write_text(path, page.render(title=title, pictures=pictures, **content))
+    write_text(path, page.render(title=title, pictures=pictures, fold=FOLDED_BEYOND, **content))
 
 
-def _draw(shown: list[Episode], folder: Path) -> None:
+def _draw(shown: list[Episode], folder: Path, record: RunRecord) -> None:
     """The pictures of the episodes before and after learning."""
     if views := [view for view in map(view_of, shown) if len(view.log)]:
         figures.plot_barriers(views, folder / "barriers.png")
         figures.plot_task(views, folder / "landings.png")
         figures.plot_fit(views[-1], folder / "fit.png")
+        settings = [record.get("local_params") or view.episode.settings(record) for view in views]
+        animation.write_worst_moments(views, settings, folder / "worst.png")
         animation.write_tiles(views[-1], folder / "tiles.png")
         animation.write_animation(views, folder / "animation.gif")
 
@@ -81,8 +84,11 @@ def write_report(run: Run, after: Episode | None = None, before: Episode | None 
         after = after or min(reversed(learned), key=lambda episode: rank(results[episode]))
         shown = list(dict.fromkeys([before or episodes[0], after]))
         figures.plot_violation(summaries, folder / "violation.png")
-        _draw(shown, folder)
-        tables = episode_tables(episodes, summaries) + barrier_table([results[e] for e in shown])
+        _draw(shown, folder, record)
+        compared = [results[episode] for episode in shown]
+        tables = (
+            episode_tables(episodes, summaries) + mesh_table(compared) + barrier_table(compared)
+        )
     else:  # an import makes a controller and no experiment
         after = run.episode(max(run.numbers(), default=0))
         notes += screening_caution(after.screening())
@@ -95,6 +101,7 @@ def write_report(run: Run, after: Episode | None = None, before: Episode | None 
         facts=[*sorted(plants), f"pdl {record['code']['pdl']}"],
         note=record["params"]["tracking"]["note"],
         cautions=record.get("cautions", []) + notes,
+        left_out=after.left_out(),
         tables=tables + record.get("tables", []) + left.tables,
         params=flatten(after.settings(record)),
     )

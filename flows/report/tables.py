@@ -1,6 +1,7 @@
 """The report's tables. A figure that was not measured is a dash."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,13 @@ import numpy as np
 from flows.console import episode_table
 from flows.workspace.records import EpisodeSummary, Table
 from flows.workspace.runs import Episode
+from pdl.data.headers import MeshFigures
 from pdl.data.tables import read_log_header
 from pdl.evaluation.wording import ABSENT, amount_text, path_unit
+
+FOLDED_BEYOND = 30
+"""Of a table with more rows than this, the page shows this many and folds the rest away."""
+_LEADING_ROWS = 10
 
 
 def _rounded(value: float) -> str:
@@ -76,6 +82,25 @@ def _timing(episodes: Sequence[Episode]) -> Table:
     return "Timing", ("episode", "tick", "clock", *times), rows
 
 
+def mesh_table(results: Sequence[EpisodeSummary]) -> list[Table]:
+    """How near the true meshes came in these episodes, the nearest first. None or one."""
+    results = [result for result in results if "meshes" in result]
+    found = [{row["name"]: row for row in result["meshes"]} for result in results]
+    nearest = sorted((row["distance_m"], name) for each in found for name, row in each.items())
+    rows = [
+        [name, *(_approach(each.get(name)) for each in found)]
+        for name in dict.fromkeys(name for _, name in nearest)
+    ]
+    headings = ["barrier", *(f"episode {result['episode']}" for result in results)]
+    return [("Least distance of the true meshes, where they came near", headings, rows)] * bool(
+        rows
+    )
+
+
+def _approach(row: MeshFigures | None) -> str:
+    return "far" if row is None else f"{amount_text(row['distance_m'], 'm')} at {row['t']:.2f} s"
+
+
 def barrier_table(results: Sequence[EpisodeSummary]) -> list[Table]:
     """The least h of each row in these episodes, by unit and the nearest first. None or one."""
     results = [result for result in results if result["barriers"]]
@@ -84,9 +109,14 @@ def barrier_table(results: Sequence[EpisodeSummary]) -> list[Table]:
         for row in result["barriers"]:
             if row["min"] is not None:
                 least.setdefault((row["unit"], row["name"]), {})[result["episode"]] = row["min"]
+    nearest = sorted(least, key=lambda key: (key[0], min(least[key].values())))
+    by_unit = [list(keys) for _, keys in groupby(nearest, key=lambda key: key[0])]
+    # The page folds a long table, so the nearest rows of every unit come before all the others.
+    ordered = [key for keys in by_unit for key in keys[:_LEADING_ROWS]]
+    ordered += [key for keys in by_unit for key in keys[_LEADING_ROWS:]]
     rows = [
         [name, *(_amount(least[unit, name].get(result["episode"]), unit) for result in results)]
-        for unit, name in sorted(least, key=lambda key: (key[0], min(least[key].values())))
+        for unit, name in (ordered if len(nearest) > FOLDED_BEYOND else nearest)
     ]
     headings = ["barrier", *(f"episode {result['episode']}" for result in results)]
     return [("Least h of each barrier; below 0 is unsafe", headings, rows)] if rows else []

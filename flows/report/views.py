@@ -1,12 +1,14 @@
 """How a system is drawn. A system names its subclass of `View` in `System.views`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from PIL.Image import Image
 
 from flows.workspace.runs import Episode
 from pdl.arrays import Array
@@ -84,6 +86,10 @@ class View(ABC):
     def tile_times(self) -> Array:
         """Six moments that show what the system does."""
         return np.linspace(0, min(3.0, self.times[-1]), 6)
+
+    def worst_moment(self, settings: Mapping[str, Any]) -> tuple[Image, str] | None:
+        """A picture of it and its caption, from the settings that the episode ran with."""
+        return None
 
     def plot_task(self, axes: Any, color: str) -> bool:
         """Draw how the task went, such as landings against stones. False if there is nothing."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from flows.console import progress, result_line, say
+from flows.stages.meshes import mesh_figures
 from flows.workspace.root import SPOOL, home
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
@@ -61,14 +62,22 @@ def runner_for(params: Params, controller: Controller | None = None) -> Iterator
         yield address
 
 
-def save_log(path: Path, telemetry: Telemetry, controller: Controller | None) -> None:
-    """Write the ticks as Parquet, with the record and, given the controller, the figures."""
+def save_log(
+    path: Path, telemetry: Telemetry, controller: Controller | None, params: Params | None = None
+) -> None:
+    """Write the ticks as Parquet, with the record and, given the controller, the figures.
+
+    With `params`, a simulation is measured on the true meshes too.
+    """
     record, log = telemetry.record, telemetry.columns()
     header = {"table": "log", **{k: v for k, v in record.items() if k not in ("columns", "phase")}}
     if controller:
+        metrics = measure(log, controller, record["task"], record["outcome"])
+        if params and record["simulated"]:
+            metrics.update(mesh_figures(log, controller.system, params))
         header |= {
             "good_rows": good_rows(log, record["task"], record["outcome"]),
-            "metrics": measure(log, controller, record["task"], record["outcome"]),
+            "metrics": metrics,
             "timing": timing(log) | {"missed_deadlines": record.get("missed", 0)},
         }
     write_table(path, [pd.DataFrame(log).astype({"step": int, "flags": int})], header)
@@ -189,7 +198,7 @@ def experiment(params: Params, episode: Episode, address: str) -> None:
             )
         if settings := read_json(pending).get("settings"):  # as sent, even by an earlier attempt
             record["settings"] = settings
-        save_log(episode.log, telemetry, controller)
+        save_log(episode.log, telemetry, controller, params)
         pending.unlink()
         with contextlib.suppress(PdlError):
             client.request("release", id=record["id"])

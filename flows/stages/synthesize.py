@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flows.console import say
 from flows.workspace.runs import Episode
 from pdl.controller import Controller
 from pdl.settings.params import Params
@@ -14,4 +15,7 @@ def synthesize(params: Params, episode: Episode) -> None:
         with np.load(episode.fit / "arrays.npz", allow_pickle=False) as arrays:
             data = [source["dataset_md5"] for source in record["sources"]]
             controller = controller.with_estimator(record["estimator"], dict(arrays), data)
+    if not episode.number:
+        for sentence in controller.system.left_out:
+            say(f"  note: {sentence}")
     controller.save(episode.controller)

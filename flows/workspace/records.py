@@ -62,5 +62,7 @@ class RunSummary(TypedDict):
     best_controller: str | None
     best_controller_cautions: list[str]
     differences: list[str]
+    left_out: NotRequired[list[str]]
+    """What whole-body barriers do not guard, if anything."""
     mlflow_run_id: str | None
     report: str

@@ -74,6 +74,11 @@ class Episode:
         path = self.controller / "controller.json"
         return read_json(path)["estimator"].get("screening", []) if path.exists() else []
 
+    def left_out(self) -> list[str]:
+        """What its controller's whole-body barriers do not guard, a sentence each."""
+        path = self.controller / "controller.json"
+        return read_json(path)["system"].get("left_out", []) if path.exists() else []
+
     def summary(self) -> EpisodeSummary:
         """The episode's figures, which a seed reproduces, and its paths."""
         header = read_log_header(self.log)
@@ -176,4 +181,6 @@ class Run:
             "mlflow_run_id": self.record.get("mlflow_run_id"),
             "report": str(self.report),
         }
+        if episodes and (left_out := self.episode(episodes[-1]["episode"]).left_out()):
+            summary["left_out"] = left_out
         return dict(summary)

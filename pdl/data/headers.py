@@ -18,7 +18,28 @@ class RowFigures(TypedDict):
     min: float | None
 
 
-class Metrics(TypedDict):
+class MeshFigures(TypedDict):
+    """How near one link's true geometry came to an obstacle, or to another link."""
+
+    name: str
+    links: list[str]
+    distance_m: float
+    """Zero or less if they touched."""
+    t: float
+
+
+class TrueFigures(TypedDict, total=False):
+    """What a simulated experiment with whole-body barriers measures on the meshes."""
+
+    meshes: list[MeshFigures]
+    """Those that came within 5 cm, the nearest first."""
+    mesh_violation_m: float
+    mesh_clearance_m: float
+    mesh_error: str
+    """Why there are no such figures."""
+
+
+class Metrics(TrueFigures):
     """The figures of one experiment. A system may add its own."""
 
     outcome: str

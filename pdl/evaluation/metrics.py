@@ -32,16 +32,21 @@ def find_gaps(log: Columns, names: list[str]) -> Gaps:
     return Gaps(np.asarray(missing.any(axis=1)), holed)
 
 
+def true_states(log: Columns, system: System) -> Array:
+    """x at each tick: the plant's true state where it reports one, else the sensors'."""
+    names = system.state_columns
+    true = stack(log, [_TRUTH + name if _TRUTH + name in log else name for name in names])
+    return np.where(np.isfinite(true), true, stack(log, names))
+
+
 def true_barriers(log: Columns, controller: Controller) -> Array:
     """h at each tick: from the plant's true state where it reports one, else as logged.
 
     It is NaN at a tick that has neither.
     """
     system = controller.system
-    names = system.state_columns
-    sensed, context = stack(log, names), stack(log, system.context_names)
-    true = stack(log, [_TRUTH + name if _TRUTH + name in log else name for name in names])
-    x = np.where(np.isfinite(true), true, sensed)
+    sensed, context = stack(log, system.state_columns), stack(log, system.context_names)
+    x = true_states(log, system)
     known = np.isfinite(np.hstack([x, context])).all(axis=1, keepdims=True)
     h = stack(log, system.columns("h"))
     if len(differs := np.flatnonzero((known & (x != sensed)).any(axis=1))):

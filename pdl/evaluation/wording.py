@@ -64,6 +64,16 @@ def crossed_barriers(figures: Figures) -> list[str]:
     return [by_unit[unit] for unit in figures["violations"] if unit in by_unit]
 
 
+def mesh_text(figures: Figures) -> str:
+    """How near the true meshes came, or how deep they touched."""
+    if "meshes" not in figures:
+        return ABSENT
+    clearance = figures["mesh_clearance_m"]
+    if clearance <= 0:
+        return f"touched, {amount_text(figures['mesh_violation_m'], 'm')} deep"
+    return f"{'' if figures['meshes'] else 'over '}{amount_text(clearance, 'm')} clear"
+
+
 def screening_caution(causes: list[str]) -> list[str]:
     """One sentence for a controller that failed screening; none for any other."""
     sentence = f"the controller failed screening, and may not move a robot: {'; '.join(causes)}"
@@ -82,6 +92,10 @@ def cautions(figures: Figures) -> list[str]:
             f"{missing} of {figures['ticks']} ticks have no finite value of "
             f"{listed(figures['missing_columns'])}, so the violation may be larger"
         )
+    if touched := [row["name"] for row in figures.get("meshes", ()) if row["distance_m"] <= 0]:
+        found.append(f"the true meshes touched: {listed(touched)}")
+    if "mesh_error" in figures:
+        found.append(f"the true meshes were not measured: {figures['mesh_error'].rstrip('.')}")
     if never_active(figures):
         found.append("the filter was never active, so this motion says nothing of its safety")
     return found

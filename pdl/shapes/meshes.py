@@ -3,10 +3,11 @@
 import io
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
@@ -25,6 +26,7 @@ _APPEARANCE = {
 """COLLADA's tags that hold no geometry, and whose faults therefore do not matter."""
 _SIDES = 32
 """Of the prism that stands for a cylinder: 0.5% wider at its edges."""
+_BALL_CORNERS = 400
 
 
 def _collada(raw: bytes) -> Array:
@@ -79,12 +81,12 @@ def content_hash(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}. Make the mesh readable.") from None
 
 
-def _convex(points: Array) -> Array:
-    """The faces of the points' hull, pushed out until they clear the unit sphere."""
-    from scipy.spatial import ConvexHull
-
-    hull = ConvexHull(points)
-    return points[hull.simplices] / np.abs(hull.equations[:, 3]).min()
+@cache
+def _ball() -> Array:
+    """Triangles that just clear the unit sphere, each anticlockwise from outside."""
+    hull = ConvexHull(directions(_BALL_CORNERS))
+    faces = hull.points[hull.simplices] / np.abs(hull.equations[:, 3]).min()
+    return np.where(np.linalg.det(faces)[:, None, None] > 0, faces, faces[:, ::-1])
 
 
 def directions(count: int) -> Array:
@@ -117,13 +119,13 @@ def _unplaced(part: Part) -> Array:
         return _prism(square, 1.0) * part.size
     radius = part.size[0]
     if part.kind == "sphere":
-        return radius * _convex(directions(400))
+        return radius * _ball()
     turns, length = 2 * np.pi * np.arange(_SIDES) / _SIDES, part.size[1]
     circle = np.column_stack([np.cos(turns), np.sin(turns)]) / np.cos(np.pi / _SIDES)
     tube = _prism(radius * circle, length)
     if part.kind == "cylinder":
         return tube
-    ball, end = radius * _convex(directions(400)), np.array([0, 0, length / 2])
+    ball, end = radius * _ball(), np.array([0, 0, length / 2])
     return np.concatenate([tube, ball + end, ball - end])
 
 

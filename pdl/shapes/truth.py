@@ -54,6 +54,11 @@ class Guard(NamedTuple):
     slot: int | None = None
     """Where in the context the obstacle's position is, if it can move."""
 
+    @property
+    def links(self) -> list[str]:
+        """The one or two that it is about."""
+        return [self.link, self.other] if isinstance(self.other, str) else [self.link]
+
 
 def _floor(best: float) -> float:
     """Ticks that cannot be under this are not worth measuring."""

@@ -34,8 +34,8 @@ def led_by(triangles: Array, corner: Indices) -> Array:
     return np.take_along_axis(triangles, order[:, :, None], axis=1)
 
 
-def _scatter(triangles: Array, spacing: float) -> Array:
-    """Points on the triangles, corners included, no further apart than `spacing`."""
+def scatter(triangles: Array, spacing: float) -> tuple[Array, Indices]:
+    """Points no further apart than `spacing`, corners included, and the triangle of each."""
     edges = edge_lengths(triangles)
     apex, left, right = led_by(triangles, edges.argmin(axis=1)).transpose(1, 0, 2)
     along, across = (
@@ -46,7 +46,7 @@ def _scatter(triangles: Array, spacing: float) -> Array:
     place = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
     row, column = np.divmod(place, across[owner])
     down, over = (row / (along[owner] - 1))[:, None], (column / (across[owner] - 1))[:, None]
-    return apex[owner] + down * ((left - apex)[owner] + over * (right - left)[owner])
+    return apex[owner] + down * ((left - apex)[owner] + over * (right - left)[owner]), owner
 
 
 def thinned(points: Array, spacing: float) -> Array:
@@ -73,7 +73,7 @@ class Volume:
         hull = hull_of(corners)
         self.extremes: Array = hull.points[hull.vertices]
         self._planes = hull.equations
-        scattered = _scatter(triangles, 0.7 * self.cell)  # close enough to miss no cell
+        scattered, _ = scatter(triangles, 0.7 * self.cell)  # close enough to miss no cell
         self.surface = np.vstack([self.extremes, thinned(scattered, self.cell / 2)])
         self._origin = low - 1.25 * self.cell
         touched = np.zeros(np.ceil(extent / self.cell).astype(int) + 4, dtype=bool)

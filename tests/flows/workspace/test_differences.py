@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from helpers import DATA, ROOT, settings
+from robots import SELF, TABLE, arm_with_hand
 
 from flows.workspace.differences import differences, same_robot
 from flows.workspace.presets import PRESETS
@@ -62,3 +63,14 @@ def test_a_controller_of_the_first_release_is_current():
     stored = load_controller(DATA / "v1/episode_1/controller")
     assert differences(stored, load_params(DATA / "v1/params.yaml")) == []
     assert differences(stored, settings("arm")) == ["system"]
+
+
+def test_another_shape_is_a_difference_and_not_another_robot():
+    guarded = {"barriers": [TABLE, SELF]}
+    stored = Controller.from_params(settings("arm", guarded))
+    assert differences(stored, settings("arm", guarded)) == []
+    longer = {"robot.urdf": arm_with_hand('<box size="0.19 0.05 0.03"/>')}
+    held = {"robot.shapes": {"tool": {"spheres": [{"center": [0, 0, 0], "radius": 0.05}]}}}
+    for change, shape in ((longer, "shapes.hand"), (held, "shapes.tool")):
+        found = differences(stored, settings("arm", guarded | change))
+        assert shape in found and same_robot(found)

@@ -1,0 +1,155 @@
+"""A fixed-base robot and its barriers as triangles, for the report's still and for `pdl view`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from pdl.arm.geometry import true_parts
+from pdl.arm.params import ArmParams
+from pdl.arrays import Array
+from pdl.exceptions import InputError
+from pdl.shapes.kinematics import Kinematics
+from pdl.shapes.meshes import triangles
+from pdl.shapes.robot import as_parts
+from pdl.shapes.truth import center_of
+from pdl.systems.base import System
+from pdl.urdf.collision import Part
+
+_BONE, _MARKER = 0.015, 0.015
+"""m. The radii of a rod that stands for a link with no geometry, and of a guarded frame's ball."""
+_SMALLEST = 0.2
+"""m. No scene reaches less far."""
+_POSES = 200
+
+
+class Obstacle(NamedTuple):
+    """The shape of one entry of `barriers`."""
+
+    barrier: int
+    faces: Array
+    """About its centre."""
+    center: Array
+    slot: int | None
+    """Where the context holds its centre, if it can move."""
+    encloses: bool
+    """Whether the robot is inside it."""
+
+    def at(self, context: Array) -> Array:
+        """Its centre."""
+        return self.center if self.slot is None else context[self.slot : self.slot + 3]
+
+
+class Subject(NamedTuple):
+    """What a row of h is about."""
+
+    barrier: int
+    links: list[str]
+
+
+def _shape(kind: str, *size: float, placement: Any = None) -> Array:
+    return triangles([Part(kind, size, np.eye(4) if placement is None else placement)])
+
+
+def _turned(axis: Array, position: Array) -> Array:
+    """A placement whose z lies along `axis`."""
+    turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), axis)
+    return pin.SE3(turn.matrix(), position).homogeneous
+
+
+class Scene:
+    """`meshes` and `spheres` hold each link's triangles in its own frame.
+
+    The meshes come from `params`. Without them, rods join the joints, and `notes` says why.
+    """
+
+    def __init__(self, system: System, params: ArmParams | None) -> None:
+        self.system, self.notes = system, list[str]()
+        self._kinematics, self._specs = Kinematics(system.model), system.description["barriers"]
+        shapes = system.description.get("shapes", {})
+        self.spheres = {link: triangles(as_parts(rows)) for link, rows in shapes.items()}
+        for frame in (spec["frame"] for spec in self._specs if "frame" in spec):
+            self.spheres.setdefault(frame, _shape("sphere", _MARKER))
+        self.meshes = self._read(params) or self._rods()
+        self._frame_ids = {name: system.model.frame_id(name) for name in self.meshes | self.spheres}
+        self.middle, self.reach = self._extent()
+        self.obstacles = [
+            self._obstacle(index, spec)
+            for index, spec in enumerate(self._specs)
+            if spec["kind"] in ("half_space", "box", "sphere")
+        ]
+        self.subjects = [
+            Subject(index, self._links(spec, row))
+            for index, (spec, rows) in enumerate(zip(self._specs, system.row_counts, strict=True))
+            for row in range(rows)
+        ]
+        """One for each row of h."""
+
+    def _read(self, params: ArmParams | None) -> dict[str, Array]:
+        if params is None:
+            self.notes.append("No meshes are shown, as no workspace here describes this robot.")
+            return {}
+        try:
+            parts = true_parts(params.robot, self._kinematics.frames)
+            return {link: triangles(own) for link, own in parts.items()}
+        except InputError as error:
+            self.notes.append(f"No meshes are shown. {error}")
+            return {}
+
+    def _rods(self) -> dict[str, Array]:
+        frames, rods = self.system.model.pinocchio.frames, {}
+        for link, frame in self._kinematics.frames.items():
+            ends = [
+                frame.placement.actInv(self._mount(other)).translation
+                for other in frames
+                if other.type != pin.FrameType.BODY and frames[other.parentFrame] == frame
+            ]
+            pieces = [
+                _shape("cylinder", _BONE, length, placement=_turned(end, end / 2))
+                for end in ends
+                if (length := float(np.linalg.norm(end))) > _BONE
+            ]
+            rods[link] = np.concatenate([_shape("sphere", _BONE), *pieces])
+        return rods
+
+    def _mount(self, joint: Any) -> Any:
+        """Where a joint's frame sits on the body that carries it."""
+        moves = joint.type == pin.FrameType.JOINT
+        tree = self.system.model.pinocchio
+        return tree.jointPlacements[joint.parentJoint] if moves else joint.placement
+
+    def _extent(self) -> tuple[Array, float]:
+        """The middle of the places that the robot can reach, and how far they lie from it."""
+        limits = self._kinematics.lower, self._kinematics.upper
+        poses = np.random.default_rng(0).uniform(*limits, (_POSES, self.system.model.nq))
+        joints = self._kinematics.joints(poses)
+        points = np.vstack([self._kinematics.link(link, joints).position for link in self.meshes])
+        return (points.min(0) + points.max(0)) / 2, max(np.ptp(points, axis=0).max() / 2, _SMALLEST)
+
+    def _obstacle(self, index: int, spec: Mapping[str, Any]) -> Obstacle:
+        center, names = center_of(spec), self.system.context_names
+        if spec["kind"] == "half_space":  # the part that the robot can reach
+            normal = np.divide(spec["normal"], np.linalg.norm(spec["normal"]))
+            offset = self.middle - center
+            place = _turned(normal, offset - (offset @ normal) * normal)
+            faces = _shape("box", 1, 1, 0)[-4:] * 2 * self.reach @ place[:3, :3].T + place[:3, 3]
+        elif spec["kind"] == "sphere":
+            faces = _shape("sphere", 1) * spec["radius"]
+        else:
+            faces = _shape("box", 1, 1, 1) * np.subtract(spec["upper"], spec["lower"])
+        slot = names.index(f"{spec['name']}_x") if "name" in spec else None
+        return Obstacle(index, faces, center, slot, spec.get("keep") == "inside")
+
+    def _links(self, spec: Mapping[str, Any], row: int) -> list[str]:
+        if spec["kind"] == "self_collision":
+            return self.system.description["pairs"][row]["links"]
+        if "links" in spec:
+            return [spec["links"][row]]
+        return [spec["frame"]] if "frame" in spec else []
+
+    def places(self, q: Array) -> dict[str, Any]:
+        """Pinocchio's placement of everything in `meshes` and `spheres`."""
+        model = self.system.model
+        pin.framesForwardKinematics(model.pinocchio, model.data, q)
+        return {link: model.data.oMf[frame].copy() for link, frame in self._frame_ids.items()}
