@@ -9,13 +9,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from flows.cli import bench, biped, campaign, data, loop, runner, stress, studies
+from flows.cli import bench, biped, campaign, data, loop, runner, stress, studies, view
 from flows.processes import spare_the_collector
 from pdl.exceptions import InputError, PdlError
 
 _PANELS = {
     "Start here": ("init", "run"),
-    "Look at results": ("ui", "evaluate", "score", "stress", "lineage"),
+    "Look at results": ("ui", "view", "evaluate", "score", "stress", "lineage"),
     "Your own robot": ("import", "export", "runner", "keys"),
     "Many runs": ("sweep", "compare", "schedule", "campaign"),
     "The biped": ("gait", "course"),
@@ -44,7 +44,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _module in (loop, studies, stress, data):
+for _module in (loop, studies, stress, view, data):
     app.add_typer(_module.app)
 app.command()(campaign.schedule)
 app.command()(runner.keys)

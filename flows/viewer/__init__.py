@@ -1,0 +1,1 @@
+"""`pdl view`: the robot, its shapes and its barriers in a browser."""
