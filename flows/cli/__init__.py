@@ -9,14 +9,14 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from flows.cli import bench, biped, campaign, data, loop, runner, stress, studies, view
+from flows.cli import bench, biped, campaign, data, loop, ros, runner, stress, studies, view
 from flows.processes import spare_the_collector
 from pdl.exceptions import InputError, PdlError
 
 _PANELS = {
     "Start here": ("init", "run"),
     "Look at results": ("ui", "view", "evaluate", "score", "stress", "lineage"),
-    "Your own robot": ("import", "export", "runner", "keys"),
+    "Your own robot": ("import", "export", "runner", "ros", "keys"),
     "Many runs": ("sweep", "compare", "schedule", "campaign"),
     "The biped": ("gait", "course"),
     "Upkeep": ("pipeline", "track", "bench"),
@@ -50,6 +50,7 @@ app.command()(campaign.schedule)
 app.command()(runner.keys)
 app.add_typer(campaign.app, name="campaign")
 app.add_typer(runner.app, name="runner")
+app.add_typer(ros.app, name="ros")
 app.add_typer(biped.gait_app, name="gait")
 app.add_typer(biped.course_app, name="course")
 app.add_typer(bench.app, name="bench")

@@ -18,6 +18,7 @@ from pdl.systems.base import System
 from pdl.systems.loading import load_params
 from rt_runner.plants.bridge import BridgeOptions
 from rt_runner.plants.registry import plant_class
+from rt_runner.ros.options import RosOptions
 from rt_runner.security import require_keys
 
 
@@ -62,6 +63,8 @@ def _check_plant(params: Params, system: System) -> None:
     if params.plant.backend == "bridge":
         options = validate(BridgeOptions, params.plant.options, "params.yaml: plant.options")
         require_keys(options.address, Path(options.keys) if options.keys else None)
+    if params.plant.backend == "ros2":
+        validate(RosOptions, params.plant.options, "params.yaml: plant.options")
     if params.dataset.max_gap and params.dataset.max_gap * params.filter.rate < 1:
         raise InputError(
             "params.yaml: dataset.max_gap: is under one tick of filter.rate. "
