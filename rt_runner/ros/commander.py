@@ -106,12 +106,19 @@ class Commander:
 
     def send(self, u: Array, x: Array) -> None:
         """Publish the command u, which rests on the state x. After `stop`, this does nothing."""
-        if self._stopped:
-            return
+        if not self._stopped:
+            self._announce(x, u)
+            self._last = x.copy(), u.copy()
+            self._link.publish(u, self._orders["title"])
+
+    def reassure(self) -> None:
+        """There is nothing to publish, and the keeper need not step in."""
+        if self._last is not None and not self._stopped:
+            self._announce(*self._last)
+
+    def _announce(self, x: Array, u: Array) -> None:
         if not self._keeper.tell(keeper.MOVING, x, u):
             raise PdlError("the keeper process has died or frozen, so the robot was stopped")
-        self._last = x.copy(), u.copy()
-        self._link.publish(u, self._orders["title"])
 
     def stop(self) -> None:
         """Have the keeper hold the robot. One that was never commanded is left alone."""

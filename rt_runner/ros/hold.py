@@ -22,6 +22,8 @@ _INTEGRAL_SHARE = 0.5
 """Of a motor's limit: the most that the integral may add."""
 _STUCK_ERROR, _STUCK_INTEGRAL_TIMES = 0.05, 10
 """rad or m. An error that outlasts the integral is a blocked joint, or another controller's."""
+_BLIND_SECONDS = 1.0
+"""Then nothing more is sent: a driver that is started again must not get a command from before."""
 _LONGEST_STEP = 4
 """Periods. A longer gap between two commands is not integrated over."""
 
@@ -32,10 +34,28 @@ class Hold(ABC):
     def __init__(self, controller: Controller, x: Array, last: Array) -> None:
         self._controller, self._period = controller, 1 / controller.document["filter"]["rate"]
         self._x, self._last = x.copy(), last.copy()
+        self._blind_for = 0.0
+
+    def rest(self, x: Array | None, elapsed: float) -> Array | None:
+        """The stop's next command, if any, `elapsed` s after its last. `x` is None if unknown."""
+        elapsed = min(elapsed, _LONGEST_STEP * self._period)
+        if x is None:
+            self._blind_for += elapsed
+            return self._unseen(elapsed) if self._blind_for <= _BLIND_SECONDS else None
+        if self._blind_for:
+            self._blind_for = 0.0
+            self._found(x)
+        return self._seen(x, elapsed)
 
     @abstractmethod
-    def rest(self, x: Array | None, elapsed: float) -> Array:
-        """The stop's next command, `elapsed` seconds after its last. `x` is None if unknown."""
+    def _unseen(self, elapsed: float) -> Array:
+        """The command that needs no state."""
+
+    def _seen(self, x: Array, elapsed: float) -> Array:
+        return self._unseen(elapsed)
+
+    def _found(self, x: Array) -> None:  # noqa: B027 (optional)
+        """The states are back. The robot may have been moved meanwhile."""
 
     @abstractmethod
     def follow(self, x: Array, elapsed: float, position: Array, speed: Array) -> Array:
@@ -45,10 +65,17 @@ class Hold(ABC):
 class PositionHold(Hold):
     """Keeps the last target: the measured position would sag. A target far ahead is cut short."""
 
-    def rest(self, x: Array | None, elapsed: float) -> Array:
-        q, dq = self._x.reshape(2, -1)
+    def __init__(self, controller: Controller, x: Array, last: Array) -> None:
+        q, dq = x.reshape(2, -1)
         reach = _SAG + _LEAD_SECONDS * np.abs(dq)
-        return np.clip(self._last, q - reach, q + reach)
+        super().__init__(controller, x, np.clip(last, q - reach, q + reach))
+
+    def _unseen(self, elapsed: float) -> Array:
+        return self._last
+
+    def _found(self, x: Array) -> None:
+        q = x[: len(self._last)]
+        self._last = np.where(np.abs(self._last - q) > _SAG, q, self._last)
 
     def follow(self, x: Array, elapsed: float, position: Array, speed: Array) -> Array:
         return position
@@ -57,7 +84,7 @@ class PositionHold(Hold):
 class VelocityHold(Hold):
     """Zero is the one velocity that may be held for ever."""
 
-    def rest(self, x: Array | None, elapsed: float) -> Array:
+    def _unseen(self, elapsed: float) -> Array:
         return np.zeros_like(self._last)
 
     def follow(self, x: Array, elapsed: float, position: Array, speed: Array) -> Array:
@@ -80,11 +107,10 @@ class TorqueHold(Hold):
         self._anchor: Array | None = None
         self._integral, self._stuck_for = np.zeros(len(last)), 0.0
 
-    def rest(self, x: Array | None, elapsed: float) -> Array:
-        elapsed = min(elapsed, _LONGEST_STEP * self._period)
-        if x is None:
-            self._anchor = None
-            return self._brake_blind(elapsed)
+    def _found(self, x: Array) -> None:
+        self._anchor = None
+
+    def _seen(self, x: Array, elapsed: float) -> Array:
         self._x, q = x.copy(), x[: len(self._still)]
         if self._stuck_for * self._integral_rate > _STUCK_INTEGRAL_TIMES:
             self._anchor, self._integral = None, np.zeros(len(q))
@@ -103,7 +129,7 @@ class TorqueHold(Hold):
         load = self._controller.inverse_dynamics(q, self._still, self._still)
         return self._within_limits(q, load, spring + mass @ (self._damping * (speed - dq)))[0]
 
-    def _brake_blind(self, elapsed: float) -> Array:
+    def _unseen(self, elapsed: float) -> Array:
         q, dq = self._x.reshape(2, -1)
         slowing = -self._damping * dq
         load = self._controller.inverse_dynamics(q, dq, self._still)
@@ -132,3 +158,10 @@ _HOLDS: dict[str, type[Hold]] = {
 def hold_from(controller: Controller, x: Array, last: Array) -> Hold:
     """The hold for this controller's kind of command."""
     return _HOLDS[controller.system.command](controller, x, last)
+
+
+def warm_up(controller: Controller) -> None:
+    """Load all that a hold needs now, so that it is quick later."""
+    home = controller.system.home
+    resting = np.concatenate([home, np.zeros_like(home)])
+    hold_from(controller, resting, home).rest(resting, 0.0)

@@ -25,7 +25,7 @@ from pdl.controller import Controller
 from rt_runner.clock import WATCH_PRIORITY, promote
 from rt_runner.record import explain
 from rt_runner.ros.graph import Float64MultiArray, label
-from rt_runner.ros.hold import Hold, hold_from
+from rt_runner.ros.hold import Hold, hold_from, warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 
@@ -70,7 +70,8 @@ class Holding:
 
     def _publish(self) -> None:
         now, x = time.monotonic(), self._link.states.x if self._sees() else None
-        self._link.publish(self._hold.rest(x, now - self._published), self.title)
+        if (u := self._hold.rest(x, now - self._published)) is not None:
+            self._link.publish(u, self.title)
         self._published = now
 
     def step(self) -> None:
@@ -98,8 +99,7 @@ class Keeper:
         self._holding: Holding | None = None
         self._orphaned = self._dismissed = False
         link.connect()
-        resting = np.concatenate([system.home, 0 * system.home])
-        hold_from(controller, resting, system.home).rest(resting, 0)  # so that all is loaded
+        warm_up(controller)
 
     def dismiss(self, *_: object) -> None:
         """End once the robot is at rest and the owner is gone."""

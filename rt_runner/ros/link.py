@@ -96,7 +96,8 @@ class Link:
             raise InputError(f"{self._prefix}joints: {node} has {order}. Use that order.")
         if not (order or self.joints):
             raise InputError(
-                f"{self._prefix}joints: {node} does not tell its joints. List them in its order."
+                f"{self._prefix}joints: the controller behind {self.topic} does not tell its "
+                "joints. List them in its order."
             )
         self.joints = self.joints or self._checked(order, f"{node}: joints")
 
@@ -115,7 +116,7 @@ class Link:
         if self._context:
             for message, arrived in self._context.take():
                 self.context.add(message.data, arrived)
-        completed = [self.states.add(*taken) for taken in self._states.take()]
+        completed = [self.states.add(*taken, time.monotonic()) for taken in self._states.take()]
         return any(completed)
 
     def wait(self, seconds: float, also: Sequence[Inbox] = ()) -> bool:

@@ -16,7 +16,7 @@ from pdl.filtering.select import build_filter
 from rt_runner.output import relayed_output
 from rt_runner.ros.commander import Commander
 from rt_runner.ros.graph import Float64MultiArray, UInt32
-from rt_runner.ros.hold import Hold, hold_from
+from rt_runner.ros.hold import Hold, hold_from, warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Pace
@@ -49,6 +49,7 @@ class FilterNode:
         self._input = link.graph.inbox(Float64MultiArray, options.input)
         self._flags = link.graph.publisher(UInt32, options.flags)
         self._tick = build_filter(controller)
+        warm_up(controller)
         self._wanted: Array | None = None
         self._heard = self._taken = self._published = -math.inf
         self._answers = False
@@ -136,7 +137,7 @@ class FilterNode:
         return True
 
     def _resting_command(self, x: Array | None) -> Array | None:
-        """None if this node has never commanded the robot."""
+        """None if this node has never commanded the robot, or has long not seen it."""
         if self._last is None:
             return None
         seen, last = self._last
@@ -158,7 +159,9 @@ class FilterNode:
         self._publish(self._resting_command(x), Flag.STOP | flags, doing)
 
     def _publish(self, u: Array | None, flags: int, doing: str) -> None:
-        if u is not None and self._last is not None:
+        if u is None or self._last is None:
+            self._commander.reassure()
+        else:
             self._commander.send(u, self._last[0])
         self._published = time.monotonic()
         self._flags.publish(UInt32(data=int(flags)))

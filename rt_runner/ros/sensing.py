@@ -35,8 +35,8 @@ class States:
         self._next_t = 0.0
         self._clock = None if simulated else DriverClock(LOOSE_DRIFT)  # a simulator may be slow
 
-    def add(self, message: Any, arrived: float) -> bool:
-        """Take in a message. Returns whether it completes a new state."""
+    def add(self, message: Any, arrived: float, now: float) -> bool:
+        """Take in a message that came between these times. Returns whether a state is new."""
         if len(message.position) != len(message.name):
             return False
         speeds = message.velocity if len(message.velocity) == len(message.name) else None
@@ -53,7 +53,7 @@ class States:
             self._earliest = min(self._earliest, arrived)
             if place == 0:
                 self._advance(message.header.stamp, arrived)
-        return not self._awaited and self._complete(arrived)
+        return not self._awaited and self._complete(now)
 
     def _advance(self, header: Any, arrived: float) -> None:
         stamp = header.sec + 1e-9 * header.nanosec
@@ -62,7 +62,7 @@ class States:
             self._next_t += by_stamp if stamp and by_stamp >= 0 else arrived - self._arrived
         self._stamp, self._arrived = stamp, arrived
 
-    def _complete(self, arrived: float) -> bool:
+    def _complete(self, now: float) -> bool:
         sensed, elapsed = self._earliest, self._next_t - self.t
         self._awaited, self._earliest = set(self._places), math.inf
         first = self.sensed == -math.inf
@@ -72,7 +72,7 @@ class States:
         for place in map(self._places.__getitem__, self.derived):
             dq[place] = 0.0 if first else (q[place] - self.x[place]) / elapsed
         self.x, self.t = self._gathered.flatten(), self._next_t
-        self.sensed = min(sensed, self._clock.ours(self.t, arrived)) if self._clock else sensed
+        self.sensed = min(sensed, self._clock.ours(self.t, now)) if self._clock else sensed
         return True
 
 

@@ -10,6 +10,7 @@ from rt_runner.plants.registry import build_plant
 from rt_runner.ros.hold import hold_from
 
 RATE = 500
+SERVO = {"robot.command": "position", "filter": {}}
 POSE, SPEED = np.array([0.0, -1.1, 1.9, 0.4]), np.array([1.5, 1.0, -1.0, 1.0])
 
 
@@ -43,9 +44,7 @@ def test_without_states_the_model_brakes_a_torque_robot():
 
 
 def test_a_far_position_target_is_not_followed_to_its_end():
-    controller = Controller.from_params(
-        settings("arm", {"robot.command": "position", "filter": {}})
-    )
+    controller = Controller.from_params(settings("arm", SERVO))
     x = np.r_[POSE, np.zeros(4)]
     assert hold_from(controller, x, POSE + 1).rest(x, 0) == pytest.approx(POSE + 0.1)
 
@@ -58,3 +57,11 @@ def test_a_torque_hold_gives_up_a_pose_that_the_robot_does_not_return_to():
     for _ in range(1100):
         u = hold.rest(np.r_[POSE + 0.5, still], 0.004)
     assert u == pytest.approx(controller.system.model.gravity(POSE + 0.5))
+
+
+def test_a_robot_that_comes_back_elsewhere_is_not_sent_to_its_old_target():
+    controller = Controller.from_params(settings("arm", SERVO))
+    hold = hold_from(controller, np.r_[POSE, np.zeros(4)], POSE)
+    unseen = [hold.rest(None, 0.001) for _ in range(1100)]
+    assert unseen[0] == pytest.approx(POSE) and unseen[-1] is None
+    assert hold.rest(np.r_[POSE + 0.5, np.zeros(4)], 0.001) == pytest.approx(POSE + 0.5)

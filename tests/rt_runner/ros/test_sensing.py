@@ -18,28 +18,32 @@ def message(stamp, velocity=None, **positions):
     )
 
 
+def add(states, sent, arrived):
+    return states.add(sent, arrived, arrived)
+
+
 def test_a_state_is_new_only_once_every_joint_has_been_heard_of():
     states = States(["a", "b"], simulated=False)
-    assert not states.add(message(5.0, [7.0, 3.0], finger=9.0, a=1.0), 100.0)
-    assert states.add(message(5.0, [4.0], b=2.0), 100.001)
+    assert not add(states, message(5.0, [7.0, 3.0], finger=9.0, a=1.0), 100.0)
+    assert add(states, message(5.0, [4.0], b=2.0), 100.001)
     assert states.x.tolist() == [1, 2, 3, 4] and states.sensed == 100.0
     for tick in range(1, 5):  # the gripper and one joint go on, and the other has died
-        assert not states.add(message(5 + tick / 100, finger=9.0, a=1.5), 100 + tick / 100)
+        assert not add(states, message(5 + tick / 100, finger=9.0, a=1.5), 100 + tick / 100)
     assert states.x.tolist() == [1, 2, 3, 4] and states.sensed == 100.0
 
 
 @pytest.mark.parametrize("velocity", [[], [np.nan]])
 def test_a_missing_velocity_is_derived(velocity):
     states = States(["a"], simulated=False)
-    states.add(message(5.0, velocity, a=1.0), 100.0)
-    states.add(message(5.01, velocity, a=1.02), 100.012)
+    add(states, message(5.0, velocity, a=1.0), 100.0)
+    add(states, message(5.01, velocity, a=1.02), 100.012)
     assert states.x == pytest.approx([1.02, 2.0]) and states.derived == {"a"}
 
 
 def test_a_velocity_that_fails_later_is_not_hidden():
     states = States(["a"], simulated=False)
-    states.add(message(5.0, a=1.0), 100.0)
-    states.add(message(5.01, [np.nan], a=1.0), 100.01)
+    add(states, message(5.0, a=1.0), 100.0)
+    add(states, message(5.01, [np.nan], a=1.0), 100.01)
     assert np.isnan(states.x[1])
 
 
@@ -54,7 +58,9 @@ def test_a_velocity_that_fails_later_is_not_hidden():
 )
 def test_time_follows_the_stamps_where_they_are_of_use(stamps, times):
     states = States(["a"], simulated=True)
-    found = [states.t for k, s in enumerate(stamps) if states.add(message(s, a=1.0), 100 + k / 100)]
+    found = [
+        states.t for k, s in enumerate(stamps) if add(states, message(s, a=1.0), 100 + k / 100)
+    ]
     assert found == pytest.approx(times)
 
 
@@ -62,7 +68,7 @@ def test_a_real_robots_states_age_when_their_stamps_fall_behind():
     real, simulated = States(["a"], False), States(["a"], True)
     for tick in range(101):
         for states in (real, simulated):
-            states.add(message(5 + tick / 1000, a=1.0), 100 + tick / 100)
+            add(states, message(5 + tick / 1000, a=1.0), 100 + tick / 100)
     assert simulated.sensed == 101 and real.sensed < 100.4
 
 
@@ -82,3 +88,10 @@ def test_an_obstacle_goes_on_at_its_velocity_and_then_stands():
     context.add([np.nan] * 6, 100.05), context.add([0.0] * 3, 100.05)
     assert context.at(100.1) == pytest.approx([0.9, 0, 0, -1, 0, 0])
     assert context.at(105.0) == pytest.approx([0.5, 0, 0, 0, 0, 0]) and context.age(105.0) == 5
+
+
+def test_an_unknown_time_of_arrival_does_not_age_later_states():
+    states = States(["a"], simulated=False)
+    states.add(message(5.0, a=1.0), 40.0, 100.0)
+    assert states.sensed == 40 and add(states, message(5.01, a=1.0), 100.01)
+    assert states.sensed == pytest.approx(100.01)
