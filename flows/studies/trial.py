@@ -5,6 +5,7 @@ therefore needs no view of the workspace, and a crash takes nothing else with it
 """
 
 import io
+import os
 import sys
 import tempfile
 import zipfile
@@ -13,7 +14,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flows.processes import spare_the_collector, tethered
+from flows.forks import Forker, Job
+from flows.processes import spare_the_collector
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
 from flows.stress import batch
@@ -22,6 +24,8 @@ from pdl.controller import Controller, load_controller
 from pdl.exceptions import PdlError
 from pdl.settings.params import Params
 from pdl.systems.loading import make_params
+
+_FORKER = Forker()
 
 
 @dataclass
@@ -62,24 +66,58 @@ def _renamed(value: Any, names: Mapping[str, str]) -> Any:
     return value
 
 
+def _is_outside(name: str) -> bool:
+    return Path(name).is_absolute() or ".." in Path(name).parts
+
+
+def _mirrored(name: str) -> str:
+    """Files keep their places, as a URDF finds its meshes and includes by them."""
+    return f"inputs{os.path.abspath(os.path.expanduser(name))}"
+
+
+def _carry_files(params: Params, root: Path) -> dict[str, Any]:
+    """Copy the files that the settings name, and return settings that find the copies."""
+    files, settings = params.files(), params.model_dump()
+    packages = settings.get("robot", {}).get("packages", [])
+    scattered = any(_is_outside(os.path.expanduser(name)) for name in [*files, *packages])
+    names = {}
+    for name in files:
+        is_own_code = name.endswith(".py") and not _is_outside(name)  # controllers hold its name
+        names[name] = _mirrored(name) if scattered and not is_own_code else name
+        (root / names[name]).parent.mkdir(parents=True, exist_ok=True)
+        (root / names[name]).write_bytes(Path(name).read_bytes())
+    settings = _renamed(settings, names)
+    if scattered and packages:
+        settings["robot"]["packages"] = [_mirrored(folder) for folder in packages]
+    return settings
+
+
 def pack(trial: Trial, folder: Path, kind: str) -> bytes:
     """Everything that a worker needs. Results will live in the workspace at `folder`."""
     with tempfile.TemporaryDirectory() as scratch:
-        root, names = Path(scratch), {}
-        for index, name in enumerate(trial.params.files()):
-            outside = Path(name).is_absolute() or ".." in Path(name).parts
-            names[name] = f"inputs/{index}-{Path(name).name}" if outside else name
-            (root / names[name]).parent.mkdir(parents=True, exist_ok=True)
-            (root / names[name]).write_bytes(Path(name).read_bytes())
+        root = Path(scratch)
         run = Run.create(root / folder, kind, trial.params, label=trial.label, tags=trial.tags)
-        run.update(
-            local_params=_renamed(trial.params.model_dump(), names), with_report=trial.report
-        )
+        run.update(local_params=_carry_files(trial.params, root), with_report=trial.report)
         if trial.controller:
             run.update(variations=trial.variations)
             for number in range(len(trial.variations)):
                 trial.controller.save(run.episode(number).controller)
         return _zip(root)
+
+
+def _libraries(run: Run) -> list[str]:
+    """The modules that a trial is likely to need."""
+    record, modules = run.record, [__name__]
+    if record["kind"] != batch.KIND:
+        modules.append("flows.stages.validate")
+    if record["with_report"]:
+        modules.append("flows.report.page")
+    if "variations" not in record and record["params"]["episodes"]:
+        modules.append("flows.stages.train")
+        learner = record["params"]["learner"]
+        if learner["kind"] == "pdl" or learner["network"] != "never":
+            modules += ["pdl.learning.networks", "torch._dynamo"]  # its optimisers load the latter
+    return modules
 
 
 def run_packed(archive: bytes, folder: str) -> tuple[bytes, str | None]:
@@ -88,10 +126,11 @@ def run_packed(archive: bytes, folder: str) -> tuple[bytes, str | None]:
         root = Path(scratch)
         unzip(archive, root)
         diary = root / folder / "trial.log"
-        with tethered(
-            [sys.executable, "-P", "-m", "flows.studies.trial", folder], diary, cwd=root
-        ) as process:
-            failed = process.wait()
+        environment = {**os.environ, "PYTHONSAFEPATH": "1"}
+        preload = _libraries(Run(root / folder))
+        job = Job(__name__, "main", [__name__, folder], scratch, environment, preload)
+        with diary.open("ab") as output:
+            failed = _FORKER.run(job, output.fileno())
         last = diary.read_text(errors="replace").strip().rpartition("error: ")[2][-500:]
         return _zip(root / folder), (last or "the trial's process died") if failed else None
 
@@ -118,7 +157,8 @@ def _work(run: Run) -> None:
             write_episode_figures(run, episode)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """A trial's process. Its argument is the run's folder."""
     spare_the_collector()
     try:
         _work(Run(Path(sys.argv[1])))
