@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.console import say
+from flows.tracking.model_folder import write_model
 from flows.tracking.tracker import MAX_TAG_LENGTH, Tracker, tracking_uri
 from flows.versioning.store import restore
 from flows.workspace.runs import FORMAT_VERSION, Episode, Run
@@ -110,8 +111,6 @@ def crown(tracker: Tracker, run: Run, episode: Episode) -> None:
 
 def register(tracker: Tracker, tracked: Any, run: Run, episode: Episode) -> None:
     """Log the episode's controller as a model, and enter it in the registry as a candidate."""
-    import mlflow.pyfunc
-
     client, run_id, record = tracker.client, tracked.info.run_id, run.record
     if _versions(tracker, run_id):
         return
@@ -128,12 +127,7 @@ def register(tracker: Tracker, tracked: Any, run: Run, episode: Episode) -> None
     }
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch) / "model"
-        mlflow.pyfunc.save_model(
-            str(folder),
-            loader_module="flows.mlflow_model",
-            data_path=str(episode.controller),
-            pip_requirements=[],  # pdl is on no package index, so it must not be fetched by name
-        )
+        write_model(episode.controller, folder)
         write_json(folder / "lineage.json", lineage)
         client.log_artifacts(run_id, str(folder), "model")
     tags = {"status": "candidate", "checksum": controller.checksum, "folder": str(episode.folder)}
