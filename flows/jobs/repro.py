@@ -18,7 +18,14 @@ from pdl.storage.files import write_json, write_text
 from pdl.storage.text import read_yaml
 
 _RUN = Run(Path("pipeline"))
-_HEADLINE = ("max_violation_", "max_path_violation_m", "max_slip_m", "steps_completed", "outcome")
+_HEADLINE = (
+    "max_violation_",
+    "max_path_violation_m",
+    "max_slip_m",
+    "mesh_",
+    "steps_completed",
+    "outcome",
+)
 """How the names begin of the figures that `dvc metrics` shows."""
 
 

@@ -14,7 +14,14 @@ from pdl.settings.schema import flatten
 from pdl.settings.sections.plant import PlantParams
 from pdl.storage.files import md5, read_json
 
-_CURVES = ("max_violation_", "max_path_violation_m", "max_slip_m", "pssf_bound_m", "rms_torque_nm")
+_CURVES = (
+    "max_violation_",
+    "max_path_violation_m",
+    "max_slip_m",
+    "pssf_bound_m",
+    "rms_torque_nm",
+    "mesh_",
+)
 """How the names begin of figures that the parent run charts against the episode."""
 _WALL_CLOCK_FIGURES = ("jitter_p99_us", "missed_deadlines")
 _LISTED_DATASETS = 20
@@ -97,6 +104,8 @@ def _log_experiment(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
     labels = {key: summary.get(key) for key in ("outcome", "stop_reason", "simulated")}
     labels["pssf_caveats"] = "; ".join(summary.get("pssf_caveats", ()))
     labels["cautions"] = "; ".join(summary["cautions"])
+    if meshes := header["metrics"].get("meshes"):
+        labels["nearest_mesh"] = meshes[0]["name"]
     labels["dvc_log_md5"] = md5(episode.log)
     if written(episode.dataset):
         labels["dvc_dataset_md5"] = digest = md5(episode.dataset)
