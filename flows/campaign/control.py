@@ -1,6 +1,7 @@
 """Start, serve and steer campaigns."""
 
 import json
+import os
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,6 +22,10 @@ from pdl.exceptions import InputError, PdlError
 from pdl.storage.files import write_text
 from pdl.systems.base import system_for
 from rt_runner.admission import check_robot
+
+_POLL_SETTING = "PREFECT_RUNNER_POLL_FREQUENCY"
+_PREFECT_POLL_SECONDS = 10
+"""That setting's default."""
 
 
 def open_campaign(name: str, changes: Mapping[str, Any]) -> Campaign:
@@ -47,6 +52,13 @@ def step(campaign: Campaign, count: int) -> None:
             campaign_flow(str(Path.cwd()), campaign.name, scheduled=False)
 
 
+def _polling(interval: float | None) -> dict[str, str]:
+    """Prefect starts at most one episode each time it looks, so it must look often enough."""
+    if interval is None or interval >= _PREFECT_POLL_SECONDS or _POLL_SETTING in os.environ:
+        return {}
+    return {_POLL_SETTING: str(int(interval))}
+
+
 def serve(campaign: Campaign, interval: float | None, cron: str | None, port: int) -> None:
     """Serve the campaign's deployment until interrupted."""
     with workspace.exclusive(f"schedule-{campaign.name}"), prefect_server(port) as ready:
@@ -60,9 +72,8 @@ def serve(campaign: Campaign, interval: float | None, cron: str | None, port: in
         say(f"serving campaign {campaign.name}; Prefect is at {address}. Ctrl-C stops it.")
         # Tethered, so that an episode under way cannot outlive this command.
         request = json.dumps([campaign.name, interval, cron])
-        with tethered(
-            [sys.executable, "-P", "-m", "flows.campaign.serving", request], None
-        ) as process:
+        command = [sys.executable, "-P", "-m", "flows.campaign.serving", request]
+        with tethered(command, None, _polling(interval)) as process:
             try:
                 process.wait()
             except KeyboardInterrupt:
