@@ -38,5 +38,5 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/bin/python
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/bin/python
-	$(PIP) -e ".[dev,bench,server]"
+	$(PIP) -e ".[dev,bench,server,gym,ros-test]"
 	@touch $@ $(VENV)/installed
