@@ -1,10 +1,13 @@
+import contextlib
 import inspect
 import os
 import sys
 import tarfile
+import tempfile
 from pathlib import Path
 
 import pytest
+import warm
 from helpers import DATA, SHARED_PREFECT, made_once, make_workspace, run_loop, settings
 from hypothesis import settings as hypothesis_settings
 
@@ -18,8 +21,23 @@ hypothesis_settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME", "PDL_DEBUG"):
     os.environ.pop(name, None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes each compile our source
 
 _SLOW_FIXTURES = {"structured", "papers", "arm", "workspace"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cold", action="store_true", help="start every pdl command from nothing")
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):  # xdist's workers share the server of their parent
+        return
+    os.environ.pop(warm.FOLDER, None)
+    if not config.getoption("--cold"):
+        config.add_cleanup((stack := contextlib.ExitStack()).close)
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pdl-warm-"))
+        stack.enter_context(warm.serving(Path(folder)))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -16,6 +16,7 @@ from unittest import mock
 
 import psutil
 import pytest
+from warm import FOLDER as WARM_FOLDER
 
 from flows.orchestration.server import prefect_server
 from flows.stages.experiment import request_for, runner_for
@@ -106,23 +107,26 @@ def _shared_prefect():
         return SHARED_PREFECT.enter_context(prefect_server())()
 
 
-def _environment(arguments, env):
+def _environment(arguments, env, warm):
     """Commands that would each start a Prefect server share one, unless `env` says otherwise."""
     env, words = {**os.environ, **(env or {})}, [str(argument) for argument in arguments]
     is_flow = {"run", "sweep", "compare", "step", "--courses"} & set(words[1:])
     if words[0] == "pdl" and is_flow and "PREFECT_API_URL" not in env:
         env["PREFECT_API_URL"] = _shared_prefect()
+    if warm and words[0] in ("pdl", "dvc") and WARM_FOLDER in env:
+        env["PATH"] = f"{env[WARM_FOLDER]}{os.pathsep}{env['PATH']}"
     return env
 
 
-def command(folder, *arguments, status=0, env=None):
+def command(folder, *arguments, status=0, env=None, warm=True):
+    """Run to the end. If `warm`, `pdl` starts as warm.py describes, under DVC too."""
     done = subprocess.run(
         list(map(str, arguments)),
         cwd=folder,
         capture_output=True,
         text=True,
         timeout=600,
-        env=_environment(arguments, env),
+        env=_environment(arguments, env, warm),
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Warning" not in done.stderr, done.stderr
@@ -138,9 +142,10 @@ def pdl_json(folder, *arguments, **options):
 
 
 @contextlib.contextmanager
-def background(folder, *arguments, **options):
+def background(folder, *arguments, warm=False, **options):
+    """If `warm`, the process is a stand-in: it can be ended, but not suspended or inspected."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
-    pipes["env"] = _environment(arguments, options.get("env"))
+    pipes["env"] = _environment(arguments, options.get("env"), warm)
     process = subprocess.Popen(list(map(str, arguments)), cwd=folder, **pipes)
     try:
         yield process
@@ -167,10 +172,11 @@ def driver(folder, *arguments):
 
 
 def wait_for(condition, seconds=180):
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.01)
+        waited = time.monotonic() - start
+        assert waited < seconds, "timed out"
+        time.sleep(min(0.01 + waited / 50, 0.1))  # a long wait should leave the processor to others
     return found
 
 

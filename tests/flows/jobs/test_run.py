@@ -78,7 +78,7 @@ def test_a_run_is_versioned_tracked_and_reported(tmp_path):
     nobody = {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_SYSTEM": "/dev/null"}
     (workspace / "flaky.py").write_text(FLAKY)
     changes = [f"--set=tracking.note='{NOTE}'", "--set=learner.kind=flaky.py:Flaky"]
-    summary = pdl_json(workspace, "run", *changes, env=nobody | proxy | OWN_PREFECT)
+    summary = pdl_json(workspace, "run", *changes, env=nobody | proxy | OWN_PREFECT, warm=False)
     assert (workspace / "failed-once").exists()
     before, after = summary["episodes"]
     assert before["max_violation_m"] > 0.015 and after["max_violation_m"] == 0
@@ -182,7 +182,7 @@ def test_dvc_repro_and_a_resumed_run_give_the_same_metrics(reproduced, tmp_path)
     assert "index.html" in command(workspace, "dvc", "plots", "show").stdout
 
     for stage in ("0: synthesize", "0: experiment", "0: validate", "1: train", "1: validate"):
-        with background(workspace, "pdl", "run", "--resume") as flow:
+        with background(workspace, "pdl", "run", "--resume", warm=True) as flow:
             assert any(f"episode {stage}" in line for line in flow.stderr)
             time.sleep(0.3 if stage.endswith(("experiment", "train")) else 0)
             flow.kill()

@@ -50,7 +50,7 @@ def arm_and_hold(folder, address):
 )
 def test_a_killed_flow_loses_no_tick_and_the_robot_does_not_move_again(how, reason, lab):
     folder, _, address = lab
-    with background(folder, "pdl", "run") as flow:
+    with background(folder, "pdl", "run", warm=True) as flow:
         arm_and_hold(folder, address)
         flow.send_signal(how)
         assert "Traceback" not in flow.communicate(timeout=60)[1]
@@ -64,7 +64,7 @@ def test_a_killed_flow_loses_no_tick_and_the_robot_does_not_move_again(how, reas
 
 def test_a_killed_runner_fails_the_flow_clearly_and_keeps_the_ticks(lab, tmp_path):
     folder, runner, address = lab
-    with background(folder, "pdl", "run") as flow:
+    with background(folder, "pdl", "run", warm=True) as flow:
         arm_and_hold(folder, address)
         identifier = json.loads(next(folder.glob("runs/*/episode_0/request.json")).read_text())[
             "id"
@@ -82,7 +82,7 @@ def test_a_killed_runner_fails_the_flow_clearly_and_keeps_the_ticks(lab, tmp_pat
 def test_dvc_never_repeats_a_real_experiment(lab):
     folder, _, address = lab
     Path("go").touch()
-    with background(folder, "dvc", "repro", "experiment@0") as first:
+    with background(folder, "dvc", "repro", "experiment@0", warm=True) as first:
         arm_and_hold(folder, address)
         assert first.wait(100) == 0
     log = (folder / "pipeline/episode_0/log.parquet").read_bytes()
@@ -105,7 +105,7 @@ def test_under_a_temporary_copy_the_stop_arrives_and_the_log_survives(tmp_path):
         f"GIT_{who}_{what}": "a" for who in ("AUTHOR", "COMMITTER") for what in ("NAME", "EMAIL")
     }
     arguments = ("dvc", "exp", "run", "--temp", "experiment@0")
-    with background(folder, *arguments, env=os.environ | identity) as job:
+    with background(folder, *arguments, env=os.environ | identity, warm=True) as job:
         spool = folder / workspaces.SPOOL
         with connect(wait_for(lambda: live_address(spool))) as client:
             wait_for(lambda: (client.status() or {}).get("phase") == "waiting")
