@@ -5,6 +5,8 @@ only if there is room to dodge: a pose near the start that is clear of the whole
 straight move reaches without crossing any other barrier.
 """
 
+from typing import cast
+
 import numpy as np
 
 from pdl.arrays import Array
@@ -72,15 +74,13 @@ class Passing:
         self, barrier: BodyBarrier, rows: slice, speed: float, random: np.random.Generator
     ) -> bool:
         """Aim at the centre of one sphere, to be there half way through the trial."""
-        spheres = barrier.checks[random.integers(len(barrier.checks))].spheres
+        spheres = barrier.checks[int(random.integers(len(barrier.checks)))].spheres
         pose = Pose(barrier.model, self._start, np.zeros_like(self._start))
-        aim = pose.positions(np.array([spheres.joint]), random.choice(spheres.centers, 1))[0]
+        aim = pose.positions(np.array([spheres.joint]), random.permutation(spheres.centers)[:1])[0]
         way = random.normal(size=3)
         velocity = speed * way / np.linalg.norm(way)
-        before, own = (
-            (self._first.copy(), self._rate.copy()),
-            barrier.slot + np.arange(len(OBSTACLE_STATE)),
-        )
+        before = self._first.copy(), self._rate.copy()
+        own = slice(barrier.slot, cast(int, barrier.slot) + len(OBSTACLE_STATE))
         self._first[own] = np.append(aim - velocity * self._seconds / 2, velocity)
         self._rate[own] = np.append(velocity, np.zeros(3))
         if not (found := self._has_room(rows, random)):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -77,7 +78,9 @@ class Outlook(NamedTuple):
     seconds: float = 0.0
     """It is moved on by this long."""
     dodge: float | None = None
-    """m/s at which links are to leave its way; see `obstacles.BallOutside.swept`."""
+    """m/s at which links are to leave its way; see `dodging.py`."""
+    escapes: Mapping[Barrier, Array] = MappingProxyType({})
+    """The one way by which all of a barrier's spheres are to leave it."""
 
 
 NOW = Outlook()

@@ -1,13 +1,14 @@
 """Barriers that keep whole links clear of an obstacle, or of one another."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array, Indices
 from pdl.barriers.base import NOW, CompoundBarrier, Extended, Outlook, RowLabel
-from pdl.barriers.obstacles import Distance, Obstacle, dots, length
+from pdl.barriers.dodging import Beside, escape_of, swept
+from pdl.barriers.obstacles import BallOutside, Distance, Obstacle, dots, length
 from pdl.barriers.spheres import OBSTACLE_STATE, Check, Points, Pose, Spheres
 from pdl.dynamics.model import Model
 
@@ -57,40 +58,62 @@ class BodyBarrier(CompoundBarrier):
     def row_labels(self) -> list[RowLabel]:
         return [RowLabel(name, "m") for name in self._names]
 
-    def _state(self, context: Any) -> tuple[Any, Any]:
+    def state(self, context: Array) -> tuple[Array, Array]:
         """Where the obstacles' centre is, and its velocity."""
         if self.slot is None:
             return self.obstacles[0].center, np.zeros(3)
-        state = context[self.slot : self.slot + len(OBSTACLE_STATE)]
+        state = np.asarray(context[self.slot : self.slot + len(OBSTACLE_STATE)])
         return state[:3], state[3:]
 
     def moves(self, context: Array) -> bool:
-        return self.slot is not None and bool(np.any(self._state(context)[1]))
+        return self.slot is not None and bool(np.any(self.state(context)[1]))
 
-    def _from_obstacles(self, relative: Points, own: Array, dodge: float | None) -> Distance:
+    def _from_obstacles(self, relative: Points) -> Distance:
         count = len(self.part_rows)
         found = Distance(np.empty(count), np.empty((count, 3)), np.empty(count))
         for index, obstacle in enumerate(self.obstacles):
             chosen = self._table.other == index
-            state = relative.position[chosen], relative.velocity[chosen]
-            part = obstacle.swept(*state, own, dodge) if dodge else obstacle.distance(*state)
+            part = obstacle.distance(relative.position[chosen], relative.velocity[chosen])
             for whole, values in zip(found, part, strict=True):
                 whole[chosen] = values
         return found
 
+    def _relative(self, q: Array, dq: Array, context: Array, seconds: float) -> Points:
+        """Each part's sphere, seen from its obstacle's centre or from its other sphere."""
+        table, points = self._table, Pose(self.model, q, dq).points(self._joints, self._centers)
+        if not self.obstacles:
+            return Points(*(values[table.sphere] - values[table.other] for values in points))
+        center, own = self.state(context)
+        position, velocity, acceleration, jacobian = (values[table.sphere] for values in points)
+        return Points(position - center - seconds * own, velocity - own, acceleration, jacobian)
+
+    def _dodged(self, context: Array, outlook: Outlook) -> BallOutside | None:
+        """The obstacle, if it is a ball that moves faster than the dodge."""
+        if outlook.dodge and self.slot is not None and isinstance(self.obstacles[0], BallOutside):
+            fast = np.linalg.norm(self.state(context)[1]) > outlook.dodge
+            return self.obstacles[0] if fast else None
+        return None
+
+    def escape(self, q: Array, dq: Array, context: Array, outlook: Outlook) -> Array | None:
+        """One way out of a moving ball's path, if any spheres are in it."""
+        if not self._dodged(context, outlook):
+            return None
+        relative = self._relative(q, dq, context, outlook.seconds)
+        points = Beside.of(relative.position, self.state(context)[1])
+        return escape_of(points, self.parts(0.0, q, dq, context, outlook).h, relative.velocity)
+
     def parts(
         self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
     ) -> Extended:
-        table, points = self._table, Pose(self.model, q, dq).points(self._joints, self._centers)
+        table, relative = self._table, self._relative(q, dq, context, outlook.seconds)
         if self.obstacles:
-            center, own = self._state(np.asarray(context))
-            relative = Points(*(values[table.sphere] for values in points))
-            relative.position[:] -= center + outlook.seconds * own
-            relative.velocity[:] -= own
-            found = self._from_obstacles(relative, own, outlook.dodge)
+            found = self._from_obstacles(relative)
         else:
-            relative = Points(*(values[table.sphere] - values[table.other] for values in points))
             found = length(relative.position, relative.velocity)
+        if outlook.dodge and (ball := self._dodged(context, outlook)):
+            own = self.state(context)[1]
+            points, sine = Beside.of(relative.position, own), outlook.dodge / np.linalg.norm(own)
+            found = swept(ball, found, points, float(sine), outlook.escapes.get(self))
         h, rate = found.value - table.reach, dots(found.normal, relative.velocity)
         drift = found.curvature + dots(found.normal, relative.acceleration)
         jacobian = np.einsum("ni,nij->nj", found.normal, relative.jacobian)

@@ -29,7 +29,8 @@ def dots(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->i", a, b)
 
 
-def _where(chosen: Mask, first: Distance, second: Distance) -> Distance:
+def either(chosen: Mask, first: Distance, second: Distance) -> Distance:
+    """The first for the points that are chosen, and the second for the rest."""
     return Distance(
         np.where(chosen, first.value, second.value),
         np.where(chosen[:, None], first.normal, second.normal),
@@ -45,7 +46,7 @@ def length(offsets: Array, velocities: Array) -> Distance:
     normals = offsets / lengths[:, None]
     curvatures = (dots(velocities, velocities) - dots(normals, velocities) ** 2) / lengths
     upward = Distance(offsets[:, 2], _UP, np.zeros(1))
-    return _where(apart, Distance(lengths, normals, curvatures), upward)
+    return either(apart, Distance(lengths, normals, curvatures), upward)
 
 
 def _root(square: Any, used: Any) -> Any:
@@ -67,10 +68,6 @@ class Obstacle(ABC):
     @abstractmethod
     def symbolic(self, offset: Any) -> Any:
         """φ of one point, in CasADi."""
-
-    def swept(self, offsets: Array, velocities: Array, own: Array, dodge: float) -> Distance:
-        """`distance` with the way ahead kept clear too, for a shape that moves at `own`."""
-        return self.distance(offsets, velocities)
 
 
 class Plane(Obstacle):
@@ -112,7 +109,7 @@ class BallInside(Obstacle):
         slopes = (3 - squares / core**2) / (2 * core)
         bends = slopes * dots(velocities, velocities) - dots(offsets, velocities) ** 2 / core**3
         rounded = Distance(self._rounded(squares), slopes[:, None] * offsets, bends)
-        r = _where(squares > core**2, length(offsets, velocities), rounded)
+        r = either(squares > core**2, length(offsets, velocities), rounded)
         return Distance(self.size[0] - r.value, -r.normal, -r.curvature)
 
     def symbolic(self, offset: Any) -> Any:
@@ -132,24 +129,6 @@ class BallOutside(Obstacle):
         apart = ca.sumsqr(offset) > TOUCHING**2
         return ca.if_else(apart, _root(ca.sumsqr(offset), apart), offset[2]) - self.size[0]
 
-    def swept(self, offsets: Array, velocities: Array, own: Array, dodge: float) -> Distance:
-        """The least, over the time τ to come, of the distance then plus dodge · τ.
-
-        That is a cone ahead of the ball, whose side moves at the speed `dodge` however fast the
-        ball is: a link is eased out of the way, and not chased. Its curvature only helps, and has
-        no bound on the axis, so it is left out.
-        """
-        ball, speed = self.distance(offsets, velocities), float(np.linalg.norm(own))
-        if speed <= dodge:
-            return ball
-        way, sine = own / speed, dodge / speed
-        cosine, along = np.sqrt(1 - sine**2), offsets @ way
-        aside = offsets - np.outer(along, way)
-        apart = np.maximum(np.linalg.norm(aside, axis=1), TOUCHING)
-        value = cosine * apart + sine * along - self.size[0]
-        cone = Distance(value, cosine * aside / apart[:, None] + sine * way, np.zeros(1))
-        return _where(cosine * along > sine * apart, cone, ball)
-
 
 class BoxOutside(Obstacle):
     """φ = the signed distance to an axis-aligned box. `size` is half of each side.
@@ -163,7 +142,7 @@ class BoxOutside(Obstacle):
         beyond = sides * offsets - self.size
         nearest, faces = beyond.max(axis=1), np.eye(3)[beyond.argmax(axis=1)]
         outside = length(sides * np.maximum(beyond, 0), velocities * (beyond > 0))
-        return _where(nearest > TOUCHING, outside, Distance(nearest, sides * faces, np.zeros(1)))
+        return either(nearest > TOUCHING, outside, Distance(nearest, sides * faces, np.zeros(1)))
 
     def symbolic(self, offset: Any) -> Any:
         # Not fabs and fmax: their derivatives are zero, or a mean, just where a side must be taken.

@@ -1,6 +1,7 @@
 """Spheres that ride on a robot's links, and what a barrier keeps them from."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from pdl.dynamics.model import Model
 
 OBSTACLE_STATE = ("x", "y", "z", "vx", "vy", "vz")
 """What the context says of each named obstacle, in m and m/s."""
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 class Spheres(NamedTuple):
@@ -65,6 +67,7 @@ class Points(NamedTuple):
     """3 × nq."""
 
 
+@lru_cache(maxsize=8)
 def supports(model: Model) -> Array:
     """(nq + 1) × nq: 1 where a joint moves a body. Body 0 is the world."""
     found = np.zeros((model.nq + 1, model.nq))
@@ -72,6 +75,11 @@ def supports(model: Model) -> Array:
         found[joint] = found[model.pinocchio.parents[joint]]
         found[joint, joint - 1] = 1
     return found
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """`np.cross`, in a fifth of its time on small arrays."""
+    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
 
 
 class Pose:
@@ -93,9 +101,9 @@ class Pose:
     def points(self, joints: Indices, centers: Array) -> Points:
         """`positions`, with their derivatives."""
         position, moved_by = self.positions(joints, centers), self._supports[joints]
-        turning = np.cross(self._axes[3:].T, position[:, None]).transpose(0, 2, 1)
+        turning = _cross(self._axes[3:].T, position[:, None]).transpose(0, 2, 1)
         jacobian = (self._axes[:3] + turning) * moved_by[:, None]
         velocity, spin = jacobian @ self._dq, (moved_by * self._dq) @ self._axes[3:].T
         rate = self._rates[joints]
-        acceleration = rate[:, :3] + np.cross(rate[:, 3:], position) + np.cross(spin, velocity)
+        acceleration = rate[:, :3] + _cross(rate[:, 3:], position) + _cross(spin, velocity)
         return Points(position, velocity, acceleration, jacobian)

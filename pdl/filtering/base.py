@@ -11,7 +11,7 @@ from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
 from pdl.filtering import tuning
 from pdl.filtering.design import Design
-from pdl.filtering.gains import lagged_gain
+from pdl.filtering.gains import fixed_margin, lagged_gain
 
 
 class Predictions(NamedTuple):
@@ -57,11 +57,7 @@ class SafetyFilter(ABC):
         self.shapes = ((2 * system.model.nq,), (system.model.nu,), (len(system.context_names),))
         kind = controller.document["estimator"]["kind"]
         check_shapes(kind, controller.arrays, system, self.count)
-        fixed = np.atleast_1d(self.settings["margin"])
-        if len(fixed) not in (1, self.count):
-            raise InputError(
-                f"params.yaml: filter.margin: has {len(fixed)} values. Give 1 or {self.count}."
-            )
+        fixed = fixed_margin(self.settings, self.count)
         self.margin = fixed + controller.arrays.get("margin", np.zeros(self.count))
         self.caution = controller.arrays.get("caution", np.zeros(self.count))
         self.lag = float(np.sum(controller.arrays.get("lag", 0.0)))

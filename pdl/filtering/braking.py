@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.barriers.base import Barrier, Extended, Outlook, extend_parts
 from pdl.filtering import tuning
 from pdl.filtering.stopping import Plan
@@ -61,25 +61,25 @@ def _find_dips(path: Sequence[Extended], step: float) -> _Dip:
 
 def conditions(
     barriers: Sequence[Barrier],
-    positional: Array,
+    positional: Mask,
     x: Array,
     context: Array,
     plan: Plan,
     gain: float,
     clearance: Array,
     adapting: bool,
-    lag: float,
+    outlook: Outlook,
 ) -> Conditions:
     """`positional` marks the parts of relative degree two, and `clearance` is kept from each.
 
-    x is the state `lag` seconds after the context.
+    `outlook` is how moving obstacles are seen from x.
     """
     (q, dq), step = x.reshape(2, -1), plan.reach / tuning.SEGMENTS
 
     def at(seconds: float) -> Extended:
         """With α_e = 0, `extended` is ḣ."""
-        outlook = Outlook(lag + seconds, tuning.DODGE_SPEED)
-        return extend_parts(barriers, 0, q + seconds * dq, dq, context, outlook)
+        later = outlook._replace(seconds=outlook.seconds + seconds)
+        return extend_parts(barriers, 0, q + seconds * dq, dq, context, later)
 
     path = [at(k * step) for k in range(tuning.SEGMENTS + 1)]
     here, end, dip = path[0], path[-1], _find_dips(path, step)
@@ -89,7 +89,10 @@ def conditions(
     sinking = (here.extended < 0) & (not adapting)
     deepest = np.where(sinking, np.inf, 2 * tuning.RECOVERY_SPEED / gain)
     shift = np.minimum(clearance, here.h + deepest)
-    at_rest = extend_parts(barriers, 0, q, np.zeros_like(dq), context).h
+    by_speed = [barrier for barrier in barriers if barrier.relative_degree == 1]
+    at_rest = np.zeros(len(positional))
+    if by_speed:
+        at_rest[~positional] = extend_parts(by_speed, 0, q, np.zeros_like(dq), context).h
     kept = clearance + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
     room = np.where(positional, 2 * here.extended + gain * (here.h - shift), here.h - kept)
 

@@ -4,20 +4,18 @@ import ctypes
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.structured import learned_model
 from pdl.filtering import braking, qp
-from pdl.filtering.base import Predictions, SafetyFilter
+from pdl.filtering.base import Predictions
 from pdl.filtering.design import Design
-from pdl.filtering.kernel.call import fast_call
+from pdl.filtering.kernel.call import KernelFilter
 from pdl.filtering.kernel.geometry import Geometry
 from pdl.filtering.kernel.networks import pack_familiar, pack_networks
 from pdl.filtering.kernel.source import tick_layout, tick_source
 from pdl.filtering.kernel.tree import Tree, fill
-from pdl.filtering.toolchain import compile_library
 
 
 def _described(name: str) -> Any:
@@ -31,7 +29,7 @@ def _described(name: str) -> Any:
     return property(read)
 
 
-class CompiledFilter(SafetyFilter):
+class CompiledFilter(KernelFilter):
     """The robot, its barriers and what it has learned are data, so one compilation serves all."""
 
     name = "compiled"
@@ -41,24 +39,15 @@ class CompiledFilter(SafetyFilter):
 
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
-        # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
-        self._library = ctypes.PyDLL(str(compile_library(tick_source(controller))))
         self._layout = tick_layout(controller)
-        self.state = state = self._layout.zeros("pdl_tick_state").reshape(())
-        """The kernel's `pdl_tick_state`."""
-        self._pointed_to: list[Any] = []
+        self._load(tick_source(controller), self._layout)
         self._pack_robot(controller)
         self._pack_rows(controller)
         self._pack_settings()
-        self._pointer = ctypes.c_void_p(state.ctypes.data)
-        self._call = fast_call(self._library, state.ctypes.data)
+        state = self.state
         self._x, self._context = np.split(state["in"], self.shapes[0])
-        self._u, self._novelty = state["u"], state["novelty"]
+        self._novelty = state["novelty"]
         self._is_described = ctypes.c_long.from_buffer(state["described"].data)
-
-    def _point(self, field: str, array: Any) -> None:
-        self._pointed_to.append(array)
-        self.state[field] = array.ctypes.data
 
     def _pack_robot(self, controller: Design) -> None:
         system, state, arrays = self.system, self.state, controller.arrays
@@ -120,22 +109,6 @@ class CompiledFilter(SafetyFilter):
 
     def reset(self) -> None:
         self.state["motion"] = 0
-
-    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
-        if (flags := self._call(x, u_nominal, context, t)) < 0:
-            given = zip((x, u_nominal, context), self.shapes, strict=True)
-            x, u_nominal, context = (np.full(shape, value, dtype=float) for value, shape in given)
-            flags = self._call(x, u_nominal, context, None if t is None else float(t))
-        self.flags = flags
-        return self._u
-
-    def checked(
-        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
-    ) -> Array:
-        if (flags := self._call(x, u_nominal, context, t)) < 0:
-            return super().checked(x, u_nominal, context, t)
-        self.flags = flags
-        return self._u.copy()
 
     def predict(self, x: Array, context: Array) -> None:
         self._x[...], self._context[...] = x, context

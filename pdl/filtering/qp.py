@@ -17,7 +17,7 @@ import osqp
 from scipy import sparse
 from scipy.optimize import nnls
 
-from pdl.arrays import Array, Mask
+from pdl.arrays import Array
 
 SLACK = 1e-2
 MIN_ROW_NORM = 1e-9
@@ -29,7 +29,7 @@ FLOOR_GAP = 1e-6
 AT_LIMIT = 1e-6
 """N m within which an input counts as at its limit."""
 
-_MOST_FOR_OSQP = 200
+_MOST_FOR_OSQP = 32
 """Rows. Its matrix has a slack for each, so more are solved a few at a time."""
 _ADDED_AT_ONCE = 16
 
@@ -110,10 +110,10 @@ class FilterQp:
             point = self._project(rows, bounds, start, SLACK)
         return clipped if point is None else np.clip(inverse @ point[:inputs], lower, upper), met
 
-    def missed(self, u: Array) -> Mask:
-        """Which of the latest problem's rows an input does not meet."""
+    def shortfall(self, u: Array) -> Array:
+        """By how much an input misses each scaled row of the latest problem."""
         rows, bounds = self._scaled
-        return bounds - rows @ u > AT_LIMIT
+        return np.maximum(bounds - rows @ u, 0)
 
     def _project(self, rows: Array, bounds: Array, nominal: Array, slack: float) -> Array | None:
         count, inputs, limit = self._count, len(nominal), self._highest

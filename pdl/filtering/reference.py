@@ -1,12 +1,14 @@
 """The reference tick: Pinocchio, NumPy and OSQP. It is the judge of the compiled one."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array, Mask
-from pdl.barriers.base import CompoundBarrier, extend, extend_parts, fold
+from pdl.barriers.base import Barrier, CompoundBarrier, Outlook, extend, extend_parts, fold
+from pdl.barriers.bodies import BodyBarrier
 from pdl.dynamics.model import Dynamics
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.base import build_estimator
@@ -50,6 +52,7 @@ class ReferenceFilter(SafetyFilter):
         self._estimator = build_estimator(kind, system.model, controller.arrays)
         self._braking = self.settings.get("braking", False)
         self._adapt = self.settings.get("adapt", False)
+        self._long_period = 1 / self.settings["rate"] > tuning.LONG_PERIOD
         self._motion = Motion(self.strength, self.lag, self._adapt)
         self._degrees = np.array(system.barrier_degrees())
         self._rows, parts = system.part_rows, len(system.part_rows)
@@ -153,7 +156,9 @@ class ReferenceFilter(SafetyFilter):
         u = self._given(t, period) if guess is None else guess
         return x, _advance(x, dynamics, u, period / 2)
 
-    def _braking_problem(self, t: float | None, box: Box, guess: Array | None = None) -> _Problem:
+    def _braking_problem(
+        self, t: float | None, box: Box, guess: Array | None, outlook: Outlook
+    ) -> _Problem:
         """The barriers where this input takes effect, and the model in the middle of its hold."""
         system, model = self.system, self._estimator.model
         gain = self.braking_gain * (1 if t is None else 1 - self._motion.softness)
@@ -180,7 +185,7 @@ class ReferenceFilter(SafetyFilter):
             gain,
             clearance,
             adapting,
-            self.lag,
+            outlook,
         )
 
         sensitivity = found.jacobian @ np.linalg.inv(held.mass)
@@ -232,8 +237,44 @@ class ReferenceFilter(SafetyFilter):
         if not self.settings["enabled"]:
             return np.clip(nominal, *box), True
         u, met = self._qp.solve(rows, bounds, nominal, self._cost_root(), box, stop)
-        stopping = stop is not None and not (self._qp.missed(u) & moving).any()
+        stopping = stop is not None and not ((self._qp.shortfall(u) > AT_LIMIT) & moving).any()
         return u, (met or stopping) and not lost
+
+    def _escapes(self, x: Array, outlook: Outlook) -> Iterator[dict[Barrier, Array]]:
+        """For each ball that has spheres in its path: one way out, and then the two beside it."""
+        (q, dq), context = x.reshape(2, -1), self._context
+        ahead: dict[Barrier, Array] = {}
+        beside: dict[Barrier, Array] = {}
+        for barrier in self.system.barriers:
+            if not isinstance(barrier, BodyBarrier):
+                continue
+            if (escape := barrier.escape(q, dq, context, outlook)) is not None:
+                own = barrier.state(context)[1]
+                ahead[barrier], beside[barrier] = (
+                    escape,
+                    np.cross(own, escape) / np.linalg.norm(own),
+                )
+        if ahead:
+            yield from (ahead, beside, {barrier: -way for barrier, way in beside.items()})
+
+    def _brake(
+        self, t: float | None, nominal: Array, box: Box, guess: Array | None
+    ) -> tuple[Array, bool] | None:
+        """`_choose` for a braking filter. If no input is safe, it tries each escape from a ball."""
+        outlook = Outlook(self.lag, tuning.DODGE_SPEED)
+        best = self._choose(self._braking_problem(t, box, guess, outlook), nominal, box)
+        if best is None or best[1]:
+            return best
+        lowest = np.inf
+        for turn, escapes in enumerate(self._escapes(self._cross_lag(t, guess)[0], outlook)):
+            problem = self._braking_problem(t, box, guess, outlook._replace(escapes=escapes))
+            if (chosen := self._choose(problem, nominal, box)) is None or chosen[1]:
+                return chosen
+            missed = self._qp.shortfall(chosen[0])
+            cost = float(missed @ missed) * (tuning.RELUCTANCE if turn else 1)
+            if cost < lowest:
+                lowest, best = cost, chosen
+        return best
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         self.flags, limit = Flag.NON_FINITE.value, self.system.torque_limit
@@ -246,12 +287,10 @@ class ReferenceFilter(SafetyFilter):
             if t is not None and (self._braking or self._adapt):
                 self._motion.follow(t, now := self._instant(self._x, self._dynamics))
             box = self._box(t)
-            problem = (
-                self._braking_problem(t, box) if self._braking else _Problem(*self.constraints(now))
-            )
-            chosen = self._choose(problem, u_nominal, box)
-            if chosen and self._braking and 1 / self.settings["rate"] > tuning.LONG_PERIOD:
-                chosen = self._choose(self._braking_problem(t, box, chosen[0]), u_nominal, box)
+            if not self._braking:
+                chosen = self._choose(_Problem(*self.constraints(now)), u_nominal, box)
+            elif (chosen := self._brake(t, u_nominal, box, None)) and self._long_period:
+                chosen = self._brake(t, u_nominal, box, chosen[0])
         if chosen is None:
             if t is not None:
                 self.reset()

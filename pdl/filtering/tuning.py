@@ -24,8 +24,12 @@ SPEED_STANDOFF = 0.02
 """Likewise for a velocity barrier, as a share of its value at rest."""
 RECOVERY_SPEED = 0.2
 """m/s or rad/s at which a robot outside a position barrier is brought back."""
-DODGE_SPEED = 0.15
-"""m/s at which links leave the way of a ball that comes faster."""
+DODGE_SPEED = 0.08
+"""m/s at which links leave the path of a ball that comes faster; see `barriers/dodging.py`."""
+ESCAPES = 3
+"""Ways out of that path that are tried: the natural one, and a quarter turn to either side."""
+RELUCTANCE = 2.0
+"""If none meets every row, a turned one must miss them by this many times less."""
 LONG_PERIOD = 0.002
 """s. An input that is held for longer changes the model that it was chosen by, so it is chosen
 again with the model that it leads to."""

@@ -1,8 +1,16 @@
-"""Make the built-in function that `python.c` defines."""
+"""Call a kernel's tick, through the built-in function that `python.c` defines."""
 
 import ctypes
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdl.arrays import Array
+from pdl.filtering.base import SafetyFilter
+from pdl.filtering.kernel.layout import Layout
+from pdl.filtering.toolchain import compile_library
 
 _FUNCTIONS = (
     "PyObject_GetBuffer",
@@ -19,7 +27,7 @@ FastCall = Callable[[Any, Any, Any, Any], int]
 """(x, u_nominal, context, t) ↦ flags, or −1 unless the arrays are plain and of the right size."""
 
 
-def fast_call(library: ctypes.CDLL, address: int) -> FastCall:
+def _fast_call(library: ctypes.CDLL, address: int) -> FastCall:
     """The library's tick, on the state at `address`, which the caller keeps alive."""
     functions = [getattr(ctypes.pythonapi, name) for name in _FUNCTIONS]
     addresses: list[Any] = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
@@ -30,3 +38,36 @@ def fast_call(library: ctypes.CDLL, address: int) -> FastCall:
     )
     method = ctypes.addressof(ctypes.c_char.in_dll(library, "pdl_method"))
     return signature(("PyCFunction_NewEx", ctypes.pythonapi))(method, address, None)
+
+
+class KernelFilter(SafetyFilter):
+    """Its tick is `pdl_tick`, on a `pdl_tick_state` with `in`, `nominal`, `t` and `u`."""
+
+    def _load(self, source: str, layout: Layout) -> None:
+        # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
+        self._library = ctypes.PyDLL(str(compile_library(source)))
+        self.state = layout.zeros("pdl_tick_state").reshape(())
+        self._pointed_to: list[Any] = []
+        self._pointer, self._u = ctypes.c_void_p(self.state.ctypes.data), self.state["u"]
+        self._call = _fast_call(self._library, self.state.ctypes.data)
+
+    def _point(self, field: str, array: Any) -> None:
+        """Set a pointer of the state, and keep its array alive."""
+        self._pointed_to.append(array)
+        self.state[field] = array.ctypes.data
+
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
+        if (flags := self._call(x, u_nominal, context, t)) < 0:
+            given = zip((x, u_nominal, context), self.shapes, strict=True)
+            x, u_nominal, context = (np.full(shape, value, dtype=float) for value, shape in given)
+            flags = self._call(x, u_nominal, context, None if t is None else float(t))
+        self.flags = flags
+        return self._u
+
+    def checked(
+        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
+    ) -> Array:
+        if (flags := self._call(x, u_nominal, context, t)) < 0:
+            return super().checked(x, u_nominal, context, t)
+        self.flags = flags
+        return self._u.copy()

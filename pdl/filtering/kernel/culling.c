@@ -24,7 +24,7 @@ typedef struct {
 INLINE outlook outlook_at(const setting *t, int point) {
     const double *context = t->s->in + PDL_NX;
     if (!PDL_BRAKING) return (outlook){context};
-    return (outlook){context, t->s->lag + path_seconds(t, point), PDL_DODGE_SPEED};
+    return (outlook){context, t->s->lag + path_seconds(t, point), PDL_DODGE_SPEED, t->together};
 }
 
 /* The room of position parts. It is below zero wherever h is, on a braking path. */

@@ -22,6 +22,7 @@ typedef struct {
 typedef struct {
     const double *context;
     double seconds, dodge;
+    int together; /* whether all spheres leave a ball's way by its `escape` */
 } outlook;
 
 static void place(const pdl_cluster *c, const pose *p, points *at) {
@@ -72,16 +73,30 @@ static distance outside_box(const double *half, vec3 offset, vec3 velocity) {
     return either(face.value > PDL_TOUCHING, length_of(out, felt), face);
 }
 
-/* From the centre of a ball that moves faster than `dodge`, or from the cone ahead of it. */
-static distance swept_ball(const double *own, double speed, double dodge, vec3 offset, vec3 velocity) {
-    const double sine = dodge / speed, cosine = sqrt(1 - sine * sine);
+/* Points beside the line that a ball moves along: see barriers/dodging.py. */
+typedef struct {
+    vec3 way, outward;
+    vec along, apart;
+} beside;
+
+INLINE beside beside_path(const double *own, double speed, vec3 offset) {
     const vec3 way = scale3(every(1 / speed), every3(own));
     const vec along = dot3(offset, way);
     const vec3 aside = sub3(offset, scale3(along, way));
     const vec apart = highs(every(PDL_TOUCHING), roots(dot3(aside, aside)));
-    const vec3 normal = add3(scale3(cosine / apart, aside), scale3(every(sine), way));
-    const distance cone = {cosine * apart + sine * along, normal};
-    return either(cosine * along > sine * apart, cone, length_of(offset, velocity));
+    return (beside){way, scale3(1 / apart, aside), along, apart};
+}
+
+/* From the centre of a ball that moves faster than the dodge, or from the cone ahead of it. */
+static distance swept_ball(const pdl_obstacle *o, outlook seen, const double *own, double speed,
+                           vec3 offset, vec3 velocity) {
+    const double sine = seen.dodge / speed, cosine = sqrt(1 - sine * sine);
+    beside p = beside_path(own, speed, offset);
+    if (seen.together && o->in_way)
+        p.outward = where3(p.along > o->size[0] + PDL_LAST_CROSSING, every3(o->escape), p.outward);
+    const vec3 normal = add3(scale3(every(cosine), p.outward), scale3(every(sine), p.way));
+    const distance cone = {cosine * p.apart + sine * p.along, normal};
+    return either(cosine * p.along > sine * p.apart, cone, length_of(offset, velocity));
 }
 
 /* An obstacle's centre, and then its velocity. */
@@ -89,10 +104,14 @@ INLINE const double *state_of(const pdl_obstacle *o, const double *context) {
     return o->slot < 0 ? o->state : context + o->slot;
 }
 
+INLINE double size_of(const double *a) { return sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2]); }
+
 INLINE double speed_of(const pdl_obstacle *o, const double *context) {
-    if (o->slot < 0) return 0;
-    const double *own = context + o->slot + 3;
-    return sqrt(own[0] * own[0] + own[1] * own[1] + own[2] * own[2]);
+    return o->slot < 0 ? 0 : size_of(context + o->slot + 3);
+}
+
+INLINE vec3 center_of(const double *state, outlook seen) {
+    return add3(every3(state), scale3(every(seen.seconds), every3(state + 3)));
 }
 
 INLINE void measure(distance d, vec reach, vec3 velocity, vec3 acceleration, measures *m) {
@@ -103,14 +122,14 @@ INLINE void measure(distance d, vec reach, vec3 velocity, vec3 acceleration, mea
 static void from_obstacle(const pdl_obstacle *o, outlook seen, const points *at, vec reach,
                           measures *m) {
     const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
-    const vec3 own = every3(state + 3), velocity = sub3(at->velocity, own);
-    const vec3 offset = sub3(at->position, add3(every3(state), scale3(every(seen.seconds), own)));
+    const vec3 offset = sub3(at->position, center_of(state, seen));
+    const vec3 velocity = sub3(at->velocity, every3(state + 3));
     distance d;
     if (o->kind == PDL_PLANE) {
         d = (distance){dot3(offset, every3(o->size)) - o->depth, every3(o->size)};
     } else if (o->kind == PDL_BALL_OUTSIDE) {
         const int swept = seen.dodge > 0 && speed > seen.dodge;
-        d = swept ? swept_ball(state + 3, speed, seen.dodge, offset, velocity)
+        d = swept ? swept_ball(o, seen, state + 3, speed, offset, velocity)
                   : length_of(offset, velocity);
         d.value -= o->size[0];
     } else if (o->kind == PDL_BALL_INSIDE) {
@@ -161,7 +180,7 @@ INLINE double at_least(const pdl_obstacle *o, outlook seen, const double *point)
     if (o->kind == PDL_BOX_OUTSIDE)
         return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
                       fabs(offset[2]) - o->size[2]);
-    const double size = sqrt(offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2]);
+    const double size = size_of(offset);
     if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size, o->size[0] / 2);
     const double speed = speed_of(o, seen.context);
     return (seen.dodge > 0 && speed > seen.dodge ? size * seen.dodge / speed : size) - o->size[0];

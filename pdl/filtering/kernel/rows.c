@@ -14,6 +14,7 @@ typedef struct {
     vec squared_axes;
     double gain; /* of the braking rows */
     int adapting;
+    int together; /* see `outlook` */
 } setting;
 
 /* For a position barrier, h, dh/dt, and d2h/dt2 = drift + jacobian ddq.
@@ -108,4 +109,34 @@ static void hold(const setting *t, long index, const part *p) {
     double drift = p->drift;
     const double extended = extend(s, row->degree, p->h[0], p->slope[0], &drift);
     require(t, row, p->jacobian[0], s->novelty * row->caution - s->alpha * extended - drift, p->moving);
+}
+
+/* Nothing bounds a generated barrier, so all its rows are always held. */
+static void hold_generated(const setting *t) {
+    const pdl_tick_state *s = t->s;
+    generated path[POINTS], resting;
+    for (int k = 0; k < POINTS; k++)
+        generated_at(t->x.q + path_seconds(t, k) * t->x.dq, t->x.dq, s->in + PDL_NX, path + k);
+    if (PDL_BRAKING) generated_at(t->x.q, every(0), s->in + PDL_NX, &resting);
+    for (int r = 0; r < PDL_NGENERATED; r++) {
+        part p = {.drift = path->drift[r], .at_rest = PDL_BRAKING ? resting.h[r] : 0};
+        for (int k = 0; k < POINTS; k++) {
+            p.h[k] = path[k].h[r], p.slope[k] = path[k].slope[r];
+            p.jacobian[k] = from_doubles(path[k].jacobian[r]);
+        }
+        hold(t, s->generated_rows[r], &p);
+    }
+    for (int r = PDL_NGENERATED; r < GENERATED; r++) {
+        double drift = path->drift[r];
+        const double extended = extend(s, s->generated_rows[r], path->h[r], path->slope[r], &drift);
+        ask(t, from_doubles(path->jacobian[r]), -s->alpha_e * extended - drift);
+    }
+}
+
+static void hold_base_force(const setting *t) {
+    const bodies *b = &t->d->b;
+    for (int r = 0; r < PDL_NBASE; r++) {
+        const double *row = t->s->base_force + 4 * r;
+        ask(t, dot3(every3(row), b->base_gain), row[3] - total(dot3(every3(row), b->base_force)));
+    }
 }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
-from pdl.barriers import obstacles
+from pdl.barriers import dodging, obstacles
 from pdl.dynamics import drive, model
 from pdl.filtering import codegen, qp, tuning
 from pdl.filtering.design import Design
@@ -16,7 +16,16 @@ from pdl.filtering.kernel.tree import tree_sizes
 
 _TICK_FILES = (
     *("vectors.c", "networks.c", "poses.c", "dynamics.c", "geometry.c", "qp.c", "motion.c"),
-    *("stopping.c", "rows.c", "generated.c", "culling.c", "tick.c", "describe.c", "python.c"),
+    *(
+        "stopping.c",
+        "generated.c",
+        "rows.c",
+        "culling.c",
+        "escape.c",
+        "tick.c",
+        "describe.c",
+        "python.c",
+    ),
 )
 _CONSTANTS: dict[str, float] = {
     **{name: flag.value for name, flag in Flag.__members__.items()},
@@ -27,6 +36,7 @@ _CONSTANTS: dict[str, float] = {
     },
     **{name: getattr(drive, name) for name in ("FRICTION_SPEED", "CURVE_SPEED", "LOAD_ROUNDING")},
     **{name: value for name, value in vars(tuning).items() if name.isupper()},
+    **{name: value for name, value in vars(dodging).items() if name.isupper()},
     "GRAVITY": model.GRAVITY,
     "TOUCHING": obstacles.TOUCHING,
 }

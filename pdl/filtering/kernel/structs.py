@@ -40,6 +40,12 @@ GEOMETRY: Structs = {
         Field("state", "double", "centre and velocity", (6,)),
         Field("size", "double", "see barriers/obstacles.py", (3,)),
         Field("depth", "double", "of a plane"),
+        Field("escape", "double", "the way by which all spheres leave a moving ball's", (3,)),
+        Field(
+            "outward", "double", "the sum of the ways out of the spheres that are in its way", (3,)
+        ),
+        Field("sideways", "double", "and of their velocities across it", (3,)),
+        Field("in_way", "double", "how many they are"),
     ],
     "pdl_check": [
         Field("reach", "vec", "for each sphere of the cluster, what the radii take from h"),

@@ -3,13 +3,6 @@
 /* After this many rounds, every part that is left is held. */
 #define MAX_ROUNDS 8
 
-/* Zero, unless a NaN or an infinity is among the values. */
-INLINE double probe(const double *values, int count) {
-    double sum = 0;
-    for (int i = 0; i < count; i++) sum += 0 * values[i];
-    return sum;
-}
-
 /* Novelty, the paper's estimate of each row, and the dynamics, at the state in s->in. */
 static state take_in(pdl_tick_state *s, pose *p, dynamics *now) {
     const state x = {from_doubles(s->in), from_doubles(s->in + NQ)};
@@ -79,6 +72,25 @@ static int choose(const setting *t, sieve *v) {
     return qp->outcome == UNTOUCHED ? 0 : PDL_ACTIVE;
 }
 
+static int choose_on_path(const setting *t, sieve *v, int can_stop) {
+    t->qp->can_stop = can_stop, t->qp->count = 0;
+    if (t->path.strain > PDL_TOLERANCE) { /* keep the strain under 1, through the kinetic energy */
+        const vec momentum = times(t->d->b.mass, t->x.dq);
+        ask(t, -momentum, -t->gain * (1 / t->path.strain - 1) * dot(momentum, t->x.dq) / 2);
+    }
+    return choose(t, v);
+}
+
+/* The sum of the squares by which the input misses rows. */
+static double violation(const problem *qp) {
+    double sum = 0;
+    for (long r = 0; r < qp->count; r++) {
+        const double missing = larger(0, shortfall(qp->rows + r, qp->u));
+        sum += missing * missing;
+    }
+    return sum;
+}
+
 /* The barriers where this input takes effect, and the model in the middle of its hold. */
 static int choose_braking(setting t, sieve *v, int timed, const vec *guess) {
     const pdl_tick_state *s = t.s;
@@ -92,12 +104,22 @@ static int choose_braking(setting t, sieve *v, int timed, const vec *guess) {
 
     const vec wanted = stopping_input(s, &held.b, t.x.dq, t.gain);
     qp->stop = clamp(wanted, qp->nearest.lower, qp->nearest.upper);
-    qp->can_stop = most(sizes(wanted - qp->stop)) <= PDL_AT_LIMIT, qp->count = 0;
-    if (t.path.strain > PDL_TOLERANCE) { /* keep the strain under 1, through the kinetic energy */
-        const vec momentum = times(held.b.mass, t.x.dq);
-        ask(&t, -momentum, -t.gain * (1 / t.path.strain - 1) * dot(momentum, t.x.dq) / 2);
+    const int whole = most(sizes(wanted - qp->stop)) <= PDL_AT_LIMIT;
+    int flags = choose_on_path(&t, v, whole);
+    if (!(flags & PDL_INFEASIBLE) || v->fastest == 0 || !find_escapes(v)) return flags;
+
+    /* Try the escape, then a quarter turn from it, and then the opposite of that. */
+    double lowest = INFINITY;
+    vec best = qp->u;
+    t.together = 1;
+    for (int turn = 0; turn < PDL_ESCAPES && flags & PDL_INFEASIBLE; turn++) {
+        turn_escapes(s, turn);
+        flags = choose_on_path(&t, v, whole);
+        const double cost = violation(qp) * (turn ? PDL_RELUCTANCE : 1);
+        if (cost < lowest || !(flags & PDL_INFEASIBLE)) lowest = cost, best = qp->u;
     }
-    return choose(&t, v);
+    qp->u = best;
+    return flags;
 }
 
 static int non_finite(pdl_tick_state *s) {

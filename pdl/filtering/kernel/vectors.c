@@ -17,6 +17,13 @@ INLINE double between(double value, double lower, double upper) {
     return value > upper ? upper : value < lower ? lower : value;
 }
 
+/* Zero, unless a NaN or an infinity is among the values. */
+INLINE double probe(const double *values, int count) {
+    double sum = 0;
+    for (int i = 0; i < count; i++) sum += 0 * values[i];
+    return sum;
+}
+
 INLINE vec every(double value) { return value - (vec){0}; }
 
 INLINE vec where(lanes chosen, vec a, vec b) {
