@@ -58,7 +58,7 @@ class SafetyFilter(ABC):
         kind = controller.document["estimator"]["kind"]
         check_shapes(kind, controller.arrays, system, self.count)
         fixed = fixed_margin(self.settings, self.count)
-        self.margin = fixed + controller.arrays.get("margin", np.zeros(self.count))
+        self.margin: Array = fixed + controller.arrays.get("margin", np.zeros(self.count))
         self.caution = controller.arrays.get("caution", np.zeros(self.count))
         self.lag = float(np.sum(controller.arrays.get("lag", 0.0)))
         self.braking_gain = lagged_gain(self.settings["alpha"], self.lag)
