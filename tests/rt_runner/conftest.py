@@ -15,13 +15,15 @@ def own_runner(tmp_path):
     """For a test that ends or wedges its runner. Gives the process and the address."""
     with server(tmp_path, "pdl", "runner", "--spool", "spool", *ALLOW) as started:
         yield started
+        started[0].kill()  # asked to end, it would stay for 2 s to hand over a log
 
 
 @pytest.fixture(scope="session")
 def _shared_runner(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runner")
-    with server(folder, "pdl", "runner", "--spool", "spool", *ALLOW) as (_, address):
+    with server(folder, "pdl", "runner", "--spool", "spool", *ALLOW) as (process, address):
         yield folder, address
+        process.kill()
 
 
 @pytest.fixture

@@ -3,9 +3,11 @@ import time
 import numpy as np
 import psutil
 import pytest
-from helpers import driver, pdl, pdl_json, settings, wait_for
+from faulty_experiment import run
+from helpers import driver, make_workspace, pdl_json, run_loop, settings, wait_for
 
 from flows.stages.experiment import request_for
+from flows.workspace.runs import Run
 from pdl import Controller, PdlError
 from pdl.settings.schema import render
 from pdl.systems.base import system_for
@@ -14,15 +16,10 @@ from rt_runner.client import connect
 from rt_runner.example_driver import hold_still
 from rt_runner.plants.bridge_protocol import Kind, pack_json, pack_numbers, parse_state, unpack
 from rt_runner.plants.registry import build_plant
-from rt_runner.security import connected
+from rt_runner.security import connected, make_keys
 
-pytestmark = [pytest.mark.slow, pytest.mark.wall_clock]
-
-
-@pytest.fixture
-def arm_lab(tmp_path):
-    pdl(tmp_path, "init", "lab", "--preset", "arm")
-    return tmp_path / "lab"
+pytestmark = pytest.mark.slow
+PATIENT = {"max_missed_deadlines": 10**6, "max_stale_ticks": 1000, "heartbeat_timeout": 60.0}
 
 
 @pytest.fixture
@@ -33,30 +30,40 @@ def example(tmp_path):
         yield started
 
 
-def test_the_whole_loop_runs_through_the_bridge(arm_lab):
+@pytest.mark.wall_clock
+def test_the_whole_loop_runs_through_the_bridge(tmp_path):
     """The arm, because a walker may fall when a shared machine stalls."""
-    pdl(arm_lab, "keys", "keys")
-    with driver(arm_lab, "--keys", "keys/driver", "--watchdog", "5") as (_, address):
-        changes = [
-            "plant.backend=bridge",
-            f"plant.options={{address: '{address}', keys: keys/runner}}",
-        ]
-        changes += ["filter.alpha=30", "filter.alpha_e=30"]  # adaptation would hide the payload
-        changes += ["episodes=1", "safety={max_stale_ticks: 1000, max_missed_deadlines: 1000}"]
-        before, after = pdl_json(arm_lab, "run", *(f"--set={change}" for change in changes))[
-            "episodes"
-        ]
+    changes = {"episodes": 1, "safety": PATIENT, "learner.network": "never"}
+    changes["motion.waypoints"] = settings("arm").motion.waypoints[:3]
+    (tmp_path / "params.yaml").write_text(render(settings("arm", changes)))
+    make_keys(tmp_path / "keys", "client")
+    with driver(tmp_path, "--keys", "keys/driver", "--watchdog", "5") as (_, address):
+        changes["plant.backend"] = "bridge"
+        changes["plant.options"] = {"address": address, "keys": "keys/runner"}
+        before, after = run_loop(Run(tmp_path / "run"), settings("arm", changes))
     assert before["outcome"] == after["outcome"] == "completed"
     assert after["max_violation_m"] < before["max_violation_m"] / 3
 
 
+def test_a_position_robot_follows_its_targets_through_the_bridge(tmp_path, runner):
+    changes = {"robot.command": "position", "filter": {"rate": 125}, "safety": PATIENT}
+    changes["motion"] = {"waypoints": [[0, -1.1, 1.9, 0.4], [0.3, -1.1, 1.9, 0.4]], "seconds": 0.8}
+    (tmp_path / "params.yaml").write_text(render(settings("arm", changes)))
+    with driver(tmp_path, "--watchdog", "5") as (process, address), connect(runner) as client:
+        changes |= {"plant.backend": "bridge", "plant.options": {"address": address}}
+        params = settings("arm", changes)
+        log = run(client, request_for(params), Controller.from_params(params)).columns()
+        assert process.stdout.readline().startswith("holding still: stop, 0.0")
+    assert log["q_waist"][-1] == pytest.approx(0.3, abs=0.05)
+
+
 def through(address):
     changes = {"plant.backend": "bridge", "plant.options": {"address": address, "timeout": 2.0}}
-    safety = {"max_missed_deadlines": 10**6, "max_stale_ticks": 1000, "heartbeat_timeout": 60.0}
-    params = settings("arm", changes | {"safety": safety, "motion.seconds": 60.0})
+    params = settings("arm", changes | {"safety": PATIENT, "motion.seconds": 60.0})
     return request_for(params), Controller.from_params(params)
 
 
+@pytest.mark.wall_clock
 def test_each_end_stops_when_the_other_goes_quiet(example, own_runner):
     (motors, address), (runner, runner_address) = example, own_runner
     with connect(runner_address) as client:
@@ -90,6 +97,7 @@ def next_state(socket):
     return parse_state(unpack(socket.recv()), joints=4, contexts=0, truths=8)
 
 
+@pytest.mark.wall_clock
 def test_the_driver_holds_the_arm_when_torques_cease(example):
     """In version 1, as a released runner speaks it."""
     process, address = example
@@ -105,6 +113,7 @@ def test_the_driver_holds_the_arm_when_torques_cease(example):
         assert not socket.poll(200)  # a torque does not start it again
 
 
+@pytest.mark.wall_clock
 def test_the_driver_refuses_late_commands(example):
     process, address = example
     with connected(address, None) as socket:
@@ -121,6 +130,18 @@ def test_the_driver_refuses_late_commands(example):
             sensed, reading = next_state(socket)
 
 
+@pytest.mark.parametrize(
+    "robot", [{"compensates_gravity": True}, {"command": "position"}, {"command": "velocity"}]
+)
+def test_the_drivers_safe_stop_holds_the_position_of_any_robot(robot):
+    params = settings("arm", {"robot": robot, "filter": {}, "plant.payload": {}})
+    pose, speed = np.array([0.0, -1.1, 1.9, 0.4]), np.ones(4)
+    setup = PlantSetup(system_for(params), {"start": np.r_[pose, speed]}, params.plant, 0, 0.001)
+    (arm := build_plant(setup)).reset()
+    hold_still(arm, pose + 0.05 * speed)
+    assert np.abs(arm.read().dq).max() < 0.02 and np.abs(arm.read().q - pose).max() < 0.1
+
+
 def test_the_drivers_safe_stop_brings_a_falling_arm_to_rest():
     params = settings("arm")
     system = system_for(params)
@@ -135,6 +156,9 @@ def test_the_drivers_safe_stop_brings_a_falling_arm_to_rest():
     assert np.abs(held.q - falling.q).max() < 0.15
 
 
-def test_the_realtime_benchmark_reports_both_loops(arm_lab):
-    result = pdl_json(arm_lab, "bench", "realtime", "--seconds", "0.5")
+@pytest.mark.wall_clock
+def test_the_realtime_benchmark_reports_both_loops(tmp_path):
+    result = pdl_json(
+        make_workspace(tmp_path / "lab", settings("arm")), "bench", "realtime", "--seconds", "0.5"
+    )
     assert result["runner"]["ticks"] >= 500 and result["empty_loop"]["ticks"] > 0

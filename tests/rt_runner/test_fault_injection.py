@@ -1,15 +1,28 @@
 """A short run of what benchmarks/stops.py does a thousand times."""
 
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from fault_injection import PHASES, Plan, Rig, draw_plan
 
 pytestmark = [pytest.mark.slow, pytest.mark.wall_clock]
+RIGS = 3
+"""A sequence mostly waits, so several runners take them side by side."""
 
 
 def test_no_sequence_of_faults_moves_the_robot_unduly_or_leaves_it_moving(tmp_path):
     in_each_phase = [Plan(2, True, [(phase, "stop")]) for phase in PHASES]
     rare = [Plan(1, True, [("running", fault)]) for fault in ("suspend_runner", "lag", "silence")]
-    with Rig(tmp_path) as rig:
-        for plan in [*in_each_phase, *rare, *map(draw_plan, range(20))]:
-            rig.run(plan)
-    assert rig.tally["motions"] >= 10 and rig.tally["torques"] >= 50, rig.tally
+    plans = [*in_each_phase, *rare, *map(draw_plan, range(20))]
+
+    def play(share):
+        (folder := tmp_path / str(share)).mkdir()
+        with Rig(folder) as rig:
+            for plan in plans[share::RIGS]:
+                rig.run(plan)
+        return rig.tally
+
+    with ThreadPoolExecutor(RIGS) as pool:
+        tally = sum(pool.map(play, range(RIGS)), Counter())
+    assert tally["motions"] >= 10 and tally["torques"] >= 50, tally

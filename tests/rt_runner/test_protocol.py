@@ -19,7 +19,7 @@ from rt_runner.protocol import (
     encode,
     parse_object,
 )
-from rt_runner.security import connected, is_local, require_keys
+from rt_runner.security import connected, is_local, make_keys, require_keys
 
 GOOD = encode({"type": "fetch", "id": "a", "serial": 3})[0]
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)
@@ -75,14 +75,14 @@ def test_bad_messages_are_refused_while_the_runner_keeps_serving(runner):
 
 @pytest.mark.slow
 def test_only_an_allowed_key_gets_an_answer(tmp_path):
-    pdl(tmp_path, "keys", "keys")
+    make_keys(tmp_path / "keys", "client")
     pdl(tmp_path, "keys", "keys", "--client", "former")
     (tmp_path / "keys/runner/allowed/former.key").unlink()
     assert (tmp_path / "keys/client/own.key_secret").stat().st_mode & 0o077 == 0
     assert "never replaced" in pdl(tmp_path, "keys", "keys", status=2).stderr
     with server(tmp_path, "pdl", "runner", "--keys", "keys/runner") as (_, address):
         for keys in (None, "keys/former"):
-            with connect(address, keys, timeout=1) as client, pytest.raises(LinkLost):
+            with connect(address, keys, timeout=0.5) as client, pytest.raises(LinkLost):
                 client.status()
         with connect(address, "keys/client") as client:
             assert client.request("status")[0]["state"] == "idle"

@@ -2,6 +2,7 @@ import re
 import signal
 import sys
 import uuid
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,26 +63,35 @@ def test_a_plant_that_raises_is_stopped(client):
     assert Path("commands").read_text().endswith("as\n")
 
 
-@pytest.mark.parametrize("how", ["command", "silence", signal.SIGINT, signal.SIGTERM])
-def test_an_outside_cause_stops_the_robot_in_the_next_tick(how, own_runner, tmp_path):
+def stopped_while_holding(client, cause, changes=None):
+    """An experiment whose tick is held up until `cause` has stopped the plant."""
+    telemetry = client.begin(uuid.uuid4().hex, *faulty(changes, fault="hold"))
+    wait_for(Path("holding").exists)
+    cause()
+    wait_for(Path("stopped").exists)
+    Path("go").touch()
+    wait_for(Path("commands").exists)
+    client.follow(telemetry)
+    return telemetry
+
+
+def test_the_command_stops_the_robot_in_the_next_tick(client, tmp_path):
+    stop = partial(pdl, tmp_path, "runner", "stop", "--address", client.address)
+    assert_stopped(stopped_while_holding(client, stop), "operator_stop", 1)
+
+
+def test_so_does_silence(client):
+    telemetry = stopped_while_holding(client, lambda: None, {"safety.heartbeat_timeout": 2.0})
+    assert_stopped(telemetry, "heartbeat_lost", 1)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_so_does_a_signal_which_also_ends_the_runner(how, own_runner):
     process, address = own_runner
-    patience = {"safety.heartbeat_timeout": 2.0 if how == "silence" else 60.0}
     with connect(address) as client:
-        telemetry = client.begin("one", *faulty(patience, fault="hold"))
-        wait_for(Path("holding").exists)
-        if how == "command":
-            pdl(tmp_path, "runner", "stop", "--address", address)
-        elif how != "silence":
-            process.send_signal(how)
-        wait_for(Path("stopped").exists)
-        Path("go").touch()
-        wait_for(Path("commands").exists)
-        client.follow(telemetry)
-    assert_stopped(
-        telemetry, {"command": "operator_stop", "silence": "heartbeat_lost"}.get(how, "signal"), 1
-    )
-    if isinstance(how, signal.Signals):
-        assert process.wait(20) == 0
+        telemetry = stopped_while_holding(client, partial(process.send_signal, how))
+    assert_stopped(telemetry, "signal", 1)
+    assert process.wait(20) == 0
 
 
 def test_a_killed_runner_keeps_its_ticks_and_never_repeats_the_id(own_runner, tmp_path):
@@ -93,16 +103,17 @@ def test_a_killed_runner_keeps_its_ticks_and_never_repeats_the_id(own_runner, tm
         with pytest.raises(LinkLost, match="no answer from the runner"):
             client.follow(telemetry)
     with (
-        server(tmp_path, "pdl", "runner", "--spool", "spool") as (_, address),
+        server(tmp_path, "pdl", "runner", "--spool", "spool") as (process, address),
         connect(address) as client,
     ):
         client.follow(telemetry := client.begin("one", *faulty()))
+        process.kill()
     assert (telemetry.record["stop_reason"], telemetry.rows) == ("runner_died", AT)
 
 
-def test_a_second_client_is_told_busy_and_a_repeat_moves_nothing(own_runner):
+def test_a_second_client_is_told_busy_and_a_repeat_moves_nothing(client):
     request = faulty({"safety.heartbeat_timeout": 60.0}, fault="hold")
-    with connect(own_runner[1]) as first, connect(own_runner[1]) as second:
+    with connect(client.address) as first, connect(client.address) as second:
         telemetry = first.begin("one", *request)
         first.begin("one", *request)
         for identifier in ("one", "two"):
@@ -114,35 +125,31 @@ def test_a_second_client_is_told_busy_and_a_repeat_moves_nothing(own_runner):
     assert again.data == telemetry.data and len(Path("commands").read_text().splitlines()) == 1
 
 
-def test_a_real_plant_waits_to_be_armed_each_time(own_runner, tmp_path):
-    address, request = (
-        own_runner[1],
-        faulty({"safety.heartbeat_timeout": 60.0}, real=True, fault="nan", at=3),
-    )
+def test_a_real_plant_waits_to_be_armed_each_time(client, tmp_path):
+    request = faulty({"safety.heartbeat_timeout": 60.0}, real=True, fault="nan", at=3)
+    arm = partial(pdl, tmp_path, "runner", "arm", "--address", client.address)
 
     def operator(record):
         if record["phase"] == "waiting":
             with pytest.raises(Refused, match="not armed"):
-                client.request("start", id="one")
-            pdl(tmp_path, "runner", "arm", "--address", address)
+                client.request("start", id="armed")
+            arm()
             wait_for(lambda: client.status()["phase"] == "ready")
 
-    assert (
-        "no experiment is waiting"
-        in pdl(tmp_path, "runner", "arm", "--address", address, status=1).stderr
-    )
-    with connect(address) as client:
-        client.follow(client.begin("one", *request, progress=operator))
-        with pytest.raises(PdlError, match="not armed within"):
-            client.begin("two", *request, arm_timeout=0.3)
-        wait_for(lambda: client.status()["phase"] == "refused")
-        client.request("release", id="one")
-        client.follow(kept := Telemetry({"id": "one"}))
+    assert "no experiment is waiting" in arm(status=1).stderr
+    client.follow(client.begin("armed", *request, progress=operator))
+    with pytest.raises(PdlError, match="not armed within"):
+        client.begin("unarmed", *request, arm_timeout=0.3)
+    wait_for(lambda: client.status()["phase"] == "refused")
+    client.request("release", id="armed")
+    client.follow(kept := Telemetry({"id": "armed"}))
     assert kept.rows == 4
     assert ["a" in line for line in Path("commands").read_text().split()] == [True, False]
 
 
-def test_an_unfit_controller_is_refused_before_arming(own_runner, runner):
+def test_an_unfit_controller_is_refused_before_arming(client, runner):
+    run(client, *faulty({"motion.seconds": 0.01}))  # it clears an earlier test's fault
+    Path("commands").unlink()
     request, good = faulty(real=True)
     tampered = Controller(good.document | {"data": ["edited"]}, {})
     tampered.checksum = good.checksum
@@ -159,14 +166,13 @@ def test_an_unfit_controller_is_refused_before_arming(own_runner, runner):
         ),
         "failed screening": good.with_estimator({"kind": "none", "screening": ["bad"]}, {}, []),
     }
-    with connect(own_runner[1]) as client:
-        for message, controller in refusals.items():
-            with pytest.raises(InputError, match=message):
-                client.begin(uuid.uuid4().hex, request, controller)
-            assert client.request("status")[0]["state"] == "idle"
+    for message, controller in refusals.items():
+        with pytest.raises(InputError, match=message):
+            client.begin(uuid.uuid4().hex, request, controller)
+        assert client.request("status")[0]["state"] == "idle"
     assert "a" not in Path("commands").read_text()
-    with connect(runner) as client, pytest.raises(InputError, match="--allow"):
-        client.begin("code", request, good)
+    with connect(runner) as strict, pytest.raises(InputError, match="--allow"):
+        strict.begin("code", request, good)
 
 
 def test_memory_is_flat_over_ten_times_the_usual_length(own_runner):
