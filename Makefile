@@ -12,11 +12,12 @@ run: install
 	$(VENV)/bin/pdl run
 
 check: lint
-	$(VENV)/bin/pytest -q -n 2 -m "not slow and not wall_clock"
+	$(VENV)/bin/pytest -q -n 2 --dist worksteal -m "not slow and not wall_clock"
 
+# A third worker keeps two cores busy while tests wait for servers and timeouts.
 # Tests that are paced by the wall clock run last, with the machine to themselves.
 test: install-dev
-	$(VENV)/bin/pytest -q -n 2 --dist worksteal -m "not wall_clock"
+	$(VENV)/bin/pytest -q -n 3 --dist worksteal -m "not wall_clock"
 	$(VENV)/bin/pytest -q -m wall_clock
 
 lint: install-dev
