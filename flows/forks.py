@@ -17,7 +17,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 _STREAMS = 3
@@ -36,7 +36,9 @@ class Job(NamedTuple):
     """Modules that the server loads first, and keeps for later jobs."""
 
 
-def start_server(door: socket.socket) -> "subprocess.Popen[bytes]":
+def start_server(
+    door: socket.socket, environment: Mapping[str, str] | None = None
+) -> "subprocess.Popen[bytes]":
     """Serve a Unix datagram socket until the server's input closes, as it does if we die."""
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(door.fileno())],
@@ -45,6 +47,7 @@ def start_server(door: socket.socket) -> "subprocess.Popen[bytes]":
         stderr=subprocess.DEVNULL,
         pass_fds=[door.fileno()],
         cwd="/",
+        env={**os.environ, **(environment or {})},
         start_new_session=True,
     )
 

@@ -56,6 +56,12 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _cold_in_real_time(request, monkeypatch):
+    if request.node.get_closest_marker("wall_clock"):  # a fork pays for each page that it touches
+        monkeypatch.delenv(warm.FOLDER, raising=False)
+
+
 @pytest.fixture(scope="session")
 def runner(tmp_path_factory):
     with local_runner(tmp_path_factory.mktemp("spool")) as address:

@@ -114,7 +114,7 @@ def _environment(arguments, env, warm):
     if words[0] == "pdl" and is_flow and "PREFECT_API_URL" not in env:
         env["PREFECT_API_URL"] = _shared_prefect()
     if warm and words[0] in ("pdl", "dvc") and WARM_FOLDER in env:
-        env["PATH"] = f"{env[WARM_FOLDER]}{os.pathsep}{env['PATH']}"
+        env["PATH"] = f"{env[WARM_FOLDER]}/bin{os.pathsep}{env['PATH']}"
     return env
 
 

@@ -147,15 +147,7 @@ def test_an_unreachable_tracker_costs_nothing_and_a_second_job_is_refused(worksp
         "stored controller"
         in pdl(workspace, "evaluate", controller, "--set", "filter.alpha=9", status=2).stderr
     )
-    with background(
-        workspace,
-        "env",
-        *(f"{k}={v}" for k, v in away.items()),
-        "pdl",
-        "evaluate",
-        controller,
-        "--json",
-    ) as first:
+    with background(workspace, "pdl", "evaluate", controller, "--json", env=away) as first:
         wait_for(lambda: list(workspace.glob("runs/*/run.json")))
         first.send_signal(signal.SIGSTOP)  # before it has a runner, and so that it cannot end
         try:

@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, command, pdl_json
 
 from flows.processes import await_health, claim_port, tethered
+from flows.workspace.templates import copy_template
 
 INITDB = next(
     iter(sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))), shutil.which("initdb")
@@ -40,6 +41,7 @@ def test_a_run_reaches_a_server_on_postgresql(database, workspace, tmp_path):
     tracking, prefect = (f"http://127.0.0.1:{claim_port()}" for _ in range(2))
     stores = {"PDL_DATABASE": database, "PDL_ARTIFACTS": str(tmp_path / "artifacts")}
     home = {"PREFECT_HOME": str(tmp_path / "prefect"), "PREFECT_UI_ENABLED": "false"}
+    copy_template("prefect", tmp_path / "prefect/prefect.db")  # spares its migrations
     diary = tmp_path / "servers.log"
     with (
         tethered(
