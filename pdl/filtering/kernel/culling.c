@@ -8,6 +8,10 @@
 
 /* m/s^2 or rad/s^2 of room below which parts are held from the start. It saves rounds. */
 #define FIRST_NEED 4.0
+/* m by which a distance may read low where it is all but zero. */
+#define ROUND_OFF (4 * PDL_TOUCHING)
+/* The room of a check that has not been measured in this tick. */
+#define UNSEEN (-INFINITY)
 
 typedef struct {
     const setting *t;
@@ -76,6 +80,7 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
     measures path[POINTS];
     for (int k = 0; k < POINTS; k++) measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
     const vec room = room_of(v, path);
+    if (c->room == UNSEEN) c->waiting = c->used;
     const lanes wanted = c->waiting & ~(room >= need); /* so is a NaN */
     c->waiting &= ~wanted;
     c->room = least(where(c->waiting, room, every(INFINITY)));
@@ -166,18 +171,19 @@ static void begin_joints(const sieve *v, pdl_joint_check *c) {
 
 static void begin_group(const sieve *v, pdl_group *group) {
     const pdl_geometry *g = &v->t->s->geometry;
-    const pdl_cluster *own = g->clusters + group->cluster, *other = g->clusters + group->other;
-    const outlook seen = outlook_at(v->t, 0);
+    const pdl_cluster *own = g->clusters + group->cluster;
+    const double x = own->at[0], y = own->at[1], z = own->at[2], radius = own->radius + ROUND_OFF;
     double apart = 0, nearest = INFINITY;
     if (group->other >= 0) {
-        for (int k = 0; k < 3; k++) apart += (own->at[k] - other->at[k]) * (own->at[k] - other->at[k]);
-        apart = sqrt(apart) - other->radius;
+        const pdl_cluster *other = g->clusters + group->other;
+        const double offset[] = {x - other->at[0], y - other->at[1], z - other->at[2]};
+        apart = size_of(offset) - other->radius;
     }
-    for (pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
-        const double distance = c->obstacle < 0 ? apart : at_least(g->obstacles + c->obstacle, seen, own->at);
-        c->distance = distance - own->radius - PDL_TOUCHING * 4;
-        c->waiting = c->used, c->room = -INFINITY;
-        nearest = smaller(nearest, c->distance);
+    const pdl_obstacle *obstacles = g->obstacles;
+    for (pdl_check *c = g->checks + group->first, *end = g->checks + group->end; c < end; c++) {
+        const double distance = (c->obstacle < 0 ? apart : at_least(obstacles + c->obstacle, x, y, z)) - radius;
+        c->distance = distance, c->room = UNSEEN;
+        nearest = smaller(nearest, distance);
     }
     group->distance = nearest;
     group->speed = dot(group->lever, sizes(v->t->x.dq)) + v->slid * v->spin + v->fastest;
@@ -193,8 +199,8 @@ static void begin_sieve(sieve *v, const setting *t) {
     v->clearance = s->most_standoff + caution / (s->alpha * s->alpha);
     v->slid = 2 * dot(s->tree.slides, sizes(t->x.q) + t->path.reach * sizes(t->x.dq));
     v->spin = total(sizes(t->x.dq)), v->fastest = 0;
-    for (long k = 0; PDL_NIN > PDL_NX && k < g->obstacle_count; k++)
-        v->fastest = larger(v->fastest, speed_of(g->obstacles + k, s->in + PDL_NX));
+    for (long k = 0; k < g->obstacle_count; k++)
+        v->fastest = larger(v->fastest, locate(g->obstacles + k, outlook_at(t, 0)));
     for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++) {
         c->placed = 0;
         middle_of(c, v->poses, c->at);

@@ -170,18 +170,21 @@ INLINE void middle_of(const pdl_cluster *c, const pose *p, double *middle) {
                     f[3 + k][c->lane] * c->middle[1] + f[6 + k][c->lane] * c->middle[2];
 }
 
+/* Note where an obstacle is, for `at_least`. Returns its speed. */
+INLINE double locate(pdl_obstacle *o, outlook seen) {
+    const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
+    for (int k = 0; k < 3; k++) o->at[k] = state[k] + seen.seconds * state[3 + k];
+    o->level = o->depth + o->at[0] * o->size[0] + o->at[1] * o->size[1] + o->at[2] * o->size[2];
+    o->shrink = seen.dodge > 0 && speed > seen.dodge ? seen.dodge / speed : 1;
+    return speed;
+}
+
 /* No more than the distance from a point to an obstacle, and quick to find. */
-INLINE double at_least(const pdl_obstacle *o, outlook seen, const double *point) {
-    const double *state = state_of(o, seen.context);
-    double offset[3];
-    for (int k = 0; k < 3; k++) offset[k] = point[k] - state[k] - seen.seconds * state[3 + k];
-    if (o->kind == PDL_PLANE)
-        return offset[0] * o->size[0] + offset[1] * o->size[1] + offset[2] * o->size[2] - o->depth;
-    if (o->kind == PDL_BOX_OUTSIDE)
-        return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
-                      fabs(offset[2]) - o->size[2]);
-    const double size = size_of(offset);
-    if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size, o->size[0] / 2);
-    const double speed = speed_of(o, seen.context);
-    return (seen.dodge > 0 && speed > seen.dodge ? size * seen.dodge / speed : size) - o->size[0];
+INLINE double at_least(const pdl_obstacle *o, double x, double y, double z) {
+    if (o->kind == PDL_PLANE) return x * o->size[0] + y * o->size[1] + z * o->size[2] - o->level;
+    const double offset[] = {x - o->at[0], y - o->at[1], z - o->at[2]};
+    if (o->kind == PDL_BALL_OUTSIDE) return o->shrink * size_of(offset) - o->size[0];
+    if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size_of(offset), o->size[0] / 2);
+    return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
+                  fabs(offset[2]) - o->size[2]);
 }

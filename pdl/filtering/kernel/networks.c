@@ -23,7 +23,7 @@ static double pdl_novelty(const pdl_familiar *data, const double *x) {
 static inline const double *pdl_network(const double *w, const double *in, int inputs, int outputs,
                                         double *out) {
     double first[PDL_HIDDEN], second[PDL_HIDDEN];
-    int live[PDL_HIDDEN], count = 0;
+    int live[PDL_HIDDEN + 1], count = 0;
     for (int j = 0; j < PDL_HIDDEN; j++) first[j] = w[inputs * PDL_HIDDEN + j];
     for (int i = 0; i < inputs; i++)
         for (int j = 0; j < PDL_HIDDEN; j++) first[j] += in[i] * w[i * PDL_HIDDEN + j];
@@ -35,7 +35,8 @@ static inline const double *pdl_network(const double *w, const double *in, int i
         count += !(first[i] <= 0);
     }
     for (int j = 0; j < PDL_HIDDEN; j++) second[j] = w[PDL_HIDDEN * PDL_HIDDEN + j];
-    for (int k = 0; k < count; k++) {
+    live[count] = -1; /* GCC would turn a counted loop into gathers, at four times the cost */
+    for (int k = 0; live[k] >= 0; k++) {
         const double *row = w + live[k] * PDL_HIDDEN, unit = first[live[k]];
         for (int j = 0; j < PDL_HIDDEN; j++) second[j] += unit * row[j];
     }
@@ -46,8 +47,9 @@ static inline const double *pdl_network(const double *w, const double *in, int i
         double sums[PDL_LANES] = {0};
         for (int j = 0; j < PDL_HIDDEN; j += PDL_LANES)
             for (int l = 0; l < PDL_LANES; l++) sums[l] += second[j + l] * w[o * PDL_HIDDEN + j + l];
-        out[o] = w[outputs * PDL_HIDDEN + o];
-        for (int l = 0; l < PDL_LANES; l++) out[o] += sums[l];
+        for (int half = PDL_LANES / 2; half; half /= 2)
+            for (int l = 0; l < half; l++) sums[l] += sums[half + l];
+        out[o] = w[outputs * PDL_HIDDEN + o] + sums[0];
     }
     return w + outputs * PDL_HIDDEN + PDL_PADDED(outputs);
 }

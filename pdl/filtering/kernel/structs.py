@@ -40,6 +40,9 @@ GEOMETRY: Structs = {
         Field("state", "double", "centre and velocity", (6,)),
         Field("size", "double", "see barriers/obstacles.py", (3,)),
         Field("depth", "double", "of a plane"),
+        Field("at", "double", "where its centre is in this tick", (3,)),
+        Field("level", "double", "of a plane in this tick, along its normal"),
+        Field("shrink", "double", "the cone ahead of a ball is no nearer than this share of it"),
         Field("escape", "double", "the way by which all spheres leave a moving ball's", (3,)),
         Field(
             "outward", "double", "the sum of the ways out of the spheres that are in its way", (3,)
