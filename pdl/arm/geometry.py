@@ -124,6 +124,8 @@ def _pairs(
             reason = "links that never touch within the joints' limits"
         elif verdict.touch == "always":
             reason = "links that always touch"
+        elif verdict.touch == "mostly":
+            reason = "links that are too close in most poses, although they can touch"
         elif frozenset(links) in disabled:
             warning = ", although they can touch" if verdict.touch == "seen" else ""
             reason = f"links that the SRDF disables{warning}"

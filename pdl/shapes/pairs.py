@@ -33,8 +33,8 @@ _TRIED = {1: 512, 2: 2048, 3: _POSES, 4: _POSES}
 more joints, samples are too sparse to vouch for any overlap."""
 _CROWDED = {1: 0.02, 2: 0.02, 3: 0.12, 4: 0.2}
 """The share of poses that spheres may needlessly deny `ROOM` before they are allowed to overlap."""
-_ALWAYS = 0.98
-"""The share of poses in which a pair must touch to be given up."""
+_ALWAYS, _MOSTLY = 0.98, 0.5
+"""The shares of poses that those words stand for."""
 _HUNTS = (0.05, 0.03, 0.03, 0.02, 0.01, 0.01)
 """How far each round strays from the poses that it starts at, as a share of each joint's range."""
 _STARTS, _HUNTED = 100, 400
@@ -53,8 +53,9 @@ class Body(NamedTuple):
 class Verdict(NamedTuple):
     """What sampling says of two links."""
 
-    touch: Literal["never", "always", "seen", "possible"]
-    """`possible` is for spheres that can meet where no contact of the surfaces was seen."""
+    touch: Literal["never", "always", "mostly", "seen", "possible"]
+    """`mostly` is for links that could be kept apart only by ruling out most poses, as with crude
+    shapes of one housing. `possible` is for spheres that can meet where no contact was seen."""
     spheres: list[list[int]]
     """Which sphere of the first link to hold against which of the second."""
     overlaps: list[float]
@@ -180,17 +181,23 @@ class Sampler:
             deepest = self._q[np.argsort(gaps.min(axis=1), kind="stable")[:_STARTS]]
             seen = self._sample(first, second, deepest, 0).touching.any()
             return _verdict("seen" if seen else "possible", kept, second)
-        for margin in (NEAR, NEAR / 3, 0):  # some links are built closer than `NEAR`
+        return self._judge_near(first, second, kept, between)
+
+    def _judge_near(self, first: Body, second: Body, kept: Array, between: int) -> Verdict:
+        """`kept` holds the thresholds that allow no overlap."""
+        for margin in (NEAR, NEAR / 3):  # some links are built closer than `NEAR`
             samples = self._sample(first, second, self._q[: _TRIED[between]], margin)
-            if samples.touching.mean() < (_ALWAYS if margin == 0 else 1 / 2):
+            if samples.touching.mean() < _MOSTLY:
                 break
-        else:
+        if samples.touching.mean() > _ALWAYS:
             return Verdict("always", [], [])
         needless = (samples.gaps.min(axis=1) < ROOM) & ~samples.touching
         if needless.mean() > _CROWDED[between]:
             kept = self._hunted(first, second, samples, margin)
         elif not samples.touching.any():
             return _verdict("possible", kept, second)
+        if ((samples.gaps - kept).min(axis=1) < ROOM).mean() > _MOSTLY:
+            return Verdict("mostly", [], [])
         return Verdict("never", [], []) if np.isinf(kept).all() else _verdict("seen", kept, second)
 
 

@@ -133,10 +133,12 @@ def test_pairs_that_are_left_out_are_listed_and_an_srdf_is_honoured():
         described([SELF], srdf="arm.srdf")
 
 
-def test_links_that_always_touch_are_given_up():
-    huge = {"spheres": [{"center": [0, 0, 0], "radius": 0.5}]}
-    said = " ".join(described([SELF], shapes={"forearm": huge})["left_out"])
-    assert re.search(r"always touch: [^.]*turret with forearm", said)
+@pytest.mark.parametrize(("radius", "reason"), [(0.4, "always touch"), (0.31, "too close in most")])
+def test_links_that_cannot_be_kept_apart_are_given_up(radius, reason):
+    """The wrist is never further than 0.35 m from the upper arm."""
+    huge = {"spheres": [{"center": [0, 0, 0], "radius": radius}]}
+    said = " ".join(described([SELF], shapes={"hand": huge})["left_out"])
+    assert re.search(f"{reason}[^.]*upper_arm with hand", said)
 
 
 def test_two_arms_are_held_against_each_other():
