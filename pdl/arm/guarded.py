@@ -18,7 +18,10 @@ Spec = Mapping[str, Any]
 
 LEAST_CLEARANCE = 0.01
 """m. A sphere that no pose takes further from a barrier would only hold the robot fast."""
-_POSES = 500
+MAX_ROWS = 3000
+"""Of whole-body barriers. A log has a column for each, and their names must fit one reply."""
+_POSES, _FIRST_POSES = 500, 10
+"""That are tried. The first few settle it for most obstacles."""
 
 
 def obstacles_of(spec: Spec) -> Sequence[Obstacle]:
@@ -114,6 +117,9 @@ def _sample_poses(model: Model) -> list[Pose]:
 
 def _stuck(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> Mask:
     """Spheres × obstacles: whether none of its `visited` places (poses × spheres × 3) is clear."""
+    few = visited[:_FIRST_POSES]
+    if len(few) < len(visited) and not (stuck := _stuck(few, spheres, obstacles)).any():
+        return stuck
     points, best = visited.reshape(-1, 3), []
     for obstacle in obstacles:
         distances = obstacle.distance(points - obstacle.center, np.zeros_like(points)).value
@@ -121,8 +127,7 @@ def _stuck(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> M
     return np.transpose(best) < LEAST_CLEARANCE
 
 
-def resolve_links(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
-    """The barriers with `all` replaced by links, and a sentence on each thing that is left out."""
+def _replace_all(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
     specs = list(description["barriers"])
     wanted = [index for index, spec in enumerate(specs) if spec.get("links") == "all"]
     if not wanted:
@@ -154,4 +159,17 @@ def resolve_links(model: Model, description: Mapping[str, Any]) -> tuple[list[Sp
                 "Check its place, and its `normal` or `keep`."
             )
         specs[index] = {**spec, "links": links, "skip": skip}
+    return specs, said
+
+
+def resolve_links(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
+    """The barriers with `all` replaced by links, and a sentence on each thing that is left out."""
+    specs, said = _replace_all(model, description)
+    pairs = len(description["pairs"]) * sum(spec["kind"] == "self_collision" for spec in specs)
+    if (rows := pairs + sum(len(spec.get("links", ())) for spec in specs)) > MAX_ROWS:
+        raise InputError(
+            f"params.yaml: barriers: make {rows:,} rows, one for each link against each obstacle "
+            f"and for each pair of links, and the limit is {MAX_ROWS:,}. Merge obstacles that "
+            "lie together, or list under `links` only those that can reach each."
+        )
     return specs, said
