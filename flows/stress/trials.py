@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from flows.stages.meshes import mesh_figures
 from flows.stress.commands import COMMANDS
 from flows.stress.passing import Passing
 from flows.stress.plants import draw_plant, draw_start
 from flows.stress.simulate import Recording, simulate
 from flows.stress.twin import Twin
-from pdl.arm.geometry import truth_for
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.controller import Controller
@@ -80,7 +80,7 @@ class Rig:
                 f"{system.model.joints}. Use the workspace that the controller was made in."
             )
         self.twin = Twin.of(params, controller)
-        self._truth = truth_for(params, system)
+        self._truth = system.truth(params)
         self._known = np.array(own.task(params)["start"][: system.model.nq])
         self._tick = build_filter(controller, params.runner.tick)
         by_degree = {1: params.stress.speed_tolerance, 2: params.stress.tolerance}
@@ -153,6 +153,8 @@ class Rig:
         ):
             log |= dict(zip(names, values.T, strict=True))
         outcome = "stopped" if recording.broke_off else "completed"
+        metrics = measure(log, self.controller, task, outcome)
+        metrics.update(mesh_figures(log, system, self.params))
         header = {
             "table": "log",
             "id": f"stress-{self.params.seed}-{attempt.verdict.number}",
@@ -165,7 +167,7 @@ class Rig:
             "stop_reason": recording.broke_off,
             "ticks": len(recording.t),
             "good_rows": good_rows(log, task, outcome),
-            "metrics": measure(log, self.controller, task, outcome),
+            "metrics": metrics,
             "timing": {},
             "plant": attempt.setup.params.model_dump(),
         }

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from flows.console import difference_lines
+from flows.report.animation import write_worst_moments
+from flows.report.attachments import attach
 from flows.report.stress import draw_stress
+from flows.report.views import view_of
 from flows.stress.batch import KIND, batch_tags, read_verdicts
 from flows.stress.tally import Tally, barrier_table, headline, tally, worst
 from flows.stress.trials import Rig, Verdict
@@ -25,6 +28,7 @@ from pdl.settings.params import Params
 
 _LARGEST_BATCH = 250
 """Trials. Starting a batch's process costs about as much as twenty of them."""
+_STILL = "worst-moment.png"
 
 
 def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> list[Verdict]:
@@ -85,6 +89,9 @@ def stress(
     name = ", ".join(filter(None, [f"number {verdict.number}", verdict.command, verdict.fault]))
     pictures, rows = Run(folder).report.parent, controller.system.barrier_rows
     draw_stress(pictures, rows, least, attempt.recording.t, attempt.h, name)
+    write_worst_moments([view_of(kept)], [params.model_dump()], pictures / _STILL)
+    if (pictures / _STILL).exists():
+        attach(pictures, "still", {_STILL: "The worst moment of the worst trial."})
     ranges, cautions = params.stress.model_dump(exclude={"gate"}), _cautions(rig, figures)
     tables = [
         _command_table(headline(figures), verdicts),
