@@ -21,7 +21,6 @@ from flows.stress.plants import draw_start
 from flows.stress.rehearse import after_one_episode, rehearse
 from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
-from pdl.arm.geometry import truth_for
 from pdl.filtering.select import build_filter
 from pdl.systems.loading import make_params
 
@@ -70,7 +69,7 @@ def hostile(params: Any, trials: int) -> None:
 
 def standing(params: Any, trials: int) -> None:
     controller = after_one_episode(params)
-    tick, truth = build_filter(controller), truth_for(params, controller.system)
+    tick, truth = build_filter(controller), controller.system.truth(params)
     known, gaps = np.array(params.motion.waypoints[0]), {"filtered": [], "standing still": []}
     for number in range(trials):
         random = np.random.default_rng([params.seed, number])
