@@ -31,10 +31,15 @@ def _declared_name(manifest: Path) -> str | None:
         return None
 
 
-def _shortest(path: Path) -> Path:
-    """From the working folder if it lies inside it, so that a workspace can move."""
-    path = Path(os.path.abspath(path))
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+def _portable(path: Path, description: Path | None) -> Path:
+    """From the working folder, if it would move with that and a description named from there."""
+    plain = os.path.abspath(path)
+    if not (os.path.exists(plain) and os.path.samefile(plain, path)):  # `..` after a symbolic link
+        plain = os.path.realpath(path)
+    together = os.getcwd()
+    if description is not None and not description.is_absolute():
+        together = os.path.commonpath([together, os.path.abspath(description)])
+    return Path(os.path.relpath(plain) if Path(plain).is_relative_to(together) else plain)
 
 
 class Locator:
@@ -65,7 +70,7 @@ class Locator:
 
     def note(self, path: Path) -> Path:
         """Count a file among those that the description rests on."""
-        if (path := _shortest(path)) not in self.used:
+        if (path := _portable(path, self._description)) not in self.used:
             self.used.append(path)
         return path
 

@@ -55,3 +55,12 @@ def test_its_faults_are_named(capfd):
     with pytest.raises(InputError, match=r"cell.urdf.xacro: xacro fails in .*arm.xacro: .*half"):
         read_urdf(TOP, ["opt"])
     assert capfd.readouterr().err == ""
+
+
+def test_files_beside_the_workspace_are_named_from_it_even_through_a_link(monkeypatch):
+    write("opt/vendor/urdf/arm.urdf", ARM.replace(HAND, '<mesh filename="../a.stl"/>'))
+    Path("lab").mkdir()
+    Path("linked").symlink_to("opt/vendor/urdf")
+    monkeypatch.chdir("lab")
+    assert "../opt/vendor/arm.xacro" in robot_files(f"../{TOP}", None, ["../opt"], ())
+    assert robot_files("../linked/arm.urdf", None, [], None)[1:] == ["../opt/vendor/a.stl"]
