@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import settings, tracker
+from helpers import made_once, make_workspace, settings, tracker
 from typer.testing import CliRunner
 
 from flows.campaign.mirror import mirror, publish
@@ -13,8 +13,6 @@ from flows.campaign.state import Campaign
 from flows.cli.campaign import app
 from flows.report import animation
 from flows.tracking.registry import fetch_model
-from flows.versioning.dvc_yaml import render_pipeline
-from flows.workspace import root as workspaces
 from flows.workspace.presets import PRESETS
 from pdl import Controller, InputError, load_controller
 from pdl.data.tables import read_table
@@ -100,22 +98,16 @@ def reach(number):
     return max(model.point(model.frame_id("tool"), q, q)[0][0] for q in angles)
 
 
-@pytest.fixture(scope="module")
-def kept(tmp_path_factory):
-    return tmp_path_factory.mktemp("kept") / "lab"
-
-
 @pytest.fixture
-def at_target(kept, step, monkeypatch):
+def at_target(tmp_path_factory, step, monkeypatch):
     """An arm's campaign whose learned champion holds the wall at 0.7 m. It is run only once."""
-    if not kept.exists():
-        params = settings("arm", SHORT_MOTION)
-        workspaces.create(kept, render(params), render_pipeline(params))
-        with monkeypatch.context() as within:
-            within.chdir(kept)
-            step()
-            assert step()["max_violation_m"] < params.campaign.target
-    monkeypatch.chdir(shutil.copytree(kept, "lab"))
+
+    def make(folder):
+        make_workspace(folder, params := settings("arm", SHORT_MOTION))
+        step()
+        assert step()["max_violation_m"] < params.campaign.target
+
+    monkeypatch.chdir(shutil.copytree(made_once(tmp_path_factory, "at_target", make), "lab"))
 
 
 def test_a_moved_wall_replaces_the_champion_and_keeps_its_learning(at_target, step):
