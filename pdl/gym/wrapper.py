@@ -116,7 +116,12 @@ class FilterAction(gymnasium.Wrapper[Any, Array, Any, Array], RecordConstructorA
         """Take in a new state. Returns the barriers' values there."""
         self._x = np.array(self._state(observation), dtype=float)
         self._surroundings = np.array(self._context(observation), dtype=float)
-        self._tick.checked(self._x, np.zeros(len(self._map.entries)), self._surroundings, None)
+        system, (states, _, contexts) = self._tick.system, self._tick.shapes
+        if self._x.shape != states:
+            raise InputError(f"FilterAction: state: must give {system.state_columns}.")
+        if self._surroundings.shape != contexts:
+            raise InputError(f"FilterAction: context: must give {list(system.context_names)}.")
+        self._tick.predict(self._x, self._surroundings)
         return self._tick.h.copy()
 
     def reset(

@@ -128,6 +128,8 @@ def test_any_environment_works_given_its_state_scale_and_context():
     controller = made({"barriers": [WALL | {"name": "wall"}, {"kind": "joint_limits"}]})
     with pytest.raises(InputError, match="Give `state`"):
         FilterAction(Plain(), controller)
+    with pytest.raises(InputError, match=r"state: must give \['q_joint0'"):
+        FilterAction(Plain(), controller, state=np.diff, scale=GEAR).reset()
     nearer = [0, 0.05, 0, 0, 0, 0]
     env = FilterAction(Plain(), controller, state=np.copy, scale=GEAR, context=lambda _: nearer)
     last = play(env, [0.1, 0.1, 0.25], 20)[-1]
