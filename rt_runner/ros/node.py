@@ -25,6 +25,8 @@ _log = logging.getLogger(__name__)
 
 _ANSWER_SECONDS = 0.002
 """A state waits this long, or half a period, for a publisher that answers each one."""
+_FORGIVEN_STATES = 3
+"""After so many with no prompt answer, the next does not wait."""
 _SLOW_RATE, _JUDGED_STATES = 1.5, 50
 """Periods between so many states, on average, beyond which the user is warned."""
 
@@ -52,8 +54,8 @@ class FilterNode:
         warm_up(controller)
         self._wanted: Array | None = None
         self._heard = self._taken = self._published = -math.inf
-        self._answers = False
-        """Whether the publisher's latest command came just after a state that was filtered."""
+        self._unanswered = _FORGIVEN_STATES
+        """How many filtered states have passed since a command came just after one."""
         self._last: tuple[Array, Array] | None = None
         self._hold: Hold | None = None
         self._silence, self._doing = "no command has come", ""
@@ -74,16 +76,17 @@ class FilterNode:
                 self._step()
 
     def _await_answer(self) -> None:
-        expected, self._answers = self._answers, False
+        self._unanswered += 1
         self._taken = self._link.states.sensed
         self._read_input()
-        if expected and not self._answers:
+        if 0 < self._unanswered <= _FORGIVEN_STATES:
             self._link.graph.wait([self._input], self._grace)
             self._read_input()
 
     def _read_input(self) -> None:
         for message, arrived in self._input.take():
-            self._answers = 0 <= arrived - self._taken <= self._grace
+            if 0 <= arrived - self._taken <= self._grace:
+                self._unanswered = 0
             if len(message.data) != len(joints := self._link.joints):
                 self._wanted = None
                 self._silence = f"a command has {len(message.data)} values, for {joints}"
