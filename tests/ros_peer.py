@@ -1,0 +1,72 @@
+"""Nodes written from docs/ros.md alone, in plain rclpy, for the shipped arm: ROLE [JSON…]."""
+
+import json
+import math
+import sys
+import threading
+
+import rclpy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, UInt32
+
+JOINTS = ["waist", "shoulder", "elbow", "wrist"]
+KP, KD = [60, 200, 100, 4], [8, 16, 6, 0.15]
+
+
+def state(message):
+    places = [message.name.index(name) for name in JOINTS]
+    return [message.position[i] for i in places], [message.velocity[i] for i in places]
+
+
+def observe(node, topic):
+    """Answers each line of input with all that has come since the one before."""
+    seen = []
+    node.create_subscription(JointState, "/joint_states", lambda m: seen.append((0, state(m))), 50)
+    node.create_subscription(Float64MultiArray, topic, lambda m: seen.append((1, m.data[::-1])), 50)
+    node.create_subscription(UInt32, "/pdl/flags", lambda m: seen.append((2, m.data)), 50)
+
+    def answer():
+        for _ in sys.stdin:
+            news = [seen.pop(0) for _ in range(len(seen))]
+            states, commands, flags = ([v for k, v in news if k == kind] for kind in range(3))
+            q, dq = ([each[half] for each in states] for half in range(2))
+            print(json.dumps([q, dq, list(map(list, commands)), flags]), flush=True)
+
+    threading.Thread(target=answer, daemon=True).start()
+
+
+def drive(node, command, pose):
+    """Answers each state with a command that reaches for `pose` and swings the waist."""
+    publisher = node.create_publisher(Float64MultiArray, "/pdl/commands", 1)
+
+    def answer(message):
+        q, dq = state(message)
+        t = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+        target = [0.4 * math.sin(3 * t), *pose[1:]]
+        errors = [wanted - actual for wanted, actual in zip(target, q, strict=True)]
+        values = {
+            "position": target,
+            "velocity": [4 * error for error in errors],
+            "torque": [p * e - d * v for p, e, d, v in zip(KP, errors, KD, dq, strict=True)],
+        }
+        publisher.publish(Float64MultiArray(data=values[command][::-1]))
+
+    node.create_subscription(JointState, "/joint_states", answer, 1)
+
+
+def ignore(node, topic):
+    """A forward controller that is not active, and tells nothing of itself."""
+    node.create_subscription(Float64MultiArray, topic, lambda _: None, 1)
+
+
+def repeat(node, topic, values):
+    publisher = node.create_publisher(Float64MultiArray, topic, 1)
+    node.create_timer(0.02, lambda: publisher.publish(Float64MultiArray(data=values)))
+
+
+if __name__ == "__main__":
+    rclpy.init()
+    # The filter takes no node whose name begins so for the forward controller.
+    peer = rclpy.create_node("inactive" if sys.argv[1] == "ignore" else f"pdl_{sys.argv[1]}")
+    globals()[sys.argv[1]](peer, *map(json.loads, sys.argv[2:]))
+    rclpy.spin(peer)
