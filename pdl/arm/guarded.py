@@ -7,6 +7,7 @@ import numpy as np
 
 from pdl.arrays import Array, Mask
 from pdl.barriers.bodies import BodyBarrier
+from pdl.barriers.dodging import BallPath
 from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane, box_faces
 from pdl.barriers.spheres import OBSTACLE_STATE, Check, Pose, Spheres
 from pdl.dynamics.model import Model
@@ -30,7 +31,9 @@ def obstacles_of(spec: Spec) -> Sequence[Obstacle]:
         return [Plane(np.array(spec["point"]), np.array(spec["normal"]))]
     inside = spec["keep"] == "inside"
     if spec["kind"] == "sphere":
-        return [(BallInside if inside else BallOutside)(spec["center"], spec["radius"])]
+        outside = [BallOutside, BallPath] if _is_named(spec) else [BallOutside]
+        kinds = [BallInside] if inside else outside
+        return [kind(spec["center"], spec["radius"]) for kind in kinds]
     lower, upper = np.array(spec["lower"]), np.array(spec["upper"])
     if inside:
         return box_faces(lower, upper)

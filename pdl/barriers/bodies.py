@@ -7,8 +7,8 @@ import numpy as np
 
 from pdl.arrays import Array, Indices
 from pdl.barriers.base import NOW, CompoundBarrier, Extended, Outlook, RowLabel
-from pdl.barriers.dodging import Beside, escape_of, swept
-from pdl.barriers.obstacles import BallOutside, Distance, Obstacle, dots, length
+from pdl.barriers.dodging import BallPath, Beside, escape_of, swept
+from pdl.barriers.obstacles import Distance, Obstacle, dots, length
 from pdl.barriers.spheres import OBSTACLE_STATE, Check, Points, Pose, Spheres
 from pdl.dynamics.model import Model
 
@@ -68,12 +68,15 @@ class BodyBarrier(CompoundBarrier):
     def moves(self, context: Array) -> bool:
         return self.slot is not None and bool(np.any(self.state(context)[1]))
 
-    def _from_obstacles(self, relative: Points) -> Distance:
+    def _from_obstacles(self, relative: Points, context: Array, outlook: Outlook) -> Distance:
         count = len(self.part_rows)
         found = Distance(np.empty(count), np.empty((count, 3)), np.empty(count))
         for index, obstacle in enumerate(self.obstacles):
             chosen = self._table.other == index
             part = obstacle.distance(relative.position[chosen], relative.velocity[chosen])
+            if isinstance(obstacle, BallPath) and (sine := self._cone(context, outlook)):
+                points = Beside.of(relative.position[chosen], self.state(context)[1])
+                part = swept(obstacle, part, points, sine, outlook.escapes.get(self))
             for whole, values in zip(found, part, strict=True):
                 whole[chosen] = values
         return found
@@ -87,33 +90,32 @@ class BodyBarrier(CompoundBarrier):
         position, velocity, acceleration, jacobian = (values[table.sphere] for values in points)
         return Points(position - center - seconds * own, velocity - own, acceleration, jacobian)
 
-    def _dodged(self, context: Array, outlook: Outlook) -> BallOutside | None:
-        """The obstacle, if it is a ball that moves faster than the dodge."""
-        if outlook.dodge and self.slot is not None and isinstance(self.obstacles[0], BallOutside):
-            fast = np.linalg.norm(self.state(context)[1]) > outlook.dodge
-            return self.obstacles[0] if fast else None
-        return None
+    def _cone(self, context: Array, outlook: Outlook) -> float:
+        """The dodge over the obstacle's speed, if that is faster. Otherwise 0."""
+        speed = float(np.linalg.norm(self.state(context)[1]))
+        return outlook.dodge / speed if outlook.dodge and speed > outlook.dodge else 0.0
 
     def escape(self, q: Array, dq: Array, context: Array, outlook: Outlook) -> Array | None:
         """One way out of a moving ball's path, if any spheres are in it."""
-        if not self._dodged(context, outlook):
+        paths = [k for k, obstacle in enumerate(self.obstacles) if isinstance(obstacle, BallPath)]
+        if not (paths and self._cone(context, outlook)):
             return None
-        relative = self._relative(q, dq, context, outlook.seconds)
-        points = Beside.of(relative.position, self.state(context)[1])
-        return escape_of(points, self.parts(0.0, q, dq, context, outlook).h, relative.velocity)
+        chosen, relative = (
+            self._table.other == paths[0],
+            self._relative(q, dq, context, outlook.seconds),
+        )
+        points = Beside.of(relative.position[chosen], self.state(context)[1])
+        h = self.parts(0.0, q, dq, context, outlook).h[chosen]
+        return escape_of(points, h, relative.velocity[chosen])
 
     def parts(
         self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
     ) -> Extended:
         table, relative = self._table, self._relative(q, dq, context, outlook.seconds)
         if self.obstacles:
-            found = self._from_obstacles(relative)
+            found = self._from_obstacles(relative, context, outlook)
         else:
             found = length(relative.position, relative.velocity)
-        if outlook.dodge and (ball := self._dodged(context, outlook)):
-            own = self.state(context)[1]
-            points, sine = Beside.of(relative.position, own), outlook.dodge / np.linalg.norm(own)
-            found = swept(ball, found, points, float(sine), outlook.escapes.get(self))
         h, rate = found.value - table.reach, dots(found.normal, relative.velocity)
         drift = found.curvature + dots(found.normal, relative.acceleration)
         jacobian = np.einsum("ni,nij->nj", found.normal, relative.jacobian)

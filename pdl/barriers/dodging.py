@@ -1,9 +1,9 @@
 """How links leave the path of a moving ball. `filtering/kernel/` has the compiled twin.
 
-A ball is kept at the least, over the time τ to come, of its distance then plus dodge · τ. That is a
-cone ahead of it, whose side moves at the speed `dodge` however fast the ball is, so a link is eased
-out of the way and not chased. Spheres that lie round the path are pushed against one another, and
-none would leave. They are then all given one way out: the escape.
+Besides the ball, its path is an obstacle: the least, over the time τ to come, of the distance then
+plus dodge · τ. That is a cone ahead of the ball, whose side moves at the speed `dodge` however fast
+the ball is, so a link is eased out of the way and not chased. Spheres that lie round the path are
+pushed against one another, and none would leave. They are then all given one way out: the escape.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,10 @@ PERSISTENCE = 0.7
 """The weight of the way that the spheres already go, against 1 if all are on one side."""
 COMMITTED = 0.05
 """m/s across the path at which that weight is reached."""
+
+
+class BallPath(BallOutside):
+    """The cone ahead of a named ball. With no dodge, or a slower ball, it is that ball again."""
 
 
 class Beside(NamedTuple):
@@ -43,7 +47,7 @@ class Beside(NamedTuple):
 
 
 def swept(
-    ball: BallOutside, near: Distance, points: Beside, sine: float, escape: Array | None
+    ball: BallPath, near: Distance, points: Beside, sine: float, escape: Array | None
 ) -> Distance:
     """The distance from the cone, or `near` where that is the ball's. `sine` is dodge / its speed.
 

@@ -4,7 +4,7 @@
 static void count_in_way(sieve *v, const pdl_group *group, const pdl_check *c, pdl_obstacle *o) {
     const outlook seen = outlook_at(v->t, 0);
     const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
-    if (o->kind != PDL_BALL_OUTSIDE || speed <= seen.dodge) return;
+    if (!is_cone(o, seen, speed)) return;
     const points *at = placed(v, group->cluster);
     measures m;
     from_obstacle(o, seen, at, c->reach, &m);

@@ -110,6 +110,12 @@ INLINE double speed_of(const pdl_obstacle *o, const double *context) {
     return o->slot < 0 ? 0 : size_of(context + o->slot + 3);
 }
 
+INLINE int is_ball(const pdl_obstacle *o) { return o->kind == PDL_BALL_OUTSIDE || o->kind == PDL_BALL_PATH; }
+
+INLINE int is_cone(const pdl_obstacle *o, outlook seen, double speed) {
+    return o->kind == PDL_BALL_PATH && seen.dodge > 0 && speed > seen.dodge;
+}
+
 INLINE vec3 center_of(const double *state, outlook seen) {
     return add3(every3(state), scale3(every(seen.seconds), every3(state + 3)));
 }
@@ -127,10 +133,9 @@ static void from_obstacle(const pdl_obstacle *o, outlook seen, const points *at,
     distance d;
     if (o->kind == PDL_PLANE) {
         d = (distance){dot3(offset, every3(o->size)) - o->depth, every3(o->size)};
-    } else if (o->kind == PDL_BALL_OUTSIDE) {
-        const int swept = seen.dodge > 0 && speed > seen.dodge;
-        d = swept ? swept_ball(o, seen, state + 3, speed, offset, velocity)
-                  : length_of(offset, velocity);
+    } else if (is_ball(o)) {
+        d = is_cone(o, seen, speed) ? swept_ball(o, seen, state + 3, speed, offset, velocity)
+                                    : length_of(offset, velocity);
         d.value -= o->size[0];
     } else if (o->kind == PDL_BALL_INSIDE) {
         d = inside_ball(o->size[0], offset, velocity);
@@ -175,7 +180,7 @@ INLINE double locate(pdl_obstacle *o, outlook seen) {
     const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
     for (int k = 0; k < 3; k++) o->at[k] = state[k] + seen.seconds * state[3 + k];
     o->level = o->depth + o->at[0] * o->size[0] + o->at[1] * o->size[1] + o->at[2] * o->size[2];
-    o->shrink = seen.dodge > 0 && speed > seen.dodge ? seen.dodge / speed : 1;
+    o->shrink = is_cone(o, seen, speed) ? seen.dodge / speed : 1;
     return speed;
 }
 
@@ -183,7 +188,7 @@ INLINE double locate(pdl_obstacle *o, outlook seen) {
 INLINE double at_least(const pdl_obstacle *o, double x, double y, double z) {
     if (o->kind == PDL_PLANE) return x * o->size[0] + y * o->size[1] + z * o->size[2] - o->level;
     const double offset[] = {x - o->at[0], y - o->at[1], z - o->at[2]};
-    if (o->kind == PDL_BALL_OUTSIDE) return o->shrink * size_of(offset) - o->size[0];
+    if (is_ball(o)) return o->shrink * size_of(offset) - o->size[0];
     if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size_of(offset), o->size[0] / 2);
     return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
                   fabs(offset[2]) - o->size[2]);

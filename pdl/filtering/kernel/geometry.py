@@ -8,6 +8,7 @@ import numpy as np
 from pdl.arrays import Array, Mask
 from pdl.barriers.base import Barrier
 from pdl.barriers.bodies import BodyBarrier
+from pdl.barriers.dodging import BallPath
 from pdl.barriers.frames import FrameBarrier
 from pdl.barriers.joints import JointLimits, JointSpeeds
 from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane
@@ -19,6 +20,7 @@ from pdl.systems.base import System
 KINDS = {
     "PLANE": Plane,
     "BALL_OUTSIDE": BallOutside,
+    "BALL_PATH": BallPath,
     "BALL_INSIDE": BallInside,
     "BOX_OUTSIDE": BoxOutside,
 }

@@ -7,8 +7,7 @@ from spheres import CHAIN, FORK, made_up
 from pdl import Controller, InputError, load_controller
 from pdl.arm.guarded import MAX_ROWS
 from pdl.barriers.base import Outlook, extend, extend_parts
-from pdl.barriers.dodging import Beside, swept
-from pdl.barriers.obstacles import BallOutside
+from pdl.barriers.dodging import BallPath, Beside, swept
 from pdl.filtering.export import export_source
 
 BALL = {"kind": "sphere", "center": [0.5, 0.5, 0.5], "radius": 0.1, "keep": "outside"}
@@ -50,7 +49,7 @@ def test_a_links_row_is_its_lowest_spheres_by_pinocchios_frames():
 
 
 def test_the_cone_is_the_least_over_time_of_the_distance_plus_the_dodge():
-    ball, own, dodge = BallOutside(np.zeros(3), 0.1), np.array([0.3, -0.4, 0.0]), 0.1
+    ball, own, dodge = BallPath(np.zeros(3), 0.1), np.array([0.3, -0.4, 0.0]), 0.1
     offsets, times = np.random.default_rng(0).normal(0, 0.5, (200, 3)), np.linspace(0, 6, 6001)
     later = np.linalg.norm(offsets[:, None] - np.outer(times, own), axis=2) + dodge * times
     near = ball.distance(offsets, 0 * offsets)
