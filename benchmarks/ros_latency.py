@@ -6,13 +6,13 @@ Everything runs in a network namespace with only loopback.
 """
 
 import contextlib
-import statistics
+import math
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-RATE = 250
+RATE = 125
 KINDS = ("torque", "position", "velocity")
 JOINTS = ["waist", "shoulder", "elbow", "wrist"]
 POSE = [0.0, -1.1, 1.9, 0.4]
@@ -54,7 +54,8 @@ def probe(samples: int) -> None:
         for name in ("relay", *KINDS)
     }
 
-    def trip(name: str) -> float | None:
+    def trip(name: str) -> float:
+        """Infinite for a command that did not go out in its own period."""
         states, commands, answers = paths[name]
         # A safe command passes unchanged, so its last digits tell it from any other.
         command = array_message(holding[name] + 1e-9 * random.random(4))
@@ -69,21 +70,21 @@ def probe(samples: int) -> None:
         came = any(message.data == command.data for message, _ in answers.take())
         took = time.perf_counter() - sent
         time.sleep(max(next_state - time.monotonic(), 0))
-        return took if came else None
+        return took if came else math.inf
 
     waiting = set(paths)
     while waiting:
-        waiting -= {name for name in paths if trip(name)}
-    times: dict[str, list[float | None]] = {name: [] for name in paths}
+        waiting -= {name for name in paths if trip(name) < math.inf}
+    times: dict[str, list[float]] = {name: [] for name in paths}
     while len(times["relay"]) < samples:
         for name in paths:
             times[name] += [trip(name) for _ in range(TURN)][WARM_UP:]
-    bare = statistics.median(filter(None, times["relay"]))
+    bare = np.median(times["relay"])
     for name, taken in times.items():
-        median, p99 = np.percentile([t for t in taken if t], [50, 99])
+        median, p99 = np.percentile(taken, [50, 99], method="lower")
         print(
             f"{name}: median {1e6 * median:.0f} µs, {median / bare:.2f} × the relay's; "
-            f"99% {1e6 * p99:.0f} µs; {taken.count(None)} of {len(taken)} missed their period"
+            f"99% {1e6 * p99:.0f} µs; {taken.count(math.inf)} of {len(taken)} missed their period"
         )
 
 
@@ -120,4 +121,4 @@ if __name__ == "__main__":
         case ["probe", count]:
             probe(int(count))
         case given:
-            main(*given or ["1800"])
+            main(*given or ["900"])
