@@ -18,8 +18,8 @@ MOMENTS = 4
 class Response(NamedTuple):
     """One value for each joint. With z(t) = q(t + delay), and friction left out,
 
-        position:  u = z / gain + lag ż + inertia z̈ + offset + sag(z)
-        velocity:  u = ż / gain + lag z̈ + offset + sag(z)
+        position:  u = (z + lag ż + inertia z̈) / gain + offset + sag(z)
+        velocity:  u = (ż + lag z̈) / gain + offset + sag(z)
 
     where ż and z̈ are backward differences over the control period.
     """
@@ -52,8 +52,8 @@ class Response(NamedTuple):
     def law(self, command: str) -> "Law":
         """The coefficients of z, ż and z̈."""
         if command == "position":
-            return Law(1 / self.gain, self.lag, self.inertia)
-        return Law(np.zeros_like(self.gain), 1 / self.gain, self.lag)
+            return Law(1 / self.gain, self.lag / self.gain, self.inertia / self.gain)
+        return Law(np.zeros_like(self.gain), 1 / self.gain, self.lag / self.gain)
 
 
 class Law(NamedTuple):

@@ -27,8 +27,6 @@ GAIN_PER_SWING = 0.5
 
 SERVO_GAIN = 20.0
 """1/s: the rate at which a robot with servos closes the last of its distance to a barrier."""
-SERVO_ACCELERATION = 10.0
-"""rad/s² or m/s². Collaborative arms can do about this much with a load."""
 
 RECORDED_SINCE_2 = {"braking", "adapt", "torque_rate"}
 
@@ -70,9 +68,12 @@ def _servo_record(params: FilterParams, system: System) -> FilterRecord:
     record = FilterRecord(
         enabled=params.enabled, alpha=gain, alpha_e=gain, margin=params.margin, rate=params.rate
     )
-    record["acceleration"] = _per_motor(
-        params.acceleration or SERVO_ACCELERATION, system.model.nu, "acceleration"
-    )
+    acceleration = params.acceleration
+    if acceleration is None:
+        from pdl.systems.acceleration import default_acceleration  # it needs Pinocchio
+
+        acceleration = default_acceleration(system)
+    record["acceleration"] = _per_motor(acceleration, system.model.nu, "acceleration")
     if params.adapt is not False:
         record["adapt"] = True
     return record

@@ -8,22 +8,22 @@ from pdl.filtering.compensated import CompensatedFilter
 from pdl.filtering.compiled import CompiledFilter
 from pdl.filtering.design import Design
 from pdl.filtering.reference import ReferenceFilter
+from pdl.filtering.servo.compiled import CompiledGovernor
 from pdl.filtering.servo.reference import ReferenceGovernor
 
 _log = logging.getLogger(__name__)
 
 
 def _build(controller: Design, tick: str) -> SafetyFilter:
-    if controller.system.command != "torque":
-        return ReferenceGovernor(controller)
+    by_torque = controller.system.command == "torque"
     if tick != "reference":
         try:
-            return CompiledFilter(controller)
+            return CompiledFilter(controller) if by_torque else CompiledGovernor(controller)
         except NotCompilable as reason:
             if tick == "compiled":
                 raise InputError(f"runner.tick: {reason}. Fix that, or choose auto.") from None
             _log.debug("using the reference tick: %s", reason)
-    return ReferenceFilter(controller)
+    return ReferenceFilter(controller) if by_torque else ReferenceGovernor(controller)
 
 
 def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:

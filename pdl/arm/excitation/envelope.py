@@ -6,6 +6,7 @@ from pdl.arrays import Array
 from pdl.barriers.base import extend
 from pdl.barriers.joints import position_unit
 from pdl.exceptions import InputError
+from pdl.systems.acceleration import default_acceleration
 from pdl.systems.base import System
 
 # The robot strays from the plan, as its model is wrong, so the plan keeps well inside every limit.
@@ -20,7 +21,6 @@ _CLEARANCE_KEPT = 0.4
 _REACH = 1.0
 _TOP_SPEED = 2.0
 _TOP_ACCELERATION = 15.0
-_TOP_SERVO_ACCELERATION = 9.0  # within the default of filter.acceleration
 _METRES_PER_RADIAN = 0.25
 
 _SEARCH_ROUNDS, _SEARCH_POSES, _SEARCH_NARROWING = 8, 50, 0.7
@@ -91,8 +91,9 @@ class Envelope:
 
         self.below, self.above = room(start - system.lower), room(system.upper - start)
         self.speed = np.minimum(_SPEED_SHARE * system.speed_limit, _TOP_SPEED * scales)
-        by_torque = system.command == "torque"
-        self.acceleration = (_TOP_ACCELERATION if by_torque else _TOP_SERVO_ACCELERATION) * scales
+        self.acceleration = _TOP_ACCELERATION * scales
+        if system.command != "torque":
+            self.acceleration = np.minimum(self.acceleration, default_acceleration(system))
         held = _gravity_share(system, start)
         if held.max() >= 1:
             raise InputError(

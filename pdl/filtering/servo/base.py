@@ -1,6 +1,7 @@
 """What the reference and compiled governors have in common."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.gains import fixed_margin
 from pdl.filtering.servo import tuning
+
+
+class Mode(NamedTuple):
+    """What differs between calls with a time and without."""
+
+    law: Law
+    settling: float
+    """s, the least horizon. For a position servo it is the lag, so that a held target is safe."""
+    seconds: float
+    """For which one command may accelerate the model."""
 
 
 class ServoFilter(SafetyFilter):
@@ -40,29 +51,32 @@ class ServoFilter(SafetyFilter):
         self.by_position = system.command == "position"
         self.learned = "response" in arrays
         self.adapts = self.settings.get("adapt", False)
+        self.observer_seconds = (
+            tuning.OBSERVER_SECONDS if self.learned else tuning.UNLEARNED_OBSERVER_SECONDS
+        )
         self.response = response = Response.stored(arrays, joints)
         self.sag_weights = stored_sag(arrays, joints)
         self.lag = float(response.delay.max())
         self.remembered = math.floor(self.lag / self.period) + 1
         """How many of the model's velocities may still be on their way to the robot."""
         self.acceleration = np.array(self.settings["acceleration"])
-        self.top_speed = tuning.SPEED_SHARE * system.speed_limit
+        self.top_speed = np.minimum(tuning.SPEED_SHARE * system.speed_limit, tuning.TOP_SPEED)
         positional = np.array(system.barrier_degrees()) == 2
         self.margin = fixed_margin(self.settings, self.count) + np.where(
             positional, tuning.STANDOFF, tuning.SPEED_STANDOFF
         )
 
-        self.timed_law = law = response.law(system.command)
-        # With no history, the acceleration's term would feed delayed, noisy speeds back.
-        unknown = self.by_position and not self.learned
-        speed = law.speed + unknown * tuning.UNTIMED_SECONDS
-        self.untimed_law = Law(law.position, speed, np.zeros(joints))
         self.untimed_lead = response.delay + (not self.by_position) * response.lag
         """s for which the measured speed is taken to last, where no commands are remembered."""
 
-    def settling(self, law: Law) -> float:
-        """s of its speed that the robot still travels if its target is then held."""
-        return float(law.speed.max()) if self.by_position else 0.0
+    def mode(self, timed: bool) -> Mode:
+        """Of a call with a time, or without."""
+        law, seconds = self.response.law(self.system.command), self.period
+        if not timed:
+            # With no history, the acceleration's term would feed delayed, noisy speeds back.
+            seconds, unknown = tuning.UNTIMED_SECONDS, self.by_position and not self.learned
+            law = Law(law.position, law.speed + unknown * seconds, 0 * law.acceleration)
+        return Mode(law, float(law.speed.max()) if self.by_position else 0.0, seconds)
 
     @property
     def novelty(self) -> float:

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.estimators.servo import Law
 from pdl.filtering.servo import tuning
 
 
@@ -51,21 +53,37 @@ class Track:
         self.speeds = np.vstack([speed, self.speeds[:-1]])
         self.activity = remembered_activity(self.activity, float(np.abs(speed).max()), period)
 
-    def miss(self, q: Array, delay: Array, period: float) -> Array:
-        """The measured position less the model's."""
+    def delayed(self, delay: Array, period: float) -> Array:
+        """Where the model expects the robot to be now."""
         on_the_way = np.clip(delay - period * np.arange(len(self.speeds))[:, None], 0, period)
-        return q - self.position + (on_the_way * self.speeds).sum(axis=0)
+        return self.position - (on_the_way * self.speeds).sum(axis=0)
 
-    def follow_position(self, miss: Array, seconds: float) -> None:
+    def follow_position(self, miss: Array, seconds: float, time_constant: float) -> None:
         """A position servo's miss is an offset, which lasts."""
         bounded = np.clip(miss, -tuning.LEASH, tuning.LEASH)
         self.position = self.position + miss - bounded
-        self.offset = self.offset + _share(seconds, tuning.OBSERVER_SECONDS) * (
-            bounded - self.offset
-        )
+        self.offset = self.offset + _share(seconds, time_constant) * (bounded - self.offset)
 
     def follow_velocity(self, miss: Array, seconds: float) -> None:
         """A velocity servo never makes up its miss, and may go on drifting as it has."""
         self.position = self.position + miss
         drift = np.clip(miss * tuning.DRIFT_SECONDS / seconds, -tuning.LEASH, tuning.LEASH)
         self.offset = self.offset + _share(seconds, tuning.DRIFT_SECONDS) * (drift - self.offset)
+
+
+class Commanding(NamedTuple):
+    """u = at_rest + slope · v, for the model's next velocity v."""
+
+    at_rest: Array
+    slope: Array
+
+    @classmethod
+    def of(cls, track: Track, law: Law, carried: Array, period: float) -> "Commanding":
+        """`carried` is the offset and the sag."""
+        inertia = law.acceleration / period
+        at_rest = law.position * track.position - inertia * track.speed + carried
+        return cls(at_rest, law.position * period + law.speed + inertia)
+
+    def speed(self, u: Array) -> Array:
+        """The velocity that a command gives."""
+        return (u - self.at_rest) / self.slope

@@ -1,4 +1,4 @@
-"""The governor's constants. The compiled tick reads each as `SERVO_<NAME>`."""
+"""The governor's constants. The compiled tick reads each as `PDL_SERVO_<NAME>`."""
 
 SAMPLES = 4
 """Stretches into which the stop's path is cut. Each barrier is linearised once on each."""
@@ -6,14 +6,16 @@ BRAKING_SHARE = 0.6
 """Of the allowed acceleration, that a stop is planned with. The rest corrects the plan."""
 SPEED_SHARE = 0.9
 """Of the URDF's speed limits, that the model may reach."""
+TOP_SPEED = 20.0
+"""rad/s or m/s, where the URDF allows more."""
 STANDOFF = 0.001
 """m or rad that are kept from every barrier on position."""
 SPEED_STANDOFF = 0.02
 """rad/s or m/s, likewise."""
-ERROR_SECONDS = 0.1
+ERROR_SECONDS = 0.03
 """An error in position that comes with speed builds up in about this long."""
-RECOVERY_SPEED = 0.5
-"""rad/s: the most at which the joints are made to leave a margin that they are in."""
+RECOVERY_SECONDS, RECOVERY_SPEED = 0.1, 0.5
+"""A part is made to leave a margin that it is in within this long, at no more than these rad/s."""
 CREEP_SPEED = 0.2
 """rad/s down to which the robot slows while no command meets every condition."""
 CROSSING = 0.001
@@ -21,10 +23,12 @@ CROSSING = 0.001
 DODGE_SECONDS = 0.3
 """How much further ahead the path is checked while an obstacle moves."""
 
-CALMING_SECONDS = 0.15
+CALMING_SECONDS = 0.3
 """Time constant with which the margin forgets a speed: the servos' errors outlast it."""
 OBSERVER_SECONDS = 0.02
 """Time constant of the estimate of a position servo's offset."""
+UNLEARNED_OBSERVER_SECONDS = 0.3
+"""The same while its lag is unknown. A quicker estimate would rock the robot against a barrier."""
 DRIFT_SECONDS = 0.1
 """Time constant of the estimate of a velocity servo's drift, and how long it is allowed for."""
 LEASH = 0.3

@@ -24,5 +24,5 @@ class FilterParams(Section):
         None, description="N m/s that a command may change by, one or one each; null is no limit"
     )
     acceleration: Positive | list[Positive] | None = Field(
-        None, description="rad/s² that position or velocity commands may ask for; null is 10"
+        None, description="rad/s² that position or velocity commands may ask for; null chooses"
     )

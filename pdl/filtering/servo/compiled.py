@@ -1,0 +1,113 @@
+"""The compiled governor: the servos' model, the barriers and the QP in one C call."""
+
+import ctypes
+from importlib.resources import files
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.filtering import codegen, qp
+from pdl.filtering.base import Predictions
+from pdl.filtering.design import Design
+from pdl.filtering.kernel.call import KernelFilter
+from pdl.filtering.kernel.geometry import Geometry, is_data
+from pdl.filtering.kernel.layout import Layout, aligned
+from pdl.filtering.kernel.source import assemble, kernel_file
+from pdl.filtering.kernel.tree import Tree, fill, tree_sizes
+from pdl.filtering.servo import structs, tuning
+from pdl.filtering.servo.base import ServoFilter
+from pdl.systems.base import System
+
+_SHARED_FILES = ("vectors.c", "poses.c", "geometry.c", "qp.c", "generated.c")
+_OWN_FILES = ("track.c", "path.c", "tick.c")
+
+
+def _source(system: System, layout: Layout) -> str:
+    counted = zip(system.barriers, system.row_counts, strict=True)
+    generated = {barrier: rows for barrier, rows in counted if not is_data(barrier)}
+    constants = {f"SERVO_{name}": value for name, value in vars(tuning).items() if name.isupper()}
+    constants |= {"NGENERATED": sum(generated.values()), "NGUARDS": 0}
+    texts = [codegen.barriers_source(system, tuple(generated))] if generated else []
+    texts += map(kernel_file, _SHARED_FILES)
+    texts += [files(__package__).joinpath(name).read_text(encoding="utf-8") for name in _OWN_FILES]
+    return assemble(layout, constants, [*texts, kernel_file("python.c")])
+
+
+class CompiledGovernor(ServoFilter, KernelFilter):
+    """Robots with as many joints share one compilation, unless they have barriers of their own."""
+
+    name = "compiled"
+
+    def __init__(self, controller: Design) -> None:
+        super().__init__(controller)
+        system, inputs = self.system, self.shapes[0][0] + self.shapes[2][0]
+        sizes = tree_sizes(system.model) | {"POINTS": tuning.SAMPLES, "NIN": inputs}
+        self._layout = Layout(structs.GOVERNOR, sizes)
+        self._load(_source(system, self._layout), self._layout)
+        tree = Tree(system.model)
+        tree.pack(self.state["tree"])
+        self._pack_servos(tree)
+        self._pack_barriers(tree)
+        self._x, self._context = np.split(self.state["in"], self.shapes[0])
+        self.reset()
+
+    def _pack_servos(self, tree: Tree) -> None:
+        state = self.state
+        for name, values in self.response._asdict().items():
+            fill(state["response"][name], values)
+        weights = self.sag_weights * tree.supports[1:].T[..., None]
+        weights[..., 1:] = np.einsum("jbm,bmn->jbn", weights[..., 1:], np.array(tree.turned[1:]))
+        fill(state["sag"], weights.transpose(0, 2, 1))
+        for record, timed in zip(state["laws"], (False, True), strict=True):
+            mode = self.mode(timed)
+            for name, values in mode.law._asdict().items():
+                fill(record[name], values)
+            record["settling"], record["seconds"] = mode.settling, mode.seconds
+        state["acceleration"] = 1
+        for name in ("untimed_lead", "top_speed", "acceleration"):
+            fill(state[name], getattr(self, name))
+        for name, values in zip(("lower", "upper"), self.system.input_range, strict=True):
+            fill(state[name], values)
+        for name in ("remembered", "lag", "period", "by_position", "learned", "adapts"):
+            state[name] = getattr(self, name)
+        state["observer_seconds"] = self.observer_seconds
+        state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
+        self._point("speeds", aligned(self.remembered * tree.width))
+
+    def _pack_barriers(self, tree: Tree) -> None:
+        system, state = self.system, self.state
+        self._geometry = Geometry(system, tree, self._layout)
+        self._geometry.pack(state["geometry"])
+        self.h = self.extended = np.zeros(self.count)
+        self._point("h", self.h)
+        self._point("margins", self.margin)
+        self._point("degrees", np.array(system.barrier_degrees(), dtype=np.int64))
+        self._point("generated_rows", np.array(self._geometry.generated_rows, dtype=np.int64))
+        most = tuning.SAMPLES * len(system.part_rows)
+        self._point("constraints", self._layout.zeros("pdl_constraint", most))
+        state["row_count"] = self.count
+        state["reach"] = qp.MAX_BOUND * np.linalg.norm(self.top_speed)
+
+    @property
+    def unexplained(self) -> Array:
+        return self.state["track"]["offset"][: self.system.model.nq].copy()
+
+    def reset(self) -> None:
+        self.state["track"] = 0
+        fill(self.state["last"], self.resting_command)
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._x[...], self._context[...] = x, context
+        self._library.pdl_describe(self._pointer)
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
+        if inputs.shape[1] != len(self._x) + len(self._context):
+            raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
+        found, latest = self._empty_predictions(len(inputs)), self.state["in"].copy()
+        for values in found:
+            values[...] = 0
+        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (inputs, found.h))
+        self._library.pdl_describe_many(self._pointer, ctypes.c_long(len(inputs)), *pointers)
+        self.predict(*np.split(latest, self.shapes[0]))
+        return found._replace(extended=found.h)

@@ -1,0 +1,65 @@
+"""The conditions that keep every part of every barrier along the path z + s v.
+
+s runs up to a horizon that is long enough to stop in. On each stretch of it, a part is linearised
+at the stretch's start and must be clear of its margin at the stretch's end. The first stretch
+gives an ordinary CBF condition, and the last keeps the end of the stop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.barriers.base import Outlook, extend_parts
+from pdl.filtering.servo import tuning
+from pdl.filtering.servo.base import ServoFilter
+from pdl.filtering.servo.track import Track
+
+
+class Conditions(NamedTuple):
+    """rows · v ≥ bounds, and the least h that is expected on the path."""
+
+    rows: Array
+    bounds: Array
+    lowest: float
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.rows).all() and np.isfinite(self.bounds).all())
+
+
+def conditions(
+    tick: ServoFilter, track: Track, about: Array, horizon: float, context: Array
+) -> Conditions:
+    """Linearised about the velocity `about`."""
+    system, response = tick.system, tick.response
+    positional = np.array(system.barrier_degrees())[system.part_rows] == 2
+    margin, offset = tick.margin[system.part_rows], tick.adapts * track.offset
+    sooner = tick.lag - response.delay  # a joint with less delay is that much further along
+    rows, bounds, lowest = [], [], np.inf
+    for sample in range(tuning.SAMPLES):
+        begin = sample / tuning.SAMPLES
+        end = max((sample + 1) / tuning.SAMPLES, tick.period / horizon)
+        lead, reach = sooner + begin * horizon, sooner + end * horizon
+        q, outlook = track.position + lead * about, Outlook(tick.lag + begin * horizon)
+        h, rate, drift, jacobian = extend_parts(system.barriers, 0.0, q, about, context, outlook)
+
+        moved = jacobian @ offset
+        at_rest = np.maximum(np.linalg.norm(jacobian * response.error_at_rest, axis=1), -moved)
+        in_motion = track.activity * np.linalg.norm(jacobian * response.error_per_speed, axis=1)
+        spare = h - margin - in_motion - at_rest
+        lowest = min(lowest, (h + np.minimum(moved, 0))[positional].min(initial=np.inf))
+        if sample == 0:
+            inside = np.maximum(-spare, 0)
+        # A part that is already inside its margin has time to leave it.
+        fastest = tuning.RECOVERY_SPEED * np.linalg.norm(jacobian, axis=1)
+        leaving = np.minimum(inside / tuning.RECOVERY_SECONDS, fastest)
+        spare += np.maximum(inside - leaving * end * horizon, 0)
+        spare += (rate - jacobian @ about) * (end - begin) * horizon  # the obstacle's own motion
+        row, bound = jacobian * reach, jacobian @ (lead * about) - spare
+
+        # A barrier on speed binds the next velocity alone.
+        clear = h + drift * tick.period - margin - in_motion / tuning.ERROR_SECONDS
+        rows.append(np.where(positional[:, None], row, jacobian * (sample == 0)))
+        bounds.append(np.where(positional, bound, -1 if sample else jacobian @ about - clear))
+    return Conditions(np.vstack(rows), np.concatenate(bounds), lowest)

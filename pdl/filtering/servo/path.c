@@ -1,0 +1,181 @@
+/* The conditions that keep every part of every barrier along the path z + s v.
+ * conditions.py is the reference. A part that no velocity in the box can break is skipped. */
+
+#define SAMPLES PDL_POINTS
+
+/* One part at the start of each stretch. A barrier on speed has only the first. */
+typedef struct {
+    double h[SAMPLES], slope[SAMPLES], drift;
+    vec jacobian[SAMPLES];
+} part;
+
+typedef struct {
+    const pdl_tick_state *s;
+    problem *qp;
+    vec about, offset, growing;
+    double horizon, lowest;
+    double end[SAMPLES], share[SAMPLES]; /* of the horizon: where a stretch ends, and its length */
+    vec q[SAMPLES], lead[SAMPLES], reach[SAMPLES];
+    vec doubt[SAMPLES]; /* the most that the margin and the choice of v can move each joint by */
+} path;
+
+INLINE double norm(vec value) { return sqrt(dot(value, value)); }
+
+static void hold_speed(path *p, long row, double h, double drift, vec jacobian) {
+    const double in_motion = norm(jacobian * p->growing) / PDL_SERVO_ERROR_SECONDS;
+    const double clear = h + drift * p->s->period - p->s->margins[row] - in_motion;
+    add_row(p->qp, jacobian, dot(jacobian, p->about) - clear, 0);
+}
+
+static void hold_position(path *p, long row, const part *at) {
+    double inside = 0;
+    for (int k = 0; k < SAMPLES; k++) {
+        const vec jacobian = at->jacobian[k];
+        const double moved = dot(jacobian, p->offset);
+        const double at_rest = larger(norm(jacobian * p->s->response.error_at_rest), -moved);
+        double spare = at->h[k] - p->s->margins[row] - norm(jacobian * p->growing) - at_rest;
+        p->lowest = smaller(p->lowest, at->h[k] + smaller(moved, 0));
+        if (k == 0) inside = larger(-spare, 0);
+        const double fastest = PDL_SERVO_RECOVERY_SPEED * norm(jacobian);
+        const double leaving = smaller(inside / PDL_SERVO_RECOVERY_SECONDS, fastest);
+        spare += larger(inside - leaving * p->end[k] * p->horizon, 0);
+        spare += (at->slope[k] - dot(jacobian, p->about)) * p->share[k] * p->horizon;
+        add_row(p->qp, jacobian * p->reach[k], dot(jacobian, p->lead[k] * p->about) - spare, 0);
+    }
+}
+
+static void hold_group(path *p, const pdl_group *group, const pose *poses) {
+    const pdl_tick_state *s = p->s;
+    const pdl_geometry *g = &s->geometry;
+    const points *at = (const points *)g->clusters[group->cluster].points;
+    const points *other = group->other < 0 ? at : (const points *)g->clusters[group->other].points;
+    double doubt[SAMPLES];
+    for (int k = 0; k < SAMPLES; k++) {
+        const vec longer = dot(s->tree.slides, sizes(p->q[k])) * sizes(group->moved_by);
+        doubt[k] = dot(group->lever + longer, p->doubt[k]);
+    }
+    for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
+        measures m[SAMPLES];
+        lanes near = {0};
+        for (int k = 0; k < SAMPLES; k++) {
+            const outlook seen = {s->in + PDL_NX, s->lag + p->horizon * k / SAMPLES};
+            measure_check(g, c, seen, at + k, other + k, m + k);
+            const vec closing = lows(every(0), m[k].slope) * (p->share[k] * p->horizon);
+            near |= ~(m[k].h + closing >= s->margins[c->row] + doubt[k]);
+        }
+        near &= c->used;
+        for (int lane = 0; lane < WIDTH; lane++) {
+            if (!near[lane]) continue;
+            part one;
+            for (int k = 0; k < SAMPLES; k++) {
+                one.h[k] = m[k].h[lane], one.slope[k] = m[k].slope[lane];
+                one.jacobian[k] = gradient(group, poses + k, at + k, m + k, lane);
+            }
+            hold_position(p, c->row, &one);
+        }
+    }
+}
+
+static void hold_joints(path *p, const pdl_joint_check *c) {
+    for (int joint = 0; joint < NQ; joint++) {
+        if (!c->used[joint]) continue;
+        const long row = c->rows[joint];
+        const double slope = c->sign * p->about[joint];
+        if (c->degree == 1) {
+            hold_speed(p, row, slope + c->offset[joint], 0, c->sign * unit(joint));
+            continue;
+        }
+        part one;
+        int near = 0;
+        for (int k = 0; k < SAMPLES; k++) {
+            one.h[k] = c->sign * p->q[k][joint] + c->offset[joint], one.slope[k] = slope;
+            one.jacobian[k] = c->sign * unit(joint);
+            const double closing = smaller(0, slope) * p->share[k] * p->horizon;
+            near |= !(one.h[k] + closing >= p->s->margins[row] + p->doubt[k][joint]);
+        }
+        if (near) hold_position(p, row, &one);
+    }
+}
+
+static void hold_code(path *p) {
+    generated found[SAMPLES];
+    for (int k = 0; k < SAMPLES; k++) generated_at(p->q[k], p->about, p->s->in + PDL_NX, found + k);
+    for (int r = 0; r < PDL_NGENERATED; r++) {
+        const long row = p->s->generated_rows[r];
+        part one;
+        for (int k = 0; k < SAMPLES; k++) {
+            one.h[k] = found[k].h[r], one.slope[k] = found[k].slope[r];
+            one.jacobian[k] = from_doubles(found[k].jacobian[r]);
+        }
+        if (p->s->degrees[row] == 1)
+            hold_speed(p, row, one.h[0], found->drift[r], one.jacobian[0]);
+        else
+            hold_position(p, row, &one);
+    }
+}
+
+/* Give the QP its rows, linearised about a velocity. Returns the least h that is expected. */
+static double set_conditions(const pdl_tick_state *s, const pdl_track *track, vec about,
+                             double horizon, problem *qp) {
+    const pdl_geometry *g = &s->geometry;
+    const vec sooner = s->lag - s->response.delay;
+    const vec change = highs(sizes(qp->nearest.lower - about), sizes(qp->nearest.upper - about));
+    path p = {s, qp, about, (double)s->adapts * track->offset,
+              s->response.error_per_speed * track->activity, horizon, INFINITY};
+    const vec errors = p.growing + s->response.error_at_rest + sizes(p.offset);
+    pose poses[SAMPLES];
+    for (int k = 0; k < SAMPLES; k++) {
+        const double begin = (double)k / SAMPLES;
+        p.end[k] = larger((k + 1.0) / SAMPLES, s->period / horizon), p.share[k] = p.end[k] - begin;
+        p.lead[k] = sooner + begin * horizon, p.reach[k] = sooner + p.end[k] * horizon;
+        p.q[k] = track->position + p.lead[k] * about;
+        p.doubt[k] = errors + p.reach[k] * change;
+        pose_at(&s->tree, p.q[k], about, poses + k);
+        for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++)
+            place(c, poses + k, (points *)c->points + k);
+    }
+    qp->count = 0;
+    for (long k = 0; k < g->group_count; k++) hold_group(&p, g->groups + k, poses);
+    for (long k = 0; k < g->joint_check_count; k++) hold_joints(&p, g->joint_checks + k);
+    hold_code(&p);
+    return p.lowest;
+}
+
+/* Each row's h at the state in s->in. */
+void pdl_describe(pdl_tick_state *s) {
+    const pdl_geometry *g = &s->geometry;
+    const vec q = from_doubles(s->in), dq = from_doubles(s->in + NQ);
+    pose p;
+    generated found;
+    pose_at(&s->tree, q, dq, &p);
+    for (long r = 0; r < s->row_count; r++) s->h[r] = INFINITY;
+    for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++)
+        place(c, &p, (points *)c->points);
+    for (const pdl_group *group = g->groups; group < g->groups + g->group_count; group++) {
+        const points *at = (const points *)g->clusters[group->cluster].points;
+        const points *other = group->other < 0 ? at : (const points *)g->clusters[group->other].points;
+        for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
+            measures m;
+            measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
+            s->h[c->row] = smaller(s->h[c->row], least(where(c->used, m.h, every(INFINITY))));
+        }
+    }
+    for (const pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count; c++) {
+        const vec h = c->sign * (c->degree == 1 ? dq : q) + c->offset;
+        for (int joint = 0; joint < NQ; joint++)
+            if (c->used[joint]) s->h[c->rows[joint]] = h[joint];
+    }
+    generated_at(q, dq, s->in + PDL_NX, &found);
+    for (int r = 0; r < PDL_NGENERATED; r++) s->h[s->generated_rows[r]] = found.h[r];
+    const double unknown = probe(s->in, PDL_NIN); /* the least of several may have lost a NaN */
+    for (long r = 0; r < s->row_count; r++) s->h[r] += unknown;
+}
+
+/* Each row of `in` is [q, dq, context]. */
+void pdl_describe_many(pdl_tick_state *s, long count, const double *in, double *h) {
+    for (long k = 0; k < count; k++) {
+        for (int i = 0; i < PDL_NIN; i++) s->in[i] = *in++;
+        pdl_describe(s);
+        for (long r = 0; r < s->row_count; r++) *h++ = s->h[r];
+    }
+}
