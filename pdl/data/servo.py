@@ -15,8 +15,8 @@ from pdl.estimators.servo import MAX_DELAY, Response, gravity_columns, stored_sa
 from pdl.filtering.select import build_filter
 from pdl.systems.base import System, stack
 
-DRIFT_HORIZON = 0.2
-"""s over which a velocity servo's misses add up. The filter measures the position again sooner."""
+_REACTION = 0.01
+"""s, besides its delay and lag, that the filter needs to answer a velocity servo's miss."""
 _LEAST_TICKS = 4
 _SLIDING = 0.02
 """rad/s or m/s from which a joint meets all its dry friction."""
@@ -47,8 +47,8 @@ class Stretch:
             CubicSpline(times, columns[:, j].reshape(count, -1)) for j in range(len(poses.T))
         ]
 
-    def equation(self, joint: int, response: Response) -> "Equation":
-        """The joint's, with this gain, lag, inertia and delay."""
+    def equation(self, joint: int, response: Response, horizon: float) -> "Equation":
+        """The joint's. A velocity servo's misses would add up for ever, so fade in `horizon` s."""
         period, t = self.period, self.t + response.delay[joint]
         on_z, on_speed, on_acceleration = (part[joint] for part in response.law(self.command))
         z = self.paths[joint](t)
@@ -57,18 +57,22 @@ class Stretch:
         acceleration = np.diff(speed, prepend=before) / period
         left = self.u[:, joint] - on_z * z[1:] - on_speed * speed - on_acceleration * acceleration
 
-        holding = on_z if self.command == "position" else on_speed / DRIFT_HORIZON
+        holding = on_z if self.command == "position" else on_speed / horizon
         first, second = on_speed / period, on_acceleration / period**2
         poles = [holding + first + second, -first - 2 * second, second]
         terms = [left, np.tanh(speed / _SLIDING), np.ones(len(left)), self._gravity[joint](t[:-1])]
         felt = lfilter([1.0], poles, np.column_stack(terms), axis=0)
         return Equation(-felt[:, 0], felt[:, 1], felt[:, 2:])
 
-    def misses(self, response: Response, weights: Array) -> Array:
+    def horizon(self, response: Response) -> float:
+        """s for which a velocity servo's miss grows before the filter has answered it."""
+        return self.period + float(np.max(response.delay + response.lag)) + _REACTION
+
+    def misses(self, response: Response, weights: Array, horizon: float) -> Array:
         """Ticks × joints: the measured position less that of the filter's model."""
         found = []
         for joint, offset in enumerate(response.offset):
-            equation = self.equation(joint, response)
+            equation = self.equation(joint, response, horizon)
             found.append(equation.miss + equation.carried @ np.append(offset, weights[joint]))
         return np.column_stack(found)
 
@@ -111,7 +115,7 @@ def barrier_misses(controller: Controller, dataset: pd.DataFrame) -> Array:
     t, x = dataset["t"].to_numpy(), stack(dataset, system.state_columns)
     modelled = x.copy()
     for stretch in read_stretches(dataset, system):
-        misses = stretch.misses(response, weights)
+        misses = stretch.misses(response, weights, stretch.horizon(response))
         both = np.hstack([misses, np.gradient(misses, stretch.period, axis=0)])
         rows = slice(stretch.rows[0], stretch.rows[-1] + 1)
         for column, delay in enumerate(np.tile(response.delay, 2)):

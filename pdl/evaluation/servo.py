@@ -49,8 +49,9 @@ def find_misses(stretch: Stretch, response: Response, weights: Array, groups: In
     q, activity = stretch.q, [0.0]
     for speed in np.abs(np.gradient(q, stretch.period, axis=0)).max(axis=1):
         activity.append(remembered_activity(activity[-1], speed, stretch.period))
-    perfect = stretch.misses(Response.perfect(len(weights)), 0 * weights)
-    fit = stretch.misses(response, weights)
+    horizon = stretch.horizon(response)
+    perfect = stretch.misses(Response.perfect(len(weights)), 0 * weights, horizon)
+    fit = stretch.misses(response, weights, horizon)
     return Misses(q, perfect, fit, np.array(activity[1:]), groups[stretch.rows])
 
 

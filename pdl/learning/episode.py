@@ -50,7 +50,7 @@ def _caution(
 
 
 def _learn_servos(previous: Controller, memory: pd.DataFrame, params: LearnerParams) -> Learned:
-    if (found := learn_servos(previous.system, memory, params)) is None:
+    if (found := learn_servos(previous, memory, params)) is None:
         return Learned(None, memory, previous.document["estimator"])
     fit, estimator, trace = found
     estimator["screening"] = screen(previous.with_estimator(estimator, fit.arrays, []), memory)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import uniform_filter1d
 
-from pdl.arrays import Mask
+from pdl.arrays import Array, Mask
 from pdl.barriers.joints import position_unit
+from pdl.controller import Controller
 from pdl.data.servo import Stretch, read_stretches
 from pdl.estimators.record import EstimatorRecord, ServoEstimate
 from pdl.estimators.servo import KIND, Response
@@ -24,8 +25,16 @@ _SLOW_SECONDS = 0.5
 """A miss that lasts this long is taken to be there at rest too."""
 _LEAST_ACTIVITY = 0.2
 """rad/s. Slower ticks say little of how the miss grows with speed."""
-HARDER_MOTION = 1.5
-"""× the calibrated growth. The filter brakes harder, and in more poses, than an episode shows."""
+_APPROACH_SPEED = 0.5
+"""rad/s."""
+_SPLITS = 30
+_ACCELERATION_STEP = 0.05
+"""s of the differences that measure acceleration: long enough to rise above an encoder's steps."""
+_HARDEST = 0.99
+"""The quantile that stands for the data's hardest acceleration."""
+_MOST_GENTLE = 3.0
+_HARDER_MOTION = 1.5
+"""× the calibrated growth, as the filter meets more poses and motions than an episode shows."""
 
 
 def _unseen_misses(
@@ -42,23 +51,42 @@ def _unseen_misses(
     return Misses.joined(parts) if parts else None
 
 
+def _gentleness(controller: Controller, stretches: Sequence[Stretch]) -> float:
+    """How many times harder the filter may accelerate than the data did. Misses grow with it."""
+    allowed, step = np.array(controller.document["filter"]["acceleration"]), _ACCELERATION_STEP
+    shares = []
+    for stretch in stretches:
+        t = stretch.t[stretch.t >= stretch.t[0] + step]
+        bends = [path(t - step) - 2 * path(t) + path(t + step) for path in stretch.paths]
+        shares.append(np.max(np.abs(bends).T / allowed, axis=1) / step**2)
+    hardest = np.quantile(np.concatenate([[0.0], *shares]), _HARDEST)
+    return float(1 / np.clip(hardest, 1 / _MOST_GENTLE, 1))
+
+
 def _with_margin(
-    system: System, model: ServoModel, misses: Misses, coverage: float, factor: float
+    system: System, model: ServoModel, misses: Misses, coverage: float, gentleness: float
 ) -> tuple[Response, float | None]:
     """The response with its errors, and their level: None if there are too few pieces for it."""
     window = max(round(_SLOW_SECONDS / system.description["period"]), 1)
-    at_rest = np.sqrt(np.mean(uniform_filter1d(misses.fit, window, axis=0) ** 2, axis=0))
+    least = np.sqrt(np.mean(uniform_filter1d(misses.fit, window, axis=0) ** 2, axis=0))
     if system.command == "position":
-        at_rest = np.maximum(at_rest, model.response.dead_band)
-    beyond = np.maximum(np.abs(misses.fit) - at_rest, 0)
-    scores = misses.worst(beyond / np.maximum(misses.activity, _LEAST_ACTIVITY)[:, None])
-    rank = math.ceil(coverage * (len(scores) + 1))
-    growth = HARDER_MOTION * np.sort(scores, axis=0)[min(rank, len(scores)) - 1]
+        least = np.maximum(least, model.response.dead_band)
+    pieces = len(np.unique(misses.piece))
+    rank = math.ceil(coverage * (pieces + 1))
+    sizes, activity = np.abs(misses.fit), np.maximum(misses.activity, _LEAST_ACTIVITY)[:, None]
+
+    def growth_beyond(at_rest: Array) -> Array:
+        scores = misses.worst(np.maximum(sizes - at_rest, 0) / activity)
+        return np.sort(scores, axis=0)[min(rank, pieces) - 1]
+
+    # Of the splits into the two terms that cover as much, the least at a slow approach is kept.
+    splits = np.linspace(least, np.maximum(least, sizes.max(axis=0)), _SPLITS)
+    growths = np.array([growth_beyond(at_rest) for at_rest in splits])
+    best = (splits + _APPROACH_SPEED * growths).argmin(axis=0), np.arange(len(least))
+    at_rest, growth = splits[best], gentleness * _HARDER_MOTION * growths[best]
     growth[~model.determined] = growth.max()
-    response = model.response._replace(
-        error_at_rest=factor * at_rest, error_per_speed=factor * growth
-    )
-    return response, coverage if rank <= len(scores) else None
+    response = model.response._replace(error_at_rest=at_rest, error_per_speed=growth)
+    return response, coverage if rank <= pieces else None
 
 
 def _estimates(system: System, response: Response, determined: Mask) -> list[ServoEstimate]:
@@ -74,9 +102,10 @@ def _estimates(system: System, response: Response, determined: Mask) -> list[Ser
 
 
 def learn_servos(
-    system: System, memory: pd.DataFrame, params: LearnerParams
+    previous: Controller, memory: pd.DataFrame, params: LearnerParams
 ) -> tuple[Fit, EstimatorRecord, Trace | None] | None:
     """The fit, its record and its held-out positions. None if no stretch is long enough."""
+    system = previous.system
     if not (stretches := list(read_stretches(memory, system))):
         return None
     model = fit_servos(stretches, np.ones(sum(len(s.rows) for s in stretches), dtype=bool))
@@ -85,9 +114,10 @@ def learn_servos(
     fit = Fit(KIND, {"sag": model.weights}, {"training_steps": int(memory["group"].nunique())})
     if misses is not None:
         if params.coverage is not None:
-            response, level = _with_margin(
-                system, model, misses, params.coverage, params.margin_factor
-            )
+            gentleness = _gentleness(previous, stretches)
+            response, level = _with_margin(system, model, misses, params.coverage, gentleness)
+            for errors in (response.error_at_rest, response.error_per_speed):
+                errors *= params.margin_factor
         fit.report |= servo_figures(system, misses, response, level)
         trace = misses.trace(system.description["period"])
     fit.arrays["response"] = np.array(response)

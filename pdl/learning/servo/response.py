@@ -20,13 +20,20 @@ MAX_LAG = 1.0
 GAINS = (0.5, 2.0)
 _FIRST_GUESSES = list(product((0.005, 0.03, 0.09), (0.01, 0.05, 0.2)))
 """Delays and lags, in seconds. The search starts from the best."""
-_RIDGE = 0.02
-"""A term of the sag, or the offset, costs as much as an error of this share of its size."""
+_SAG_RIDGE, _OFFSET_RIDGE, _FRICTION_RIDGE = 0.04, 0.2, 0.02
+"""Each of these terms costs as much as an error of this share of its size."""
 _GAIN_RIDGE = {"position": 0.3, "velocity": 0.001}
 """Likewise for the gain's distance from one. In a position servo it mostly mimics sag."""
+_INERTIA_RIDGE = 0.2
+"""rad/s², likewise. Under a single slow tone, inertia mimics sag too."""
 _TYPICAL = {"delay": 0.01, "lag": 0.01, "gain": 0.01, "inertia": 1e-3}
 """What is searched, and a telling change in each."""
-_TOLERANCE = 1e-4
+_DELAY_SPREAD = 0.04
+"""s from the joints' median delay that cost as much as a joint's whole error. Smooth motion hardly
+tells delay from lag, and joints mostly share a bus."""
+_DRIFT_HORIZON = 0.1
+"""s over which a velocity servo's misses add up, while its delay is not known."""
+_TOLERANCE = 1e-3
 _LEAST_TRAVEL = 0.02
 """rad or m of standard deviation. A joint that moves less does not show its response."""
 
@@ -52,32 +59,41 @@ class _Joint:
         named = dict(zip(self.names, values, strict=True))
         changes = {name: np.full(self._joints, value) for name, value in named.items()}
         response = Response.perfect(self._joints)._replace(**changes)
-        parts = (stretch.equation(self._joint, response) for stretch in self._stretches)
+        parts = (
+            stretch.equation(self._joint, response, _DRIFT_HORIZON) for stretch in self._stretches
+        )
         whole = Equation(*(np.concatenate(part)[self._chosen] for part in zip(*parts, strict=True)))
         scale = len(whole.miss) ** -0.5
         columns, miss = scale * np.column_stack([whole.friction, whole.carried]), scale * whole.miss
-        ridge = _RIDGE * np.linalg.norm(columns[:, 1]) * np.full(columns.shape[1], GRAVITY)
-        ridge[:2] /= GRAVITY
+        ridge = np.full(columns.shape[1], _SAG_RIDGE * GRAVITY)
+        ridge[:2] = _FRICTION_RIDGE, _OFFSET_RIDGE
+        ridge *= np.linalg.norm(columns[:, 1])  # the error that a unit of offset makes
         linear = np.linalg.solve(columns.T @ columns + np.diag(ridge**2), -columns.T @ miss)
-        prior = _GAIN_RIDGE[self._command] * (named["gain"] - 1)
-        return np.concatenate([miss + columns @ linear, ridge * linear, [prior]]), linear
+        priors = [
+            _GAIN_RIDGE[self._command] * (named["gain"] - 1),
+            _INERTIA_RIDGE * named.get("inertia", 0.0),
+        ]
+        return np.concatenate([miss + columns @ linear, ridge * linear, priors]), linear
 
-    def search(self, start: Array | None) -> Array:
-        """The values of `names` that predict best."""
+    def first_guess(self) -> Array:
+        """The best of a few typical servos."""
+        guesses = [np.array([delay, lag, 1.0, lag**2 / 8]) for delay, lag in _FIRST_GUESSES]
+        guesses = [guess[: len(self.names)] for guess in guesses]
+        return min(guesses, key=lambda guess: np.square(self.project(guess)[0]).sum())
+
+    def search(self, start: Array, usual_delay: float | None = None) -> Array:
+        """The values of `names` that predict best, leaning to a delay if one is given."""
         count = len(self.names)
-        if start is None:
-            guesses = [
-                np.array([delay, lag, 1.0, lag**2 / 8])[:count] for delay, lag in _FIRST_GUESSES
-            ]
-            start = min(guesses, key=lambda guess: np.square(self.project(guess)[0]).sum())
+        pull = np.linalg.norm(self.project(start)[0]) / _DELAY_SPREAD
+
+        def residuals(values: Array) -> Array:
+            leaning = 0.0 if usual_delay is None else pull * (values[0] - usual_delay)
+            return np.append(self.project(values)[0], leaning)
+
         lower, upper = [0, 0, GAINS[0], 0], [MAX_DELAY, MAX_LAG, GAINS[1], MAX_LAG**2]
+        scale, bounds = [_TYPICAL[name] for name in self.names], (lower[:count], upper[:count])
         return least_squares(
-            lambda values: self.project(values)[0],
-            start,
-            bounds=(lower[:count], upper[:count]),
-            x_scale=[_TYPICAL[name] for name in self.names],
-            ftol=_TOLERANCE,
-            gtol=None,
+            residuals, start, bounds=bounds, x_scale=scale, ftol=_TOLERANCE, gtol=None
         ).x
 
 
@@ -93,10 +109,14 @@ def fit_servos(
     response, weights = Response.perfect(count), np.zeros((count, count, MOMENTS))
     problems = [_Joint(joint, stretches, chosen) for joint in range(count)]
     names = problems[0].names
-    found = np.array([getattr(response, name) for name in names]).T
-    for joint in np.flatnonzero(determined).tolist():
-        start = None if near is None else np.array([getattr(near, name)[joint] for name in names])
-        found[joint] = problems[joint].search(start)
+    found = np.array([getattr(near or response, name) for name in names]).T
+    moving = np.flatnonzero(determined).tolist()
+    if near is None:
+        for joint in moving:
+            found[joint] = problems[joint].search(problems[joint].first_guess())
+    delays = found[determined, 0]
+    for joint in moving:
+        found[joint] = problems[joint].search(found[joint], float(np.median(delays)))
     if determined.any():
         found[~determined] = np.median(found[determined], axis=0)
         found[~determined, names.index("gain")] = 1
