@@ -1,10 +1,12 @@
 """The simulated robot that trials are run on, before each trial's errors are added."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
+from flows.stress.servo_twin import AS_LEARNED, ModelledServos
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.dynamics.parameters import Theta
@@ -12,7 +14,7 @@ from pdl.settings.params import Params
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import System, build_system
 from pdl.urdf.export import identified_urdf
-from rt_runner.plants.base import PlantSetup
+from rt_runner.plants.base import Plant, PlantSetup
 from rt_runner.plants.fixed_mujoco import MujocoFixedBase
 
 
@@ -39,11 +41,13 @@ class _LearnedPlant(MujocoFixedBase):
 
 
 class Twin(NamedTuple):
-    """`theta` is None where params.yaml describes the whole plant."""
+    """`theta` and `servos` are None where params.yaml describes the whole plant."""
 
     system: System
     params: PlantParams
     theta: Theta | None = None
+    servos: Mapping[str, Array] | None = None
+    """The arrays of a controller whose robot takes positions or velocities."""
 
     @classmethod
     def of(cls, params: Params, controller: Controller) -> "Twin":
@@ -51,6 +55,8 @@ class Twin(NamedTuple):
         system = controller.system
         if params.plant.backend == "mujoco":
             return cls(system, params.plant)
+        if system.command != "torque":
+            return cls(system, AS_LEARNED, servos=controller.arrays)
         model = controller.estimator.model
         urdf = identified_urdf(system.description["urdf"], model)
         theta = Theta.split(model.parameters)
@@ -71,8 +77,11 @@ class Twin(NamedTuple):
     @property
     def origin(self) -> str:
         """Where its values come from."""
-        return "params.yaml's plant" if self.theta is None else "the controller's learned model"
+        described = self.theta is None and self.servos is None
+        return "params.yaml's plant" if described else "the controller's learned model"
 
-    def build(self, setup: PlantSetup) -> MujocoFixedBase:
+    def build(self, setup: PlantSetup) -> Plant:
         """The plant of one trial."""
+        if self.servos is not None:
+            return ModelledServos(setup, self.servos)
         return MujocoFixedBase(setup) if self.theta is None else _LearnedPlant(setup, self.theta)

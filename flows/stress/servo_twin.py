@@ -1,0 +1,58 @@
+"""A plant that is a controller's own model of its servos. It needs no inertias."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pdl.arrays import Array
+from pdl.estimators.servo import Response, sag, stored_sag
+from pdl.filtering.servo.track import Commanding, Track
+from pdl.settings.sections.plant import PlantParams
+from rt_runner.plants.base import Plant, PlantSetup, Reading
+
+AS_LEARNED = PlantParams(coulomb_friction=1.0)
+"""A trial's friction is then a multiple of the learned dead band."""
+
+
+class ModelledServos(Plant):
+    """Heavier links sag more and answer later, and stronger motors less. A payload is not felt."""
+
+    simulated = True
+
+    def __init__(self, setup: PlantSetup, arrays: Mapping[str, Array]) -> None:
+        super().__init__(setup)
+        system, params = setup.system, setup.params
+        self.command, self.truth_names = system.command, [f"true_{n}" for n in system.state_columns]
+        softness = 1 / params.for_each_motor("motor_gain", system.model.nq)
+        load = softness * np.mean([*params.link_mass_scale.values()] or 1.0)
+        learned = Response.stored(arrays, system.model.nq)
+        self._weights = load[:, None, None] * stored_sag(arrays, system.model.nq)
+        self._response = learned._replace(
+            lag=softness * learned.lag,
+            inertia=load * learned.inertia,
+            delay=learned.delay + params.delay,
+            dead_band=softness * params.coulomb_friction * learned.dead_band,
+        )
+
+    def reset(self) -> None:
+        (q, dq), delay = np.reshape(self.setup.task["start"], (2, -1)), self._response.delay
+        self._track = Track.steady(q, dq, delay, int(delay.max() / self.setup.period) + 1)
+        self._ticks = 0
+
+    def read(self) -> Reading:
+        track, delay, period = self._track, self._response.delay, self.setup.period
+        q = track.delayed(delay, period)
+        dq = track.speeds[(delay / period).astype(int), np.arange(len(q))]
+        context = self.setup.system.resting_context
+        return Reading(self._ticks * period, q, dq, context, truth=np.concatenate([q, dq]))
+
+    def apply(self, u: Array) -> None:
+        response, track, period = self._response, self._track, self.setup.period
+        carried = response.offset + sag(self.setup.system.model, self._weights, track.position)
+        commanding = Commanding.of(track, response.law(self.command), carried, period)
+        friction = np.clip(u - commanding.at_rest, -response.dead_band, response.dead_band)
+        track.advance(commanding.speed(u - friction), period)
+        self._ticks += 1
+
+    def stop(self) -> None:
+        """Simulated time passes only in `apply`, so the robot is already still."""
