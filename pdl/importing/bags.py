@@ -1,6 +1,7 @@
 """JointState messages from ROS 1 bags, ROS 2 bags and MCAP files, matched by joint name.
 
 A bag reads as a table with columns `t`, `q_NAME`, `dq_NAME` and `u_NAME` for the names in it.
+Position and velocity commands are no part of a JointState: they come from a Float64MultiArray.
 """
 
 from array import array
@@ -20,8 +21,12 @@ from pdl.importing.spool import Frames, Reading, Spool
 _ROS1 = b"#ROSBAG V"
 _ROS2 = {b"SQLite format 3": ".db3", b"\x89MCAP": ".mcap"}
 _JOINT_STATE = "sensor_msgs/msg/JointState"
+_ARRAY = "std_msgs/msg/Float64MultiArray"
+_FORWARDED = "controller/commands"
+"""How a forward command controller's topic ends."""
 _FIELDS = {"q": "position", "dq": "velocity", "u": "effort"}
 _USUAL_TOPIC = "/joint_states"
+_CHANNEL_COLUMNS = ("stamp_s", "stamp_ns", "arrival_s", "arrival_ns", "value")
 _NANOSECONDS = 10**9
 _BUFFERED_VALUES = 2**16
 _LEAST_STAMPED = 0.5
@@ -47,8 +52,8 @@ def _storage(path: Path) -> Path:
     return files[0]
 
 
-def _messages(path: Path, topic: str | None) -> Iterator[tuple[str, int, Any]]:
-    """Each JointState's topic, time of arrival in nanoseconds, and content."""
+def _messages(path: Path, topic: str | None, kind: str) -> Iterator[tuple[str, int, Any]]:
+    """The topic, time of arrival in nanoseconds, and content of each message of one type."""
     from rosbags import rosbag1, rosbag2
     from rosbags.typesys import Stores, get_typestore
 
@@ -56,22 +61,23 @@ def _messages(path: Path, topic: str | None) -> Iterator[tuple[str, int, Any]]:
     if path.is_file():
         with path.open("rb") as stream:
             ros1 = stream.read(len(_ROS1)) == _ROS1
-    # JointState is the same in every distribution, so the bag's own definitions are not needed.
+    # These types are the same in every distribution, so the bag's own definitions are not needed.
     types = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     decode = types.deserialize_ros1 if ros1 else types.deserialize_cdr
     try:
         with rosbag1.Reader(path) if ros1 else rosbag2.Reader(path) as bag:
-            states = [c for c in bag.connections if c.msgtype == _JOINT_STATE]
+            states = [c for c in bag.connections if c.msgtype == kind]
             chosen = [c for c in states if topic is None or c.topic.strip("/") == topic.strip("/")]
             if not chosen:
                 others = sorted({c.topic for c in states or bag.connections})
+                name, key = kind.rpartition("/")[2], "topic" if kind == _JOINT_STATE else "commands"
                 raise InputError(
-                    f"{path}: has no JointState on `{topic}`. Set `topic` to one of {others}."
+                    f"{path}: has no {name} on `{topic}`. Set `{key}` to one of {others}."
                     if states
-                    else f"{path}: has no JointState among its topics, {others}. Record one."
+                    else f"{path}: has no {name} among its topics, {others}. Record one."
                 )
             for connection, arrival, raw in bag.messages(chosen):
-                yield connection.topic, arrival, decode(raw, _JOINT_STATE)
+                yield connection.topic, arrival, decode(raw, kind)
     except InputError:
         raise
     except Exception as error:  # each storage, codec and decoder has errors of its own
@@ -88,6 +94,12 @@ class _Channel:
         self.topic, self.spool, self.buffer = topic, spool, array("d")
         self.finite = self.stamped = 0
         self.first_stamp: int | None = None
+
+    def add(self, times: tuple[int, ...], value: float) -> None:
+        """One row."""
+        self.buffer.extend((*times, value))
+        if len(self.buffer) > _BUFFERED_VALUES:
+            self.flush()
 
     def flush(self) -> None:
         """Move the buffered rows to the spool."""
@@ -115,17 +127,16 @@ def _record(path: Path, part: Part, reading: Reading) -> tuple[dict[str, list[_C
     wanted = {plain(str(column.place)): target for target, column in part.columns.items()}
     channels: dict[tuple[str, str], _Channel] = {}
     routes: dict[tuple[str, ...], list[tuple[str, int, _Channel]]] = {}
-    columns = ("stamp_s", "stamp_ns", "arrival_s", "arrival_ns", "value")
 
     def route(topic: str, names: list[str]) -> Iterator[tuple[str, int, _Channel]]:
         for index, name in enumerate(names):
             for group, field in _FIELDS.items():
                 if target := wanted.get(plain(f"{group}_{name}")):
                     if (target, topic) not in channels:
-                        channels[target, topic] = _Channel(topic, reading.spool(columns))
+                        channels[target, topic] = _Channel(topic, reading.spool(_CHANNEL_COLUMNS))
                     yield field, index, channels[target, topic]
 
-    for topic, arrival, message in _messages(path, part.topic):
+    for topic, arrival, message in _messages(path, part.topic, _JOINT_STATE):
         if (key := (topic, *message.name)) not in routes:
             routes[key] = list(route(topic, message.name))
         stamp = message.header.stamp
@@ -133,15 +144,54 @@ def _record(path: Path, part: Part, reading: Reading) -> tuple[dict[str, list[_C
         fields = {field: getattr(message, field).tolist() for field in _FIELDS.values()}
         for field, index, channel in routes[key]:
             if index < len(fields[field]):
-                channel.buffer.extend((*times, fields[field][index]))
-                if len(channel.buffer) > _BUFFERED_VALUES:
-                    channel.flush()
+                channel.add(times, fields[field][index])
     found: dict[str, list[_Channel]] = {}
     for (target, _), channel in channels.items():
         channel.flush()
         if channel.finite:  # ros2_control fills what it cannot measure with NaN
             found.setdefault(target, []).append(channel)
     return found, {name for key in routes for name in key[1:]}
+
+
+def _commands_topic(path: Path) -> str:
+    """The only topic of arrays, or the only forward controller's."""
+    topics = sorted({topic for topic, _, _ in _messages(path, None, _ARRAY)})
+    likely = [topic for topic in topics if topic.endswith(_FORWARDED)] or topics
+    if len(likely) != 1:
+        raise InputError(
+            f"{path}: the commands may be on any of {topics}. Set `commands` in the mapping to "
+            "the topic that the robot listened to."
+        )
+    return likely[0]
+
+
+def _record_commands(path: Path, part: Part, reading: Reading) -> dict[str, _Channel]:
+    """An array has no names, so it is in the joints' order unless the mapping gives numbers."""
+    if not (targets := [target for target in reading.held if target in part.columns]):
+        return {}
+    topic, entries = part.commands or _commands_topic(path), {}
+    for target in targets:
+        place = part.columns[target].place
+        entries[target] = (
+            place - (place > 0) if isinstance(place, int) else reading.held.index(target)
+        )
+    named = any(isinstance(part.columns[target].place, str) for target in targets)
+    channels = {target: _Channel(topic, reading.spool(_CHANNEL_COLUMNS)) for target in targets}
+    for _, arrival, message in _messages(path, topic, _ARRAY):
+        count = len(values := message.data.tolist())
+        within = all(-count <= entry < count for entry in entries.values())
+        if not within or (named and count != len(reading.held)):
+            raise InputError(
+                f"{path}: a command on `{topic}` has {count} values, for {list(reading.held)}. "
+                "Give each joint's place in the mapping, as in `u: [3, 2, 1]`."
+            )
+        for target, channel in channels.items():
+            channel.add((0, 0, *divmod(arrival, _NANOSECONDS)), values[entries[target]])
+    if not all(channel.buffer or channel.spool.rows for channel in channels.values()):
+        raise InputError(f"{path}: `{topic}` has no messages. Record while the robot is commanded.")
+    for channel in channels.values():
+        channel.flush()
+    return channels
 
 
 def _choose(found: dict[str, list[_Channel]], path: Path, reading: Reading) -> dict[str, _Channel]:
@@ -198,17 +248,22 @@ def bag_frames(path: Path, part: Part, reading: Reading) -> Frames:
     """The mapped columns, at the times of the first. Velocities that it lacks are left out."""
     if part.stacked or ("t" in part.columns and part.columns["t"].factor != 1):
         raise InputError(f"{path}: is a bag. Remove `unstack` and t's unit from the mapping.")
-    found, joints = _record(path, part, reading)
-    chosen = _choose(found, path, reading)
+    found, joints = _record(path, part.without(reading.held), reading)
+    commands = _record_commands(path, part, reading)
+    chosen = _choose(found, path, reading) | commands
     _check_present(part, chosen, joints, path, reading)
     if not (targets := [target for target in part.columns if target in chosen]):
         raise InputError(f"{path}: has none of the mapped columns. Check the mapping.")
     first = chosen[targets[0]]
-    by_stamp = all(c.stamped >= _LEAST_STAMPED * (c.spool.rows - 1) for c in chosen.values())
+    # An array has no stamp. Arrival is also when a filter would have seen each state.
+    by_stamp = not commands and all(
+        c.stamped >= _LEAST_STAMPED * (c.spool.rows - 1) for c in chosen.values()
+    )
     if by_stamp:
         origin = first.first_stamp or 0
     else:
         origin = int(first.spool.read(0, 1)[0, 2]) * _NANOSECONDS
+    if not (by_stamp or commands):
         reading.warnings.append(
             "the messages' stamps are zero or stand still, so their times of arrival were used, "
             "which are less even"
@@ -217,5 +272,5 @@ def bag_frames(path: Path, part: Part, reading: Reading) -> Frames:
     streams = [chosen[n].frames(n, by_stamp, 0 if reading.joined else origin) for n in targets]
     joined = streams[0]
     for target, stream in zip(targets[1:], streams[1:], strict=True):
-        joined = join_by_time(joined, stream, f"{path}, {target}", reading.warnings)
+        joined = join_by_time(joined, stream, f"{path}, {target}", reading.warnings, reading.held)
     return joined if "t" in part.columns else (frame.drop(columns="t") for frame in joined)

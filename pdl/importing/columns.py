@@ -67,6 +67,8 @@ class Part:
     interleaved: bool = False
     label: Column | None = None
     """The column that names each stacked row's joint."""
+    commands: str | None = None
+    """A bag's topic of position or velocity commands."""
 
     def without(self, targets: Collection[str]) -> "Part":
         """This part, with some of its columns left unread."""

@@ -49,11 +49,11 @@ def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
         yield frame.assign(t=frame["t"] + part.columns["t"].offset) if "t" in frame else frame
 
 
-def _joined(paths: Sequence[Path], plan: Plan, reading: Reading, held: bool) -> Frames:
+def _joined(paths: Sequence[Path], plan: Plan, reading: Reading) -> Frames:
     """All the files' columns within `trim`, with time from the first sample."""
     frames = _scaled(paths[0], plan.parts[0], reading)
     for path, part in zip(paths[1:], plan.parts[1:], strict=True):
-        join = partial(join_by_time, held=held) if "t" in part.columns else join_by_row
+        join = partial(join_by_time, held=reading.held) if "t" in part.columns else join_by_row
         frames = join(frames, _scaled(path, part, reading), path, reading.warnings)
     origin, rows = None, 0
     start, stop = plan.mapping.trim or (None, None)
@@ -112,10 +112,10 @@ def import_log(
     source = " + ".join(map(str, dict.fromkeys(paths)))
     cleaner = Cleaner(system, params or DatasetParams(), source)
     target.parent.mkdir(parents=True, exist_ok=True)
+    held = () if system.command == "torque" else system.columns("u")
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
-        reading = Reading(target.parent, resources, joined=len(paths) > 1)
-        joined = _joined(paths, plan, reading, held=system.command != "torque")
-        frames = (_at_joints(frame, plan, system, source) for frame in joined)
+        reading = Reading(target.parent, resources, joined=len(paths) > 1, held=held)
+        frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
         # The header comes first in the log, and what it has to say is known only at the end.
         rows = reading.spool(cleaner.columns)
         for frame in cleaner.clean(frames):

@@ -1,5 +1,6 @@
 """Put the columns of two streams of rows side by side."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +44,16 @@ def _ordered(frames: Frames) -> Frames:
 
 
 def join_by_time(
-    first: Frames, second: Frames, source: str | Path, warnings: list[str], held: bool = False
+    first: Frames,
+    second: Frames,
+    source: str | Path,
+    warnings: list[str],
+    held: Collection[str] = (),
 ) -> Frames:
     """The second's columns at the first's times: interpolated, and NaN inside its gaps.
 
-    Rows of the first from before or after the second are dropped. Commands that are `held`, as a
-    servo's are, last until the next one, however long that takes.
+    Rows of the first from before or after the second are dropped. Columns that are `held`, as a
+    servo's commands are, last until the next one, however long that takes.
     """
     second = _ordered(second)
     window, period, rows, outside = next(second, pd.DataFrame({"t": []})), 0.0, 0, 0
@@ -72,7 +77,7 @@ def join_by_time(
         columns = {}
         for name in window.columns.drop("t"):
             values = window[name].to_numpy()
-            if held and name.startswith("u_"):
+            if name in held:
                 columns[name] = values[before]
                 continue
             smooth = name.startswith(("q_", "dq_", "u_"))  # a step or a context jumps

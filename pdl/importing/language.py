@@ -30,6 +30,7 @@ class Table(Section):
 
     decimal: Literal[".", ","] | None = None
     topic: str | None = None
+    commands: str | None = None
     unstack: str | None = None
     columns: dict[str, Source] = Field({})
 
@@ -76,7 +77,8 @@ class Mapping(Table):
     @model_validator(mode="after")
     def _one_place_for_columns(self) -> "Mapping":
         read = [target for target, source in self.columns.items() if not source.derive]
-        if self.files and (read or self.topic or self.unstack):
-            key = f"columns.{read[0]}" if read else "topic" if self.topic else "unstack"
-            raise ValueError(f"with `files`, move `{key}` under the file that it is for.")
+        misplaced = [f"columns.{target}" for target in read]
+        misplaced += [key for key in ("topic", "commands", "unstack") if getattr(self, key)]
+        if self.files and misplaced:
+            raise ValueError(f"with `files`, move `{misplaced[0]}` under the file that it is for.")
         return self

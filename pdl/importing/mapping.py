@@ -105,6 +105,7 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
             raise InputError(f"{key}columns: reads nothing. Name a column, or remove the file.")
         offsets |= {name: column.offset for name, column in columns.items() if name != "t"}
         part = Part(pattern, columns, table.decimal or mapping.decimal, table.topic, derivable)
+        part = replace(part, commands=table.commands)
         parts.append(_stacked(part, table.unstack, key, system) if table.unstack else part)
     return Plan(mapping, parts, _gear(mapping, system), offsets)
 

@@ -53,6 +53,8 @@ class Reading:
     resources: ExitStack
     joined: bool = False
     """Whether there are several files, whose clocks must then keep their common zero."""
+    held: Sequence[str] = ()
+    """The columns of position or velocity commands, each of which stands until the next."""
     warnings: list[str] = field(default_factory=list)
 
     def spool(self, names: Sequence[str]) -> Spool:

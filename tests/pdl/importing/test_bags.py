@@ -8,6 +8,7 @@ from helpers import settings
 from recordings import DQ, JOINTS, Q, U, assert_reads_as, convert, recording, saved
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
+from servos import servo_settings
 
 from flows.stages.ingest import ingest
 from flows.stages.synthesize import synthesize
@@ -15,10 +16,14 @@ from flows.stages.train import train
 from flows.workspace.runs import Episode
 from pdl import Controller, InputError, load_controller
 from pdl.data.tables import read_table
+from pdl.importing.convert import import_log
+from pdl.importing.mapping import read_mapping
+from pdl.systems.base import system_for
 
 TABLE = recording(seconds=1)
 EPOCH = 1_790_000_000_123_456_789
 TYPE = "sensor_msgs/msg/JointState"
+ARRAY = "std_msgs/msg/Float64MultiArray"
 FORMATS = ["ros1.bag", "SQLITE3", "MCAP"]
 
 
@@ -34,7 +39,7 @@ def states(table=TABLE, topic="/joint_states", joints=JOINTS, stamped=True, pref
         yield topic, arrival, stamp * stamped, fields | {"name": [prefix + n for n in names]}
 
 
-def bag(*sources, form="MCAP"):
+def bag(*sources, form="MCAP", arrays=None):
     ros1 = form.endswith(".bag")
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
     encode, types = store.serialize_ros1 if ros1 else store.serialize_cdr, store.types
@@ -51,6 +56,12 @@ def bag(*sources, form="MCAP"):
             time = types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
             header = types["std_msgs/msg/Header"](*[0] * ros1, time, "")
             writer.write(connections[topic], arrival, encode(types[TYPE](header, **fields), TYPE))
+        layout = types["std_msgs/msg/MultiArrayLayout"]([], 0)
+        for topic, rows in (arrays or {}).items():
+            connection = writer.add_connection(topic, ARRAY, typestore=store)
+            for t, values in rows:
+                message = types[ARRAY](layout, np.array(values, float))
+                writer.write(connection, EPOCH + round(t * 1e9), encode(message, ARRAY))
     return form
 
 
@@ -149,3 +160,26 @@ def test_what_holds_no_joint_states_is_refused():
         convert(bag())
     with pytest.raises(InputError, match="is a folder, but not a ROS 2 bag"):
         convert(".")
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_position_commands_come_from_the_forward_controllers_topic_and_not_from_effort(form):
+    def read(mapping):
+        Path("mapping.yaml").write_text(mapping)
+        import_log(Path(form), read_mapping("mapping.yaml", system), system, Path("out.parquet"))
+        return read_table(Path("out.parquet"))[system.columns("u")].to_numpy()
+
+    system = system_for(servo_settings("position"))
+    sent = [(t, [t, 0.1, 0.2, 0.3]) for t in (0.0, 0.4, 2.0)]
+    arrays = {
+        "/forward_position_controller/commands": sent,
+        "/wanted": [(0, [1] * 5), (2, [1] * 5)],
+    }
+    bag(states(), form=form, arrays=arrays)
+    u = read("{}")
+    assert set(u[:, 0]) == {0.0, 0.4} and (u[:, 1:] == [0.1, 0.2, 0.3]).all()
+    assert np.array_equal(read("columns: {u: [4, 3, 2, 1]}"), u[:, ::-1])
+    with pytest.raises(InputError, match="has 5 values"):
+        read("commands: /wanted")
+    with pytest.raises(InputError, match="Set `commands` to one of"):
+        read("commands: /typo")
