@@ -26,9 +26,10 @@ def _shares(values: Array) -> Array:
 class _LearnedPlant(MujocoFixedBase):
     """The settings give the mean friction, and θ how it is shared among the joints."""
 
-    def __init__(self, setup: PlantSetup, theta: Theta) -> None:
+    def __init__(self, setup: PlantSetup, theta: Theta, nominal: System) -> None:
         self._theta = theta
         super().__init__(setup)
+        self._compensation = nominal.compensation  # the robot knows nothing of what was learned
 
     def _compile(self, params: PlantParams) -> mujoco.MjModel:
         model, theta = super()._compile(params), self._theta
@@ -46,6 +47,8 @@ class Twin(NamedTuple):
     system: System
     params: PlantParams
     theta: Theta | None = None
+    nominal: System | None = None
+    """With θ, the robot as its URDF has it."""
     servos: Mapping[str, Array] | None = None
     """The arrays of a controller whose robot takes positions or velocities."""
 
@@ -72,7 +75,7 @@ class Twin(NamedTuple):
         rate = controller.document["filter"]["rate"]
         delay = round(float(np.sum(controller.arrays.get("lag", 0))) * rate) / rate
         described = build_system({**system.description, "urdf": urdf})
-        return cls(described, plant.model_copy(update={"delay": delay}), theta)
+        return cls(described, plant.model_copy(update={"delay": delay}), theta, system)
 
     @property
     def origin(self) -> str:
@@ -84,4 +87,6 @@ class Twin(NamedTuple):
         """The plant of one trial."""
         if self.servos is not None:
             return ModelledServos(setup, self.servos)
-        return MujocoFixedBase(setup) if self.theta is None else _LearnedPlant(setup, self.theta)
+        if self.theta is None or self.nominal is None:
+            return MujocoFixedBase(setup)
+        return _LearnedPlant(setup, self.theta, self.nominal)

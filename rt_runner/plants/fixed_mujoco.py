@@ -34,6 +34,7 @@ class MujocoFixedBase(Plant):
         motors = _joint_ids(models[0], system.model.actuated)
         self._physics = MujocoPhysics(models, motors, self.drivetrain)
         self._driven = [system.model.joints.index(name) for name in system.model.actuated]
+        self._compensation = system.compensation
         self._context = system.resting_context
         self.truth_names = [f"true_{name}" for name in system.state_columns]
 
@@ -80,7 +81,7 @@ class MujocoFixedBase(Plant):
         torque = self.drivetrain.torque(u)
         if self.compensates_gravity:  # inside the robot, and so with no delay
             q = self._physics.data.qpos[self._order]
-            torque = torque + self.drivetrain.gain * self.setup.system.compensation(q)
+            torque = torque + self.drivetrain.gain * self._compensation(q)
         self._physics.advance(torque)
 
     def stop(self) -> None:

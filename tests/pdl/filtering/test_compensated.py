@@ -6,7 +6,9 @@ from helpers import settings
 
 import pdl
 from flows.stress.rehearse import rehearse
+from flows.stress.twin import Twin
 from pdl.filtering.select import build_filter
+from rt_runner.plants.base import PlantSetup
 
 CHANGES = {"filter.rate": 200, "motion.seconds": 0.7, "plant.motor_gain": 0.9}
 
@@ -26,7 +28,7 @@ def test_the_motion_is_the_same_and_the_commands_differ_by_gravity():
 
 
 @pytest.mark.slow
-def test_the_same_model_is_learned():
+def test_the_same_model_is_learned_and_stressed():
     fitted = []
     for params, controller in both():
         log = rehearse(params, controller)
@@ -34,6 +36,14 @@ def test_the_same_model_is_learned():
     q, dq = log.x[50].reshape(2, -1)
     whole, rest = (controller.inverse_dynamics(q, dq, dq) for controller in fitted)
     assert rest == pytest.approx(whole - fitted[0].system.model.gravity(q), abs=0.01)
+
+    twin = Twin.of(settings("arm", {"plant.backend": "bridge"}), fitted[1])
+    still, task = np.zeros(4), {"start": [*q, 0, 0, 0, 0]}
+    frictionless = twin.params.model_copy(update={"coulomb_friction": 0.0, "motor_gain": 1.0})
+    plant = twin.build(PlantSetup(twin.system, task, frictionless, 0, 0.005))
+    plant.reset()
+    plant.apply(fitted[1].estimator.model.gravity(q) - fitted[1].system.model.gravity(q))
+    assert plant.read().dq == pytest.approx(still, abs=1e-3)
 
 
 def test_zero_holds_it_and_passes_unchanged_and_a_nan_gives_zero():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from servos import START, WALL, servo_settings
 
-from pdl import InputError
+from pdl import Controller, InputError, fit
 from pdl.data.tables import read_header, read_table
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
@@ -73,3 +73,11 @@ def test_an_obstacle_rests_where_a_log_says_nothing_and_may_move_at_every_tick()
     log = imported(file, system, "columns: {ball_vx: {column: speed, unit: mm/s}}")
     assert log["ball_x"].to_numpy() == pytest.approx(T) and not log["step"].any()
     assert log[list(system.context_names)].iloc[-1, 1:].tolist() == [0.6, 0.4, 1, 0, 0]
+
+
+def test_a_fit_needs_no_context_and_is_the_same_with_one_that_moves():
+    ball = {"kind": "sphere", "frame": "tool", "name": "ball", "keep": "outside", "radius": 0.1}
+    params = servo_settings("position", {"barriers": [ball | {"center": [0.5, 0.6, 0.4]}]})
+    plain, moving = Controller.from_params(params), np.outer(T + 1, np.ones(6))
+    resting, moved = (fit(plain, T, Q, Q + 0.05 * DQ, context=each) for each in (None, moving))
+    assert np.array_equal(resting.arrays["response"], moved.arrays["response"])
