@@ -49,6 +49,12 @@ class Response(NamedTuple):
         """A controller's. One that has learned nothing assumes perfect tracking."""
         return cls(*arrays["response"]) if "response" in arrays else cls.perfect(joints)
 
+    @property
+    def possible(self) -> bool:
+        """Whether the values are within what the model means. The compiled tick trusts that."""
+        sizes = np.array(self._replace(offset=np.abs(self.offset)))
+        return bool((sizes >= 0).all() and self.gain.all() and self.delay.max() <= MAX_DELAY)
+
     def law(self, command: str) -> "Law":
         """The coefficients of z, ż and z̈."""
         if command == "position":

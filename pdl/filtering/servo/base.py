@@ -8,6 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.estimators.servo import Law, Response, stored_sag
 from pdl.estimators.shapes import check_shapes
+from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.gains import fixed_margin
@@ -36,11 +37,8 @@ class ServoFilter(SafetyFilter):
 
     def __init__(self, controller: Design) -> None:
         self.system = system = controller.system
-        self.settings, arrays, joints = (
-            controller.document["filter"],
-            controller.arrays,
-            system.model.nq,
-        )
+        self.settings = controller.document["filter"]
+        arrays, joints = controller.arrays, system.model.nq
         self.count = len(system.barrier_rows)
         self.shapes = ((2 * joints,), (joints,), (len(system.context_names),))
         check_shapes(controller.document["estimator"]["kind"], arrays, system, self.count)
@@ -55,6 +53,11 @@ class ServoFilter(SafetyFilter):
             tuning.OBSERVER_SECONDS if self.learned else tuning.UNLEARNED_OBSERVER_SECONDS
         )
         self.response = response = Response.stored(arrays, joints)
+        if not response.possible:
+            raise InputError(
+                "controller: array `response` holds a gain, a lag or a delay that no servo has. "
+                "Learn the controller again."
+            )
         self.sag_weights = stored_sag(arrays, joints)
         self.lag = float(response.delay.max())
         self.remembered = math.floor(self.lag / self.period) + 1

@@ -206,3 +206,11 @@ def test_a_urdf_with_no_inertias_or_efforts_is_enough(command):
 def test_settings_that_do_not_fit_the_command_are_refused(command, changes, words):
     with pytest.raises(InputError, match=words):
         plain(command, changes)
+
+
+@pytest.mark.parametrize("delay", [-0.1, 1e9, np.nan])
+def test_a_stored_delay_that_no_servo_has_is_refused(delay):
+    controller = with_any_response(plain("position"), np.random.default_rng(0))
+    controller.arrays["response"][3] = delay
+    with pytest.raises(InputError, match="that no servo has"):
+        build_filter(controller)
