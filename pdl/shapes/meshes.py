@@ -12,11 +12,9 @@ from scipy.spatial import ConvexHull
 from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.storage.files import md5
-from pdl.urdf.collision import Part
+from pdl.urdf.collision import LARGEST_LINK, Part
 
 MAX_BYTES = 200 * 1024 * 1024
-LARGEST_LINK = 20.0
-"""m. A larger mesh is in millimetres."""
 _FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb")
 _APPEARANCE = {
     *("library_images", "library_effects", "library_materials", "bind_material"),
@@ -134,10 +132,10 @@ def triangles(parts: Sequence[Part]) -> Array:
     found = []
     for part in parts:
         placed = _unplaced(part) @ part.placement[:3, :3].T + part.placement[:3, 3]
-        if (reach := np.abs(placed).max()) > LARGEST_LINK:
+        if part.file and (reach := np.abs(placed).max()) > LARGEST_LINK:
             raise InputError(
-                f"{part.file or f'robot.urdf: a <{part.kind}>'}: reaches {reach:.0f} m from its "
-                'link. Give it in metres: a mesh in millimetres needs scale="0.001 0.001 0.001".'
+                f"{part.file}: reaches {reach:.0f} m from its link. "
+                'A mesh in millimetres needs scale="0.001 0.001 0.001".'
             )
         found.append(placed)
     return np.concatenate(found)

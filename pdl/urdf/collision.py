@@ -15,6 +15,8 @@ from pdl.settings.schema import nearest
 from pdl.urdf.locating import Locator
 from pdl.urdf.reading import end_link, parse_robot, read_expanded
 
+LARGEST_LINK = 20.0
+"""m. Anything larger is in millimetres."""
 _SIZES = {
     "box": (("size", 3),),
     "sphere": (("radius", 1),),
@@ -75,8 +77,8 @@ def _part(collision: ET.Element, locator: Locator, where: str) -> Part:
             raise InputError(f"{where}: a <mesh> has no `filename`. Give it one.")
         return Part("mesh", tuple(scale), placement, locator.file(name, where))
     size = [x for name, count in _SIZES[shape.tag] for x in _numbers(shape, name, count, where)]
-    if min(size) < 0:
-        raise InputError(f"{where}: its <{shape.tag}> has a negative size. Correct it.")
+    if min(size) < 0 or max(size) > 2 * LARGEST_LINK:
+        raise InputError(f"{where}: its <{shape.tag}> measures {size}. Give its size in metres.")
     return Part(shape.tag, tuple(size), placement)
 
 

@@ -1,6 +1,7 @@
 """Find the files that a robot's description names: `package://`, `file://` and relative paths."""
 
 import os
+import re
 import sysconfig
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from pdl.exceptions import InputError
 
 _PACKAGE = "package://"
 _FILE = "file://"
+_FIND = re.compile(r"^(?:file://)?\$\(find ([^)]+)\)")
 
 
 def _installed_folders() -> list[Path]:
@@ -86,7 +88,7 @@ class Locator:
 
     def file(self, name: str, where: str) -> Path:
         """The file that the description calls `name`. `where` leads the message if it is absent."""
-        text = name.strip().replace("\\", "/")
+        text = _FIND.sub(rf"{_PACKAGE}\1", name.strip().replace("\\", "/"))
         if text.startswith(_PACKAGE):
             package, _, inner = text.removeprefix(_PACKAGE).partition("/")
             first = self.package(package, f"{where}: {name}")

@@ -9,14 +9,18 @@ from pathlib import Path
 from pdl.exceptions import InputError
 from pdl.urdf.locating import Locator
 
-_MACRO = re.compile(r"<xacro:|\$\{|\$\((find|arg|eval|env|optenv)\b")
+_NUMERIC = "xyz|rpy|value|i[xyz]{2}|lower|upper|effort|velocity|size|radius|length|scale"
+_MACRO = re.compile(rf"""<xacro:|\b({_NUMERIC})\s*=\s*["'][^"'<]*\$[{{(]""")
 _COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 _ONE_AT_A_TIME = threading.Lock()
 """xacro keeps its state in globals."""
 
 
 def is_xacro(text: str) -> bool:
-    """Whether there is anything to expand. Expanded files often still declare the namespace."""
+    """Whether a tag or a number needs expanding.
+
+    Plain URDFs often still declare the namespace, and hold `$(find …)` in a path.
+    """
     return "xmlns:xacro" in text and bool(_MACRO.search(_COMMENT.sub("", text)))
 
 

@@ -66,6 +66,7 @@ def test_collada_is_read_with_its_unit_and_nodes_whatever_its_materials():
         ("package://parts/meshes/a brick.stl", "src/other/urdf/robot.urdf", []),
         ("package://declared/meshes/a brick.stl", "src/parts/urdf/robot.urdf", []),
         ("..\\meshes\\a brick.stl", "src/parts/urdf/robot.urdf", []),
+        ("file://$(find parts)/meshes/a brick.stl", "robot.urdf", ["src"]),
         ("file://{}/src/parts/meshes/a brick.stl", "robot.urdf", []),
     ],
 )
@@ -87,6 +88,7 @@ def test_a_mesh_is_found_wherever_it_is_named(name, urdf, packages):
         ('<mesh filename="a.stl"/>', b"version https://git-lfs.", "git lfs pull"),
         ('<mesh filename="a.dae"/>', b"<COLLADA", "a.dae: cannot be read"),
         ('<box size="1 2"/>', b"", "link `hand`: `size` of <box> is '1 2'"),
+        ('<box size="150 50 30"/>', b"", "link `hand`: its <box> measures .* in metres"),
         ('<cone radius="1"/>', b"", r"link `hand`: a <collision> holds \['cone'\]"),
     ],
 )

@@ -49,7 +49,8 @@ def brute_force(params, system, guard, poses, centers):
     return np.array(found)
 
 
-@pytest.mark.parametrize("robot", [None, pytest.param("ur5_robot.urdf", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("robot", [None, "ur5_robot.urdf"])
 def test_skipping_ticks_finds_the_least_distance_and_its_sign(robot):
     params = guarded([TABLE, BALL, BOX, SELF], urdf=robot and published(robot))
     system, random = system_for(params), np.random.default_rng(3)
@@ -77,14 +78,15 @@ def test_depths_and_inside_barriers_are_those_worked_out_by_hand():
         {"kind": "box", **hand, "lower": [-1, -1, 0], "upper": [0.88, 1, 1]},
         {"kind": "sphere", **hand, "center": [0, 0, 0.3], "radius": 0.91},
         {**BALL, "links": ["hand"], "center": [0.99, 0, 0.3]},
+        {**BOX, "links": ["hand"], "lower": [0.93, -100, -100], "upper": [100, 100, 100]},
     ]
     params = guarded(barriers)
     system = system_for(params)
     truth, q = truth_for(params, system), np.array([[0, -1, 2, 0], [0, 0, 0, 0.0]])
     names, distances, ticks = zip(*truth(q, system.resting_context), strict=True)
-    assert list(names) == [row.name for row in system.barrier_rows] and ticks == (1, 1, 1)
+    assert list(names) == [row.name for row in system.barrier_rows] and ticks == (1, 1, 1, 1)
     corner = np.linalg.norm([0.9, 0.025, 0.015])
-    assert distances == pytest.approx([-0.02, 0.91 - corner, -0.01], abs=1e-5)
+    assert distances == pytest.approx([-0.02, 0.91 - corner, -0.01, 0.03], abs=1e-5)
     with pytest.raises(NonFiniteError):
         truth(q * np.nan, system.resting_context)
 

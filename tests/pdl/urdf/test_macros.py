@@ -64,3 +64,11 @@ def test_files_beside_the_workspace_are_named_from_it_even_through_a_link(monkey
     monkeypatch.chdir("lab")
     assert "../opt/vendor/arm.xacro" in robot_files(f"../{TOP}", None, ["../opt"], ())
     assert robot_files("../linked/arm.urdf", None, [], None)[1:] == ["../opt/vendor/a.stl"]
+
+
+def test_only_a_tag_or_a_number_makes_a_file_xacro():
+    plain = ARM.replace('<robot name="arm">', HEAD)
+    write("plain.urdf", plain.replace(HAND, '<mesh filename="$(find absent)/a.stl"/>'))
+    assert read_urdf(Path("plain.urdf")) == clean_urdf(ARM, "arm")
+    write("sum.urdf", plain.replace('value="2.0"', 'value="${1.5 + 1}"'))
+    assert '<mass value="2.5" />' in read_urdf(Path("sum.urdf"))
