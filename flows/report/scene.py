@@ -22,6 +22,7 @@ _BONE, _MARKER = 0.015, 0.015
 _SMALLEST = 0.2
 """m. No scene reaches less far."""
 _POSES = 200
+_SQUARE = np.array([[[-1, -1, 0], [1, -1, 0], [1, 1, 0]], [[1, 1, 0], [-1, 1, 0], [-1, -1, 0]]])
 
 
 class Obstacle(NamedTuple):
@@ -34,7 +35,7 @@ class Obstacle(NamedTuple):
     slot: int | None
     """Where the context holds its centre, if it can move."""
     encloses: bool
-    """Whether the robot is inside it."""
+    """Whether the robot is inside it. Either way, `faces` are anticlockwise from the safe side."""
 
     def at(self, context: Array) -> Array:
         """Its centre."""
@@ -133,13 +134,14 @@ class Scene:
             normal = np.divide(spec["normal"], np.linalg.norm(spec["normal"]))
             offset = self.middle - center
             place = _turned(normal, offset - (offset @ normal) * normal)
-            faces = _shape("box", 1, 1, 0)[-4:] * 2 * self.reach @ place[:3, :3].T + place[:3, 3]
+            faces = self.reach * _SQUARE @ place[:3, :3].T + place[:3, 3]
         elif spec["kind"] == "sphere":
-            faces = _shape("sphere", 1) * spec["radius"]
+            faces = _shape("sphere", spec["radius"])
         else:
-            faces = _shape("box", 1, 1, 1) * np.subtract(spec["upper"], spec["lower"])
+            faces = _shape("box", *np.subtract(spec["upper"], spec["lower"]))
         slot = names.index(f"{spec['name']}_x") if "name" in spec else None
-        return Obstacle(index, faces, center, slot, spec.get("keep") == "inside")
+        encloses = spec.get("keep") == "inside"
+        return Obstacle(index, faces[:, ::-1] if encloses else faces, center, slot, encloses)
 
     def _links(self, spec: Mapping[str, Any], row: int) -> list[str]:
         if spec["kind"] == "self_collision":

@@ -20,12 +20,15 @@ _LIGHT = np.array([-0.35, -0.55, 0.76])
 """In the picture's axes: right, down and towards the eye."""
 _SPACING = 0.7
 """Pixels between the points that paint a triangle, which then leave no pixel out."""
+_FLATTENED = 1e-9
+"""Depth is scaled by this, so that it adds no points."""
 
 
 class _Layer(NamedTuple):
     faces: Array
     color: str
-    opacity: float = 1.0
+    opacity: float
+    grain: int = 1
 
 
 def _on_screen(faces: Array) -> Array:
@@ -43,22 +46,26 @@ def _on_screen(faces: Array) -> Array:
     return np.concatenate(kept)
 
 
-def _nearest(faces: Array) -> tuple[Array, Array]:
-    """At each pixel, how near the nearest triangle is (−∞ for none), and how brightly lit."""
-    nearness, light = np.full(SIZE[0] * SIZE[1], -np.inf), np.zeros(SIZE[0] * SIZE[1])
-    if not len(faces := _on_screen(faces)):
-        return nearness, light
-    normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
-    facing = np.abs(normals @ _LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
-    squashed = faces * [1, 1, 1e-3]  # so that depth adds no points
-    points, owners = scatter(squashed, _SPACING)
-    seen = ((points[:, :2] >= 0) & (points[:, :2] < SIZE)).all(axis=1)
-    points, owners = points[seen], owners[seen]
-    pixels = points[:, 1].astype(int) * SIZE[0] + points[:, 0].astype(int)
-    np.maximum.at(nearness, pixels, points[:, 2])
-    front = points[:, 2] == nearness[pixels]
-    light[pixels[front]] = 0.5 + 0.5 * facing[owners[front]]
-    return nearness, light
+def _nearest(faces: Array, grain: int) -> tuple[Array, Array]:
+    """At each pixel, how near the nearest triangle is (−∞ for none), and how brightly lit.
+
+    Squares of `grain` pixels a side are painted as one.
+    """
+    width, height = (side // grain for side in SIZE)
+    nearness, light = np.full(width * height, -np.inf), np.zeros(width * height)
+    if len(faces := _on_screen(faces)):
+        normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        facing = np.abs(normals @ _LIGHT) / np.maximum(np.linalg.norm(normals, axis=1), 1e-12)
+        points, owners = scatter(faces * [1, 1, _FLATTENED], _SPACING * grain)
+        seen = ((points[:, :2] >= 0) & (points[:, :2] < SIZE)).all(axis=1)
+        points, owners = points[seen], owners[seen]
+        column, row = (points[:, :2].astype(int) // grain).T
+        pixels = row * width + column
+        np.maximum.at(nearness, pixels, points[:, 2])
+        front = points[:, 2] == nearness[pixels]
+        light[pixels[front]] = (1 + facing[owners[front]]) / 2
+    both = np.reshape([nearness, light], (2, height, width)).repeat(grain, 1).repeat(grain, 2)
+    return both[0].ravel(), both[1].ravel()
 
 
 def _paint(layers: Sequence[_Layer], axes: Array, subject: Array) -> Image.Image:
@@ -67,8 +74,8 @@ def _paint(layers: Sequence[_Layer], axes: Array, subject: Array) -> Image.Image
     scale = _FILLED * (SIZE / np.maximum(np.ptp(flat[:, :2], axis=0), 1e-3)).min()
     shift = np.array([0.5 * SIZE[0], 0.55 * SIZE[1], 0]) - scale * (flat.min(0) + flat.max(0)) / 2
     image, solid = np.full((SIZE[0] * SIZE[1], 3), 255.0), np.full(SIZE[0] * SIZE[1], -np.inf)
-    for faces, color, opacity in layers:
-        nearness, light = _nearest(scale * faces @ axes.T + shift)
+    for faces, color, opacity, grain in layers:
+        nearness, light = _nearest(scale * faces @ axes.T + shift, grain)
         front = nearness > solid
         image[front] += opacity * (np.outer(light[front], ImageColor.getrgb(color)) - image[front])
         if opacity == 1:
@@ -107,6 +114,7 @@ def draw_still(
     subject = np.concatenate([layer.faces for layer in layers]).reshape(-1, 3)
     for obstacle in scene.obstacles:
         lit, faces = obstacle.barrier == barrier, obstacle.faces + obstacle.at(context)
-        layers.append(_Layer(faces, BLUE if lit else GREY, 0.1 if obstacle.encloses else 0.35))
+        opacity = (0.4 if lit else 0.25) / (3 if obstacle.encloses else 1)
+        layers.append(_Layer(faces, BLUE if lit else GREY, opacity, grain=2))
     furthest = max((places[link].translation for link in links), key=np.linalg.norm)
     return _paint(layers, _camera(furthest - places[next(iter(places))].translation), subject)

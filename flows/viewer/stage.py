@@ -18,6 +18,8 @@ from pdl.evaluation.wording import amount_text
 _LISTED_ROWS = 8
 _CROSSED = -1e-4
 """h below this shows red, so that resting on a boundary does not flicker."""
+_RIM = 0.005
+"""m."""
 _FIELD_OF_VIEW = np.radians(45)
 _EYE = np.array([1.2, -1.9, 0.8])
 """From the middle of the scene, in units of its reach."""
@@ -51,10 +53,15 @@ class Stage:
         }
         self.obstacles = {
             one.barrier: self._add(
-                f"/barriers/{one.barrier}", one.faces, GREY, 0.1 if one.encloses else 0.45
+                f"/barriers/{one.barrier}", one.faces, GREY, 0.2 if one.encloses else 0.45
             )
             for one in scene.obstacles
         }
+        for one in scene.obstacles:
+            if len(one.faces) == 2:  # a half-space's square, which its rim shows from behind
+                rim = one.faces[:, [[0, 1], [1, 2]]].reshape(-1, 2, 3)
+                name, color = f"/barriers/{one.barrier}/rim", ImageColor.getrgb(GREY)
+                server.scene.add_line_segments(name, rim, color, thickness=_RIM)
         layers = {"Meshes": self.meshes, "Spheres": self.spheres, "Barriers": self.obstacles}
         for label, nodes in layers.items():
             self._add_switch(label, list(nodes.values()))
@@ -71,7 +78,8 @@ class Stage:
             color=ImageColor.getrgb(color),
             opacity=opacity,
             flat_shading=not smooth,
-            side="front" if smooth else "double",
+            # A wall that is seen only from its safe side never hides the robot.
+            side="double" if opacity is None else "front",
             cast_shadow=False,
             receive_shadow=False,
         )
