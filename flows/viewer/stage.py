@@ -30,6 +30,13 @@ def paragraphs(*lines: str) -> str:
     return "".join(f'<p style="margin:.4em .9em;font-size:.8em">{line}</p>' for line in lines)
 
 
+def _viewpoint(scene: Scene) -> Array:
+    """`_EYE` or its mirror image: whichever is behind the fewest half-spaces."""
+    walls = [spec for spec in scene.system.description["barriers"] if spec["kind"] == "half_space"]
+    eyes = [scene.middle + scene.reach * _EYE * (x, y, 1) for y in (1, -1) for x in (1, -1)]
+    return min(eyes, key=lambda eye: sum((eye - w["point"]) @ w["normal"] < 0 for w in walls))
+
+
 class Stage:
     """Links and obstacles turn orange while their row is active, and red once it is crossed."""
 
@@ -39,7 +46,7 @@ class Stage:
         server.gui.main_panel.dock_right()
         server.initial_camera.fov = _FIELD_OF_VIEW
         server.initial_camera.look_at = scene.middle
-        server.initial_camera.position = scene.middle + scene.reach * _EYE
+        server.initial_camera.position = _viewpoint(scene)
         # Nodes are numbered, since a link's name may hold a slash.
         names = {link: f"/links/{k}" for k, link in enumerate(scene.meshes | scene.spheres)}
         self._frames = {link: server.scene.add_frame(name, False) for link, name in names.items()}
