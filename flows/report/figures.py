@@ -19,6 +19,8 @@ _NAMED_ROWS = 5
 """Of each unit, this many rows of h get a colour and a name: those nearest to their boundary."""
 _FITTED_ROWS = 2
 _FITTED_SECONDS = 3.0
+_CONSTANT = 1e-6
+"""A row of h that varies less than this, as that of a link on its own axis, shows no fit."""
 
 
 def _plain(name: str) -> str:
@@ -152,7 +154,8 @@ def plot_fit(view: View, path: Path) -> Path | None:
         return None
     data, system = data[data["t"] < data["t"].iloc[0] + _FITTED_SECONDS], view.system
     # Rows that were crossed, or nearly so, are those whose prediction mattered.
-    nearest = np.argsort(view.log[system.columns("h")].min().to_numpy())[:_FITTED_ROWS]
+    h = view.log[system.columns("h")].to_numpy()
+    nearest = np.lexsort((h.min(axis=0), np.ptp(h, axis=0) < _CONSTANT))[:_FITTED_ROWS]
     figure, axes = panels(len(nearest), sharey=False)
     for panel, index in zip(axes, sorted(nearest), strict=True):
         row = system.barrier_rows[index]
@@ -162,6 +165,8 @@ def plot_fit(view: View, path: Path) -> Path | None:
         panel.plot(data["t"], predicted, color=BLUE, linewidth=1, label="predicted")
         per_time = "s²" if row.degree == 2 else "s"
         label = f"δ ({row.unit} per {per_time})" if row.unit else "δ"
+        if system.command != "torque" and row.unit:  # a servo's δ is an error in h itself
+            label = f"δ ({row.unit})"
         panel.set(xlabel="time (s)", ylabel=label, title=f"{_plain(row.name)}\n{view.title}")
     axes[0].legend(frameon=False)
     return save(figure, path)

@@ -110,7 +110,7 @@ def measured_numbers(figures: Figures) -> dict[str, float]:
     unmeasured = ["max_violation_m"]
     if not figures["slip_measured"]:
         unmeasured.append("max_slip_m")
-    if not figures["ticks"]:
+    if not figures["rms_torque_nm"]:  # there were no ticks, or the robot takes no torques
         unmeasured.append("rms_torque_nm")
     if path_unit(figures) != "m":
         unmeasured += ["max_path_violation_m", "pssf_bound_m"]
