@@ -199,7 +199,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["motions", "stress", "tick"])
     parser.add_argument("--robots", nargs="+", default=list(CASES), choices=CASES)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[201, 202, 203])
     parser.add_argument("--motions", type=int, default=10, help="for each seed")
     parser.add_argument("--trials", type=int, default=1000, help="with the first seed")
     parser.add_argument("--unlearned", action="store_true", help="stress perfect tracking instead")

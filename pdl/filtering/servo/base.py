@@ -52,6 +52,8 @@ class ServoFilter(SafetyFilter):
         self.observer_seconds = (
             tuning.OBSERVER_SECONDS if self.learned else tuning.UNLEARNED_OBSERVER_SECONDS
         )
+        self.catching_up = self.learned * self.adapts / tuning.CATCH_UP_SECONDS
+        """1/s: speed for each unit of offset. With no model, the offset is mostly plain lag."""
         self.response = response = Response.stored(arrays, joints)
         if not response.possible:
             raise InputError(

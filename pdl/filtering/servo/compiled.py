@@ -70,7 +70,7 @@ class CompiledGovernor(ServoFilter, KernelFilter):
             fill(state[name], values)
         for name in ("remembered", "lag", "period", "by_position", "learned", "adapts"):
             state[name] = getattr(self, name)
-        state["observer_seconds"] = self.observer_seconds
+        state["observer_seconds"], state["catching_up"] = self.observer_seconds, self.catching_up
         state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
         self._point("speeds", aligned(self.remembered * tree.width))
 

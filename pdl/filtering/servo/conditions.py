@@ -60,6 +60,7 @@ def conditions(
 
         # A barrier on speed binds the next velocity alone.
         clear = h + drift * tick.period - margin - in_motion / tuning.ERROR_SECONDS
+        clear -= tick.catching_up * np.abs(moved)
         rows.append(np.where(positional[:, None], row, jacobian * (sample == 0)))
         bounds.append(np.where(positional, bound, -1 if sample else jacobian @ about - clear))
     return Conditions(np.vstack(rows), np.concatenate(bounds), lowest)

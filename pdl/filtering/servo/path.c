@@ -23,7 +23,8 @@ INLINE double norm(vec value) { return sqrt(dot(value, value)); }
 
 static void hold_speed(path *p, long row, double h, double drift, vec jacobian) {
     const double in_motion = norm(jacobian * p->growing) / PDL_SERVO_ERROR_SECONDS;
-    const double clear = h + drift * p->s->period - p->s->margins[row] - in_motion;
+    const double catching_up = p->s->catching_up * fabs(dot(jacobian, p->offset));
+    const double clear = h + drift * p->s->period - p->s->margins[row] - in_motion - catching_up;
     add_row(p->qp, jacobian, dot(jacobian, p->about) - clear, 0);
 }
 

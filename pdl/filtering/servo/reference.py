@@ -76,10 +76,11 @@ class ReferenceGovernor(ServoFilter):
         most = np.maximum(receding, 0) + np.sqrt(2 * braking * np.abs(gap))
         return np.where(towards * speed > most, towards * most, speed)
 
-    def _box(self, speed: Array, commanding: Commanding, seconds: float) -> Box:
+    def _box(self, track: Track, commanding: Commanding, seconds: float) -> Box:
         """The range of the inputs comes before the acceleration, and that before the speed."""
-        change = seconds * self.acceleration
-        reachable = np.clip([-self.top_speed, self.top_speed], speed - change, speed + change)
+        speed, change = track.speed, seconds * self.acceleration
+        top = np.maximum(self.top_speed - self.catching_up * np.abs(track.offset), 0)
+        reachable = np.clip([-top, top], speed - change, speed + change)
         lower, upper = np.clip(reachable, *map(commanding.speed, self.system.input_range))
         return lower, upper
 
@@ -122,7 +123,7 @@ class ReferenceGovernor(ServoFilter):
         asked = commanding.speed(target)
         if not self.settings["enabled"]:
             return target, asked, True
-        box, wanted = self._box(track.speed, commanding, seconds), asked
+        box, wanted = self._box(track, commanding, seconds), asked
         if self.by_position:
             wanted = self._approach(track, commanding, law, target)
         wanted = np.clip(wanted, -self.top_speed, self.top_speed)

@@ -53,6 +53,7 @@ GOVERNOR: Structs = {
         Field("alpha", "double", "1/s"),
         Field("lag", "double", "s, the longest delay"),
         Field("observer_seconds", "double", "see base.py"),
+        Field("catching_up", "double", "likewise"),
         Field("period", "double", "s between ticks"),
         Field("reach", "double", "the most that a scaled row's bound may be"),
         *(Field(name, "long", "see base.py") for name in ("by_position", "learned", "adapts")),

@@ -29,11 +29,13 @@ static vec approach(const pdl_tick_state *s, const pdl_track *k, commanding c, c
 }
 
 /* The range of the inputs comes before the acceleration, and that before the speed. */
-static void set_box(const pdl_tick_state *s, vec speed, commanding c, double seconds, projection *p) {
-    const vec change = seconds * s->acceleration;
+static void set_box(const pdl_tick_state *s, const pdl_track *k, commanding c, double seconds,
+                    projection *p) {
+    const vec speed = k->speed, change = seconds * s->acceleration;
+    const vec top = positive(s->top_speed - s->catching_up * sizes(k->offset));
     const vec lower = speed_for(c, s->lower), upper = speed_for(c, s->upper);
-    p->lower = clamp(clamp(-s->top_speed, speed - change, speed + change), lower, upper);
-    p->upper = clamp(clamp(s->top_speed, speed - change, speed + change), lower, upper);
+    p->lower = clamp(clamp(-top, speed - change, speed + change), lower, upper);
+    p->upper = clamp(clamp(top, speed - change, speed + change), lower, upper);
 }
 
 /* Set qp->u to the velocity nearest `aim`. Returns whether it meets every row. */
@@ -95,7 +97,7 @@ int pdl_tick(pdl_tick_state *s, int timed) {
     int flags = 0;
     if (s->enabled) {
         problem qp;
-        set_box(s, k.speed, c, law->seconds, &qp.nearest);
+        set_box(s, &k, c, law->seconds, &qp.nearest);
         const vec wanted = clamp(approach(s, &k, c, law, target), -s->top_speed, s->top_speed);
         if ((flags = choose(s, &k, law, wanted, timed, &qp)) == PDL_NON_FINITE) return hold_still(s, q, timed);
         speed = qp.u;
