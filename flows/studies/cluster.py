@@ -19,6 +19,9 @@ from pdl.exceptions import InputError, PdlError
 from pdl.storage.files import atomic
 from rt_runner.plants.registry import plant_class
 
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+"""Dask watches itself up to a hundred times a second, on the cores that the trials need."""
+
 
 @dataclass(frozen=True)
 class Cluster:
@@ -38,6 +41,7 @@ class Outcome:
 
 @contextlib.contextmanager
 def _scheduler(cluster: Cluster) -> Iterator[str]:
+    import dask.config
     import distributed
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
@@ -52,16 +56,19 @@ def _scheduler(cluster: Cluster) -> Iterator[str]:
         yield cluster.address
         return
     # A worker only waits for a trial's process, so threads of this process are enough.
-    with distributed.LocalCluster(
-        n_workers=cluster.workers,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    ) as local:
+    with (
+        dask.config.set(_QUIET),
+        distributed.LocalCluster(
+            n_workers=cluster.workers,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as local,
+    ):
         yield local.scheduler_address
 
 

@@ -15,7 +15,9 @@ class Plant(MujocoBiped):
 """
 
 
-def test_a_sweep_outlives_a_failed_trial_and_repeats_on_a_separate_cluster(workspace, tmp_path):
+def test_a_sweep_outlives_a_failed_trial_and_repeats_on_a_separate_cluster(
+    workspace, tmp_path, monkeypatch
+):
     (workspace / "crash.py").write_text(CRASH)
     shutil.copy(ROOT / "pdl/biped/gait.yaml", tmp_path / "gait.yaml")
     common = ["--set", "gait.file=../gait.yaml", "--set", "runner.timeout=5"]
@@ -37,6 +39,8 @@ def test_a_sweep_outlives_a_failed_trial_and_repeats_on_a_separate_cluster(works
 
     address, elsewhere = f"tcp://127.0.0.1:{claim_port()}", tmp_path / "far" / "away"
     elsewhere.mkdir(parents=True)
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "False")
+    monkeypatch.setenv("DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL", "500ms")
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with (
         background(elsewhere, "dask", "scheduler", "--host", address, *quiet),
