@@ -4,7 +4,7 @@ seed: 0  # sensor noise, held-out steps and training
 episodes: 3  # T fits, T + 1 experiments
 
 plant:  # the true robot, unknown to the learner
-  backend: mujoco  # mujoco, pinned, bridge, or file.py:Class
+  backend: mujoco  # mujoco, pinned, bridge, ros2, or file.py:Class
   inertia_scale: 10.0  # × every link's inertia
   mass_scale: 1.0  # × every link's mass
   link_mass_scale: {}  # × mass, by URDF link
@@ -12,7 +12,9 @@ plant:  # the true robot, unknown to the learner
   payload: {}  # kg at a link's origin, by URDF link
   load_change: null  # in mid-run, such as {time: 2.0, payload: {tool: 1.5}}
   motor_gain: 1.0  # torque ÷ command; one, or one for each motor
-  torque_lag: 0.0  # s, time constant of the motors' torque
+  torque_lag: 0.0  # s, time constant of the motors' torque, or of a servo's setpoint
+  servo_stiffness: null  # N m/rad, under position or velocity commands; null chooses
+  servo_damping: null  # N m s/rad, likewise; one, or one for each motor
   rotor_inertia: 0.0  # kg m², at each motor's joint
   coulomb_friction: 0.0  # N m, at each motor's joint
   viscous_friction: 0.0  # N m s/rad, at each motor's joint
@@ -31,10 +33,11 @@ filter:  # the safety filter
   enabled: true  # false leaves the nominal controller alone, clipped
   alpha: null  # 1/s, gain of the CBF condition; null is braking for an arm, or else 70
   alpha_e: null  # 1/s, gain of the exponential extension; braking needs both null
-  margin: 0.0  # units of dh_e/dt, a fixed δ̄: one for all barriers or one each
+  margin: 0.0  # units of dh_e/dt, a fixed δ̄: one or one each; with servos, units of h
   rate: 1000.0  # Hz, the control loop
   adapt: null  # allow for torque that the model does not explain; null: when braking
   torque_rate: null  # N m/s that a command may change by, one or one each; null is no limit
+  acceleration: null  # rad/s² that position or velocity commands may ask for; null chooses
 
 dataset:  # from a log to residuals
   smoothing: 0.021  # s, Savitzky–Golay window
