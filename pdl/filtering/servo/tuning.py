@@ -15,7 +15,7 @@ SPEED_STANDOFF = 0.02
 ERROR_SECONDS = 0.03
 """An error in position that comes with speed builds up in about this long."""
 CATCH_UP_SECONDS = 0.1
-"""A servo that has run out of torque makes up its offset in about this long, on top of its speed."""
+"""A servo that has run out of torque makes up its offset in about this long, as extra speed."""
 RECOVERY_SECONDS, RECOVERY_SPEED = 0.1, 0.5
 """A part is made to leave a margin that it is in within this long, at no more than these rad/s."""
 CREEP_SPEED = 0.2
