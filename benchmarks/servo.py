@@ -1,7 +1,7 @@
 """Robots that take positions or velocities, in MuJoCo, before and after one episode.
 
 `motions` drives each through its wall on motions that it did not learn from. `stress` runs the
-trials of `pdl stress`. `tick` times a call. Nothing was tuned on the xArm, or on these seeds.
+trials of `pdl stress`. `tick` times a call. Nothing was tuned on the xArm.
 """
 
 import argparse
@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stress import HEADINGS, row
 
 from flows.console import print_table
 from flows.stress.rehearse import after_one_episode
 from flows.stress.simulate import Command, Recording, simulate
+from flows.stress.tally import tally
 from flows.stress.trials import Rig
 from pdl import Controller, Flag
 from pdl.arm.nominal import VELOCITY_GAIN
 from pdl.arrays import Array
+from pdl.evaluation.wording import amount_text
 from pdl.filtering.select import build_filter
 from pdl.storage.text import read_yaml
 from pdl.systems.loading import make_params
@@ -179,8 +180,10 @@ def stress(case: str, seed: int, trials: int, learned: bool) -> list[object]:
     params = settings(case, {"seed": seed} | ({} if learned else TRUSTING))
     rig = Rig(params, after_one_episode(params) if learned else Controller.from_params(params))
     verdicts = rig.verdicts(range(trials))
-    print(f"{case}: failed {[verdict.number for verdict in verdicts if not verdict.held][:20]}")
-    return row(case, rig, verdicts)
+    figures, least = tally(verdicts, rig.controller.system), {}
+    for row in sorted(figures["barriers"], key=lambda row: -row["closest"]):
+        least[row["unit"]] = amount_text(row["closest"], row["unit"])
+    return [case, trials, figures["held"], ", ".join(least.values()), figures["failed_trials"][:8]]
 
 
 def tick_time(case: str, seed: int) -> list[object]:
@@ -210,7 +213,8 @@ def main() -> None:
             headings = ["robot", "filter", "motions", *closest, "infeasible"]
             print_table(headings, motions(case, given.seeds, given.motions))
         elif given.study == "stress":
-            print_table(HEADINGS, [stress(case, given.seeds[0], given.trials, not given.unlearned)])
+            headings = ["robot", "trials", "held", "least h", "first failures"]
+            print_table(headings, [stress(case, given.seeds[0], given.trials, not given.unlearned)])
         else:
             print_table(["robot", "median µs", "p99 µs"], [tick_time(case, given.seeds[0])])
         print(f"{time.process_time():.0f} s of CPU\n", flush=True)

@@ -33,8 +33,9 @@ _ACCELERATION_STEP = 0.05
 _HARDEST = 0.99
 """The quantile that stands for the data's hardest acceleration."""
 _MOST_GENTLE = 3.0
-_HARDER_MOTION = 1.5
-"""× the calibrated growth, as the filter meets more poses and motions than an episode shows."""
+_HARDER_MOTION = {"position": 1.5, "velocity": 1.0}
+"""× the calibrated growth, as the filter meets more poses than an episode shows. A velocity servo's
+model starts again from each measured position, and needs no more."""
 
 
 def _unseen_misses(
@@ -83,7 +84,7 @@ def _with_margin(
     splits = np.linspace(least, np.maximum(least, sizes.max(axis=0)), _SPLITS)
     growths = np.array([growth_beyond(at_rest) for at_rest in splits])
     best = (splits + _APPROACH_SPEED * growths).argmin(axis=0), np.arange(len(least))
-    at_rest, growth = splits[best], gentleness * _HARDER_MOTION * growths[best]
+    at_rest, growth = splits[best], gentleness * _HARDER_MOTION[system.command] * growths[best]
     growth[~model.determined] = growth.max()
     response = model.response._replace(error_at_rest=at_rest, error_per_speed=growth)
     return response, coverage if rank <= pieces else None

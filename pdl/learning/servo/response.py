@@ -28,11 +28,14 @@ _INERTIA_RIDGE = 0.2
 """rad/s², likewise. Under a single slow tone, inertia mimics sag too."""
 _TYPICAL = {"delay": 0.01, "lag": 0.01, "gain": 0.01, "inertia": 1e-3}
 """What is searched, and a telling change in each."""
-_DELAY_SPREAD = 0.04
+_DELAY_SPREAD = {"position": 0.04, "velocity": 0.015}
 """s from the joints' median delay that cost as much as a joint's whole error. Smooth motion hardly
 tells delay from lag, and joints mostly share a bus."""
 _DRIFT_HORIZON = 0.1
 """s over which a velocity servo's misses add up, while its delay is not known."""
+_DRIFT_SHOWN = 0.6
+"""A velocity servo is taken to drift only if that leaves this share of its error, or less. Most
+have an integral and do not, and a drift that was fitted to their noise would move the boundary."""
 _TOLERANCE = 1e-3
 _LEAST_TRAVEL = 0.02
 """rad or m of standard deviation. A joint that moves less does not show its response."""
@@ -53,6 +56,7 @@ class _Joint:
         self._joint, self._stretches, self._chosen = joint, stretches, chosen
         self._joints, self._command = len(stretches[0].paths), stretches[0].command
         self.names = [n for n in _TYPICAL if n != "inertia" or self._command == "position"]
+        self._carries = True
 
     def project(self, values: Array) -> tuple[Array, Array]:
         """The residuals, and the dead band, the offset and the sag's weights behind them."""
@@ -68,12 +72,20 @@ class _Joint:
         ridge = np.full(columns.shape[1], _SAG_RIDGE * GRAVITY)
         ridge[:2] = _FRICTION_RIDGE, _OFFSET_RIDGE
         ridge *= np.linalg.norm(columns[:, 1])  # the error that a unit of offset makes
+        columns[:, 1:] *= self._carries
         linear = np.linalg.solve(columns.T @ columns + np.diag(ridge**2), -columns.T @ miss)
         priors = [
             _GAIN_RIDGE[self._command] * (named["gain"] - 1),
             _INERTIA_RIDGE * named.get("inertia", 0.0),
         ]
         return np.concatenate([miss + columns @ linear, ridge * linear, priors]), linear
+
+    def choose_terms(self, values: Array) -> None:
+        """Drop a velocity servo's offset and sag, unless the data shows them plainly."""
+        if self._command == "velocity":
+            with_them = np.linalg.norm(self.project(values)[0])
+            self._carries = False
+            self._carries = bool(with_them < _DRIFT_SHOWN * np.linalg.norm(self.project(values)[0]))
 
     def first_guess(self) -> Array:
         """The best of a few typical servos."""
@@ -84,7 +96,7 @@ class _Joint:
     def search(self, start: Array, usual_delay: float | None = None) -> Array:
         """The values of `names` that predict best, leaning to a delay if one is given."""
         count = len(self.names)
-        pull = np.linalg.norm(self.project(start)[0]) / _DELAY_SPREAD
+        pull = np.linalg.norm(self.project(start)[0]) / _DELAY_SPREAD[self._command]
 
         def residuals(values: Array) -> Array:
             leaning = 0.0 if usual_delay is None else pull * (values[0] - usual_delay)
@@ -116,6 +128,7 @@ def fit_servos(
             found[joint] = problems[joint].search(problems[joint].first_guess())
     delays = found[determined, 0]
     for joint in moving:
+        problems[joint].choose_terms(found[joint])
         found[joint] = problems[joint].search(found[joint], float(np.median(delays)))
     if determined.any():
         found[~determined] = np.median(found[determined], axis=0)

@@ -62,6 +62,15 @@ def test_a_velocity_servos_delay_lag_and_gain_are_found():
     assert found(fitted, "delay") + found(fitted, "lag") == pytest.approx(DELAYS + LAGS, abs=0.001)
 
 
+def test_only_a_velocity_servo_that_drifts_is_given_a_drift():
+    u, drift = steps(0.5), np.array([0, 0.05, 0, 0])
+    u -= u.mean(axis=0)
+    q = START + answer([([1], [lag, 1, 0]) for lag in LAGS], u + drift)
+    still = np.zeros(4)
+    holding = pdl.fit(plain("velocity"), T, q, u).inverse_dynamics(q[600], still, still)
+    assert holding[1] == pytest.approx(-0.05, abs=0.003) and not holding[[0, 2, 3]].any()
+
+
 def test_sag_is_found_from_kinematics_alone():
     controller, stiffness = plain("position"), 300.0
     q = START + 0.6 * np.sin(np.outer(T, [0.7, 1.1, 1.7, 2.3]))
