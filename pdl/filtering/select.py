@@ -7,9 +7,7 @@ from pdl.filtering.base import SafetyFilter
 from pdl.filtering.compensated import CompensatedFilter
 from pdl.filtering.compiled import CompiledFilter
 from pdl.filtering.design import Design
-from pdl.filtering.reference import ReferenceFilter
 from pdl.filtering.servo.compiled import CompiledGovernor
-from pdl.filtering.servo.reference import ReferenceGovernor
 
 _log = logging.getLogger(__name__)
 
@@ -23,6 +21,10 @@ def _build(controller: Design, tick: str) -> SafetyFilter:
             if tick == "compiled":
                 raise InputError(f"runner.tick: {reason}. Fix that, or choose auto.") from None
             _log.debug("using the reference tick: %s", reason)
+    # These bring OSQP and SciPy, which take longer to import than a compiled tick to load.
+    from pdl.filtering.reference import ReferenceFilter
+    from pdl.filtering.servo.reference import ReferenceGovernor
+
     return ReferenceFilter(controller) if by_torque else ReferenceGovernor(controller)
 
 
