@@ -15,7 +15,7 @@ then also has a floor, which no slack may take it below: the value that the stop
 import numpy as np
 import osqp
 from scipy import sparse
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from pdl.arrays import Array
 
@@ -32,6 +32,7 @@ AT_LIMIT = 1e-6
 _MOST_FOR_OSQP = 32
 """Rows. Its matrix has a slack for each, so more are solved a few at a time."""
 _ADDED_AT_ONCE = 16
+_NO_RESIDUAL = 1e-7
 
 Box = tuple[Array, Array]
 """The least and the most that each input may be."""
@@ -146,7 +147,9 @@ class FilterQp:
                 normals = np.vstack([normals, rows[chosen]])
                 needed = np.append(needed, floors[chosen])
             needed -= normals @ nominal
-            with_slack = np.hstack([normals, slack * np.eye(len(normals), len(chosen))])
+            with_slack = np.hstack(
+                [normals, slack * np.eye(len(normals), len(chosen) if slack else 0)]
+            )
             if (step := _least_distance(with_slack, needed)) is None:
                 return None
             point = nominal + step[: len(nominal)]
@@ -174,7 +177,12 @@ def _least_distance(normals: Array, needed: Array) -> Array | None:
     """Lawson and Hanson's exact method, for the ticks that ADMM leaves undecided."""
     scale = 100 * max(float(needed.max()), 1.0)
     system = np.vstack([normals.T, needed / scale])
-    weights, residual = nnls(system, np.eye(len(system))[-1], maxiter=50 * len(needed))
-    if residual < 1e-7:
+    last = np.eye(len(system))[-1]
+    weights, residual = nnls(system, last, maxiter=50 * len(needed))
+    if abs(np.linalg.norm(system @ weights - last) - residual) > _NO_RESIDUAL:
+        # SciPy's NNLS can fail on dependent columns, and still report that nothing is left.
+        weights = lsq_linear(system, last, (0, np.inf), "bvls", tol=1e-14).x
+        residual = np.linalg.norm(system @ weights - last)
+    if residual < _NO_RESIDUAL:
         return None
     return np.linalg.lstsq(normals[weights > 0], needed[weights > 0], rcond=None)[0]
