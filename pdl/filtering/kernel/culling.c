@@ -1,10 +1,11 @@
 /* Give the QP only the parts that could bind, and so the same answer as with all of them.
  *
  * A part's room is the least by which its rows are met at ddq = 0, before any allowance. Its need
- * bounds what a given ddq and the allowances can take from that: the sum over the joints of a lever,
- * which no dh/dq exceeds in any pose, times the demand on the joint. A part with more room than need
- * meets its rows. The QP is solved with the others, which gives a new ddq, until no part is added.
- * A whole check is passed over while the sphere round its cluster is too far off to lack room. */
+ * bounds what a given ddq and the allowances can take from that: the sum over the joints of a
+ * lever, which no dh/dq exceeds in any pose, times the demand on the joint. A part with more room
+ * than need meets its rows. The QP is solved with the others, which gives a new ddq, until no part
+ * is added. A whole check is passed over while the sphere round its cluster is too far off to lack
+ * room. */
 
 /* m/s^2 or rad/s^2 of room below which parts are held from the start. It saves rounds. */
 #define FIRST_NEED 4.0
@@ -16,13 +17,13 @@
 typedef struct {
     const setting *t;
     pose poses[POINTS];
-    int posed;          /* how many of them are known */
-    vec allowed;        /* the allowances of a row are at most |jacobian| times this */
-    double margin;      /* the most that any row adds besides */
-    double clearance;   /* the most that braking keeps from any barrier */
-    double slid;        /* m by which sliding joints can lengthen a lever */
-    double spin;        /* the sum of the joints' speeds */
-    double fastest;     /* of the obstacles */
+    int posed;        /* how many of them are known */
+    vec allowed;      /* the allowances of a row are at most |jacobian| times this */
+    double margin;    /* the most that any row adds besides */
+    double clearance; /* the most that braking keeps from any barrier */
+    double slid;      /* m by which sliding joints can lengthen a lever */
+    double spin;      /* the sum of the joints' speeds */
+    double fastest;   /* of the obstacles */
 } sieve;
 
 INLINE outlook outlook_at(const setting *t, int point) {
@@ -36,14 +37,16 @@ INLINE vec room_of(const sieve *v, const measures *path) {
     const setting *t = v->t;
     if (!PDL_BRAKING) {
         const double alpha = t->s->alpha, alpha_e = t->s->alpha_e;
-        return path->drift + (alpha + alpha_e) * path->slope + alpha * alpha_e * path->h - v->margin;
+        return path->drift + (alpha + alpha_e) * path->slope + alpha * alpha_e * path->h -
+               v->margin;
     }
     const double gain = t->gain, step = t->path.reach / PDL_SEGMENTS;
     vec lowest = path[END].h;
-    for (int k = 0; k < END; k++) lowest = lows(lowest, path[k].h - step * positive(-path[k].slope));
+    for (int k = 0; k < END; k++)
+        lowest = lows(lowest, path[k].h - step * positive(-path[k].slope));
     const vec here = path->drift + gain * (2 * path->slope + gain * (path->h - v->clearance));
-    const vec later = lows(path[END].slope + gain * (path[END].h - v->clearance),
-                           gain * (lowest - v->clearance));
+    const vec later =
+        lows(path[END].slope + gain * (path[END].h - v->clearance), gain * (lowest - v->clearance));
     return lows(here, later * (1 / t->path.reach)) - v->margin;
 }
 
@@ -53,9 +56,11 @@ INLINE double far_enough(const sieve *v, double speed, double room) {
     const double bend = speed * (2 * v->spin + t->s->geometry.tightest_curve * speed);
     const double alpha = PDL_BRAKING ? t->gain : t->s->alpha;
     const double alpha_e = PDL_BRAKING ? t->gain : t->s->alpha_e;
-    const double here = (room + v->margin + bend + (alpha + alpha_e) * speed) * (1 / (alpha * alpha_e));
+    const double here =
+        (room + v->margin + bend + (alpha + alpha_e) * speed) * (1 / (alpha * alpha_e));
     if (!PDL_BRAKING) return here;
-    const double later = speed * t->path.reach + (speed + (room + v->margin) * t->path.reach) * (1 / alpha);
+    const double later =
+        speed * t->path.reach + (speed + (room + v->margin) * t->path.reach) * (1 / alpha);
     return v->clearance + larger(here, later);
 }
 
@@ -66,7 +71,8 @@ static const points *placed(sieve *v, long index) {
     points *at = (points *)c->points;
     if (c->placed) return at;
     for (; v->posed < POINTS; v->posed++)
-        pose_at(&t->s->tree, t->x.q + path_seconds(t, v->posed) * t->x.dq, t->x.dq, v->poses + v->posed);
+        pose_at(&t->s->tree, t->x.q + path_seconds(t, v->posed) * t->x.dq, t->x.dq,
+                v->poses + v->posed);
     for (int k = 0; k < POINTS; k++) place(c, v->poses + k, at + k);
     c->placed = 1;
     return at;
@@ -78,14 +84,16 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
     const points *at = placed(v, group->cluster);
     const points *other = group->other < 0 ? at : placed(v, group->other);
     measures path[POINTS];
-    for (int k = 0; k < POINTS; k++) measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
+    for (int k = 0; k < POINTS; k++)
+        measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
     const vec room = room_of(v, path);
     if (c->room == UNSEEN) c->waiting = c->used;
     const lanes wanted = c->waiting & ~(room >= need); /* so is a NaN */
     c->waiting &= ~wanted;
     c->room = least(where(c->waiting, room, every(INFINITY)));
     if (total(where(wanted, every(1), every(0))) == 0) return;
-    const int moving = c->obstacle >= 0 && speed_of(g->obstacles + c->obstacle, v->t->s->in + PDL_NX) > 0;
+    const int moving =
+        c->obstacle >= 0 && speed_of(g->obstacles + c->obstacle, v->t->s->in + PDL_NX) > 0;
     for (int lane = 0; lane < WIDTH; lane++) {
         if (!wanted[lane]) continue;
         part p = {.drift = path->drift[lane], .moving = moving};
@@ -123,13 +131,15 @@ static void sift_joints(const sieve *v, pdl_joint_check *c, vec need) {
     }
 }
 
-/* Hold every part that this acceleration could bring to bind, or that has less room than `floor`. */
+/* Hold every part that this acceleration could bring to bind, or that has less room than `floor`.
+ */
 static void sift(sieve *v, vec ddq, double floor) {
     const setting *t = v->t;
     const pdl_geometry *g = &t->s->geometry;
     const vec demand = sizes(ddq) + v->allowed, speeds = sizes(t->x.dq);
     /* The end of a stopping path also moves as the speeds change. */
-    const double lengthening = PDL_BRAKING ? dot(sizes(t->path.gradient), demand) / t->path.reach : 0;
+    const double lengthening =
+        PDL_BRAKING ? dot(sizes(t->path.gradient), demand) / t->path.reach : 0;
     const vec extra = v->allowed + lengthening * speeds + floor;
     for (pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count; c++)
         sift_joints(v, c, positive(-c->sign * ddq) + extra);
@@ -147,7 +157,8 @@ static void sift(sieve *v, vec ddq, double floor) {
 static vec most_allowed(const setting *t) {
     const pdl_motion *m = &t->s->motion;
     vec squares = {0}, spread = {0};
-    for (int i = 0; i < NQ; i++) squares += t->d->inverse[i] * t->d->inverse[i] * t->squared_axes[i];
+    for (int i = 0; i < NQ; i++)
+        squares += t->d->inverse[i] * t->d->inverse[i] * t->squared_axes[i];
     if (!t->adapting) return roots(squares);
     for (int i = 0; i < NQ; i++) spread += sizes(t->d->inverse[i]) * sqrt(m->spread[i][i]);
     const vec unexplained = sizes(times(t->d->inverse, m->estimate)) + PDL_SURPRISE_FACTOR * spread;
@@ -181,7 +192,8 @@ static void begin_group(const sieve *v, pdl_group *group) {
     }
     const pdl_obstacle *obstacles = g->obstacles;
     for (pdl_check *c = g->checks + group->first, *end = g->checks + group->end; c < end; c++) {
-        const double distance = (c->obstacle < 0 ? apart : at_least(obstacles + c->obstacle, x, y, z)) - radius;
+        const double distance =
+            (c->obstacle < 0 ? apart : at_least(obstacles + c->obstacle, x, y, z)) - radius;
         c->distance = distance, c->room = UNSEEN;
         nearest = smaller(nearest, distance);
     }

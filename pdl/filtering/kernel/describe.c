@@ -19,7 +19,8 @@ static void describe_group(pdl_tick_state *s, const pdl_group *group, const pose
         measures m;
         measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
         row->h = smaller(row->h, least(where(c->used, m.h, every(INFINITY))));
-        if (least(where(c->used, m.slope + s->alpha_e * m.h, every(INFINITY))) >= row->extended) continue;
+        if (least(where(c->used, m.slope + s->alpha_e * m.h, every(INFINITY))) >= row->extended)
+            continue;
         for (int lane = 0; lane < WIDTH; lane++)
             if (c->used[lane] && keep(s, row, m.h[lane], m.slope[lane], m.drift[lane]))
                 row->jacobian = gradient(group, p, at, &m, lane);
@@ -57,7 +58,8 @@ void pdl_describe(pdl_tick_state *s) {
     const vec squares = squared_axes(&s->model, x.dq, now.b.load);
     const double unknown = probe(s->in, PDL_NIN); /* the least of several may have lost a NaN */
     for (pdl_row *row = s->rows; row < s->rows + s->row_count; row++) {
-        const vec sensitivity = times(now.inverse, row->jacobian), gain = s->model.motors * sensitivity;
+        const vec sensitivity = times(now.inverse, row->jacobian),
+                  gain = s->model.motors * sensitivity;
         row->h += unknown, row->extended += unknown;
         row->offset += dot(row->jacobian, now.drift) + row->residual;
         row->allowance = allowance(row, sensitivity, squares);

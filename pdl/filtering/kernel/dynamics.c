@@ -48,8 +48,9 @@ INLINE inertia in_world(const pdl_model *m, const frame *f) {
 }
 
 INLINE twist momentum_of(const inertia *i, twist v) {
-    return (twist){add3(tensor_times(i->diagonal, i->across, v.angular), cross3(i->moment, v.linear)),
-                   add3(scale3(i->mass, v.linear), cross3(v.angular, i->moment))};
+    return (twist){
+        add3(tensor_times(i->diagonal, i->across, v.angular), cross3(i->moment, v.linear)),
+        add3(scale3(i->mass, v.linear), cross3(v.angular, i->moment))};
 }
 
 INLINE vec power(twist a, twist b) { return dot3(a.angular, b.angular) + dot3(a.linear, b.linear); }
@@ -70,7 +71,8 @@ static __attribute__((noinline)) void up_tree(const pdl_tree *tree, vec *values,
 
 static friction friction_at(const pdl_model *m, vec dq) {
     const vec sliding = tanhs(dq * (1 / PDL_FRICTION_SPEED));
-    const vec motor = dq + m->coupling * pick(dq, (lanes)PDL_LANE_NUMBERS + (WIDTH - 1) & (WIDTH - 1));
+    const vec motor =
+        dq + m->coupling * pick(dq, (lanes)PDL_LANE_NUMBERS + (WIDTH - 1) & (WIDTH - 1));
     const vec shared =
         m->coupled_viscous * motor + m->coupled_coulomb * tanhs(motor * (1 / PDL_FRICTION_SPEED));
     const vec passed_back = pick(m->coupling * shared, (lanes)PDL_LANE_NUMBERS + 1 & (WIDTH - 1));
@@ -88,7 +90,8 @@ static void bodies_at(const pdl_tree *tree, const pdl_model *m, const pose *p, f
         };
         vec all[16];
     } sum = {.i = in_world(m, &p->at)};
-    const twist v = p->velocity, held = momentum_of(&sum.i, v), pushed = momentum_of(&sum.i, p->rate);
+    const twist v = p->velocity, held = momentum_of(&sum.i, v),
+                pushed = momentum_of(&sum.i, p->rate);
     const vec3 turning = add3(cross3(v.angular, held.angular), cross3(v.linear, held.linear));
     sum.force.angular = add3(pushed.angular, turning);
     sum.force.linear = b->base_force = add3(pushed.linear, cross3(v.angular, held.linear));
@@ -109,7 +112,8 @@ static void bodies_at(const pdl_tree *tree, const pdl_model *m, const pose *p, f
 }
 
 /* `p` is left holding the pose. `trust` is how much of the network's force counts. */
-static void dynamics_at(const pdl_tick_state *s, vec q, vec dq, double trust, pose *p, dynamics *d) {
+static void dynamics_at(const pdl_tick_state *s, vec q, vec dq, double trust, pose *p,
+                        dynamics *d) {
     pose_at(&s->tree, q, dq, p);
     bodies_at(&s->tree, &s->model, p, friction_at(&s->model, dq), &d->b);
     for (int i = 0; i < NQ; i++) d->inverse[i] = d->b.mass[i];

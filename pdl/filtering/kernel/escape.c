@@ -29,8 +29,10 @@ static int find_escapes(sieve *v) {
             if (c->obstacle >= 0) count_in_way(v, group, c, g->obstacles + c->obstacle);
     for (pdl_obstacle *o = g->obstacles; o < g->obstacles + g->obstacle_count; o++) {
         if (!o->in_way) continue;
-        const double keen = PDL_PERSISTENCE / larger(size_of(o->sideways), PDL_COMMITTED * o->in_way);
-        for (int k = 0; k < 3; k++) o->escape[k] = o->outward[k] / o->in_way + keen * o->sideways[k];
+        const double keen =
+            PDL_PERSISTENCE / larger(size_of(o->sideways), PDL_COMMITTED * o->in_way);
+        for (int k = 0; k < 3; k++)
+            o->escape[k] = o->outward[k] / o->in_way + keen * o->sideways[k];
         const double size = larger(size_of(o->escape), PDL_TOUCHING);
         for (int k = 0; k < 3; k++) o->escape[k] /= size;
         found = 1;

@@ -5,8 +5,8 @@
 #ifdef __cplusplus
 extern "C"
 #endif
-double pdl_estimate(const double *x, const double *context, double *offset, double *gain,
-                    double *margin) {
+    double pdl_estimate(const double *x, const double *context, double *offset, double *gain,
+                        double *margin) {
     double in[PDL_NIN], work[PDL_WORK], force[PDL_NQ] = {0}, no_force[PDL_NQ] = {0};
     double nominal_offset[PDL_NB], nominal_gain[PDL_NB * PDL_NU];
     for (int i = 0; i < PDL_NIN; i++) in[i] = i < PDL_NX ? x[i] : context[i - PDL_NX];
@@ -14,10 +14,13 @@ double pdl_estimate(const double *x, const double *context, double *offset, doub
     if (PDL_FORCE_NETWORK) pdl_network(weights, in, PDL_NX, PDL_NQ, force);
     for (int i = 0; i < PDL_NQ; i++) force[i] *= 1 - novelty;
 
-    const double *learned[] = {x, in + PDL_NX, pdl_theta, pdl_drive, pdl_torque_error, force, pdl_alpha_e};
-    const double *nominal[] = {x, in + PDL_NX, pdl_nominal_theta, pdl_nominal_drive, pdl_torque_error,
-                               no_force, pdl_alpha_e};
-    double *results[] = {offset, gain, margin}, *nominal_results[] = {nominal_offset, nominal_gain, 0};
+    const double *learned[] = {x,     in + PDL_NX, pdl_theta, pdl_drive, pdl_torque_error,
+                               force, pdl_alpha_e};
+    const double *nominal[] = {
+        x,        in + PDL_NX, pdl_nominal_theta, pdl_nominal_drive, pdl_torque_error,
+        no_force, pdl_alpha_e};
+    double *results[] = {offset, gain, margin},
+           *nominal_results[] = {nominal_offset, nominal_gain, 0};
     pdl_terms(learned, results, 0, work, 0);
     pdl_terms(nominal, nominal_results, 0, work, 0);
     for (int i = 0; i < PDL_NB; i++) {

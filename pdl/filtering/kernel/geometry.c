@@ -31,7 +31,8 @@ static void place(const pdl_cluster *c, const pose *p, points *at) {
     const vec3 position = add3(lane3(&p->at.origin, body), turned(&f, load3(c->centers)));
     const vec3 spin = lane3(&p->velocity.angular, body);
     const vec3 velocity = add3(lane3(&p->velocity.linear, body), cross3(spin, position));
-    const vec3 swing = add3(cross3(lane3(&p->rate.angular, body), position), cross3(spin, velocity));
+    const vec3 swing =
+        add3(cross3(lane3(&p->rate.angular, body), position), cross3(spin, velocity));
     *at = (points){position, velocity, add3(lane3(&p->rate.linear, body), swing)};
 }
 
@@ -62,7 +63,8 @@ static distance inside_ball(double radius, vec3 offset, vec3 velocity) {
 static distance outside_box(const double *half, vec3 offset, vec3 velocity) {
     const vec zero = {0};
     const vec3 side = {signs(offset.x + 0.0), signs(offset.y + 0.0), signs(offset.z + 0.0)};
-    const vec3 beyond = sub3((vec3){sizes(offset.x), sizes(offset.y), sizes(offset.z)}, every3(half));
+    const vec3 beyond =
+        sub3((vec3){sizes(offset.x), sizes(offset.y), sizes(offset.z)}, every3(half));
     const vec3 out = {side.x * positive(beyond.x), side.y * positive(beyond.y),
                       side.z * positive(beyond.z)};
     const vec3 felt = {where(beyond.x > 0, velocity.x, zero), where(beyond.y > 0, velocity.y, zero),
@@ -110,7 +112,9 @@ INLINE double speed_of(const pdl_obstacle *o, const double *context) {
     return o->slot < 0 ? 0 : size_of(context + o->slot + 3);
 }
 
-INLINE int is_ball(const pdl_obstacle *o) { return o->kind == PDL_BALL_OUTSIDE || o->kind == PDL_BALL_PATH; }
+INLINE int is_ball(const pdl_obstacle *o) {
+    return o->kind == PDL_BALL_OUTSIDE || o->kind == PDL_BALL_PATH;
+}
 
 INLINE int is_cone(const pdl_obstacle *o, outlook seen, double speed) {
     return o->kind == PDL_BALL_PATH && seen.dodge > 0 && speed > seen.dodge;
@@ -163,7 +167,8 @@ INLINE void measure_check(const pdl_geometry *g, const pdl_check *c, outlook see
 /* dh/dq of one lane: what a unit force along its normal does to each joint between the two. */
 INLINE vec gradient(const pdl_group *group, const pose *p, const points *at, const measures *m,
                     int lane) {
-    const vec3 normal = lane3(&m->normal, lane), moment = cross3(lane3(&at->position, lane), normal);
+    const vec3 normal = lane3(&m->normal, lane),
+               moment = cross3(lane3(&at->position, lane), normal);
     return group->moved_by * (dot3(p->axis.linear, normal) + dot3(p->axis.angular, moment));
 }
 

@@ -32,7 +32,8 @@ static void observe(pdl_tick_state *s, vec dq, const dynamics *now, double elaps
     m->surprise += estimate - m->estimate - fast * m->surprise;
     m->estimate = estimate;
     m->average += slow * (estimate - m->average);
-    for (int i = 0; i < NQ; i++) m->spread[i] += recent * (m->surprise[i] * m->surprise - m->spread[i]);
+    for (int i = 0; i < NQ; i++)
+        m->spread[i] += recent * (m->surprise[i] * m->surprise - m->spread[i]);
 
     const int shaking = most(sizes(m->surprise) - PDL_SHAKING_SHARE * s->strength) > 0;
     m->softness += shaking ? elapsed / PDL_SOFTEN_TIME : -elapsed / PDL_STIFFEN_TIME;

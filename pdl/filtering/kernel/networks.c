@@ -46,7 +46,8 @@ static inline const double *pdl_network(const double *w, const double *in, int i
     for (int o = 0; o < outputs; o++) {
         double sums[PDL_LANES] = {0};
         for (int j = 0; j < PDL_HIDDEN; j += PDL_LANES)
-            for (int l = 0; l < PDL_LANES; l++) sums[l] += second[j + l] * w[o * PDL_HIDDEN + j + l];
+            for (int l = 0; l < PDL_LANES; l++)
+                sums[l] += second[j + l] * w[o * PDL_HIDDEN + j + l];
         for (int half = PDL_LANES / 2; half; half /= 2)
             for (int l = 0; l < half; l++) sums[l] += sums[half + l];
         out[o] = w[outputs * PDL_HIDDEN + o] + sums[0];

@@ -38,7 +38,8 @@ static int read_doubles(void *object, double *values, int count) {
     return plain;
 }
 
-/* (x, u_nominal, context, t) gives the tick's flags, or NOT_PLAIN if an argument needs converting. */
+/* (x, u_nominal, context, t) gives the tick's flags, or NOT_PLAIN if an argument needs converting.
+ */
 static void *call(void *address, void *const *arguments, ptrdiff_t count) {
     pdl_tick_state *s = pdl_python.as_pointer(address);
     int plain = count == 4 && read_doubles(arguments[0], s->in, PDL_NX) &&

@@ -140,7 +140,8 @@ static int project(projection *p, const pdl_constraint *rows, long count) {
             shift[k] = p->factor[held][k];
             for (int j = k + 1; j < held; j++) shift[k] -= p->factor[j][k] * shift[j];
             shift[k] /= p->factor[k][k];
-            if (shift[k] > 0 && p->dual[k] < step * shift[k]) step = p->dual[k] / shift[k], leaving = k;
+            if (shift[k] > 0 && p->dual[k] < step * shift[k])
+                step = p->dual[k] / shift[k], leaving = k;
         }
         if (!(step < INFINITY)) return 0;
         if (independent) p->point += step * p->ways[held];
@@ -161,7 +162,8 @@ INLINE double shortfall(const pdl_constraint *row, vec u) { return row->bound - 
 /* The slope, along `step` at u, of the cost with a slack on each row. */
 static double cost_slope(const problem *qp, const vec *hessian, vec u, vec step) {
     vec pull = {0};
-    for (long r = 0; r < qp->count; r++) pull += larger(0, shortfall(qp->rows + r, u)) * qp->rows[r].gain;
+    for (long r = 0; r < qp->count; r++)
+        pull += larger(0, shortfall(qp->rows + r, u)) * qp->rows[r].gain;
     return dot(step, times(hessian, u - qp->start) - pull / (PDL_SLACK * PDL_SLACK));
 }
 
@@ -194,7 +196,8 @@ static vec least_violating(const problem *qp) {
         if (cost_slope(qp, hessian, u + step, step) > 0)
             for (int halving = 0; halving < HALVINGS; halving++) {
                 const double share = (downhill + uphill) / 2;
-                *(cost_slope(qp, hessian, u + share * step, step) > 0 ? &uphill : &downhill) = share;
+                *(cost_slope(qp, hessian, u + share * step, step) > 0 ? &uphill : &downhill) =
+                    share;
             }
         u += uphill * step;
         if (uphill * most(sizes(step)) <= PDL_AT_LIMIT / 100) break;

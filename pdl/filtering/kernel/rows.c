@@ -66,7 +66,8 @@ INLINE int find_dip(const part *p, double step, double *h, double *seconds, vec 
     for (int k = 0; k < END; k++) {
         if (!(p->slope[k] < 0 && p->slope[k + 1] > 0)) continue;
         const double turn = p->slope[k + 1] - p->slope[k], share = -p->slope[k] / turn;
-        const double meeting = between((p->h[k] - p->h[k + 1] + p->slope[k + 1] * step) / turn, 0, step);
+        const double meeting =
+            between((p->h[k] - p->h[k + 1] + p->slope[k + 1] * step) / turn, 0, step);
         const double lowest = smaller(p->h[k] + p->slope[k] * meeting, p->h[k + 1]);
         if (found && lowest >= *h) continue;
         found = 1, *h = lowest, *seconds = (k + share) * step;
@@ -108,7 +109,8 @@ static void hold(const setting *t, long index, const part *p) {
     }
     double drift = p->drift;
     const double extended = extend(s, row->degree, p->h[0], p->slope[0], &drift);
-    require(t, row, p->jacobian[0], s->novelty * row->caution - s->alpha * extended - drift, p->moving);
+    require(t, row, p->jacobian[0], s->novelty * row->caution - s->alpha * extended - drift,
+            p->moving);
 }
 
 /* Nothing bounds a generated barrier, so all its rows are always held. */

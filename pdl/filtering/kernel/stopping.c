@@ -17,12 +17,14 @@ typedef struct {
     vec time, momentum, per_momentum, per_energy;
 } need;
 
-/* The state `seconds` on, under the mean command from `begin` or, if none is known, at its speed. */
-static state advance(const pdl_tick_state *s, const dynamics *d, int timed, state from, double begin,
-                     double known_for, double seconds) {
+/* The state `seconds` on, under the mean command from `begin` or, if none is known, at its speed.
+ */
+static state advance(const pdl_tick_state *s, const dynamics *d, int timed, state from,
+                     double begin, double known_for, double seconds) {
     vec change = {0};
     if (timed && s->motion.calls && begin + known_for > begin)
-        change = seconds * acceleration(&s->model, d, mean_command(&s->motion, begin, begin + known_for));
+        change = seconds *
+                 acceleration(&s->model, d, mean_command(&s->motion, begin, begin + known_for));
     return (state){from.q + seconds * (from.dq + change / 2), from.dq + change};
 }
 
@@ -80,7 +82,8 @@ static plan plan_stop(const pdl_tick_state *s, state x, const bodies *here, vec 
     need needs[3] = {weigh_point(limit, here, x.dq, 1, unexplained, &found.strain)};
     vec longest = needs[0].time, worst_point = {0};
     for (int k = 1; k <= 2; k++) { /* half way, and then the end */
-        const double seconds = k / 2.0 * smaller(four_norm(longest) / 2, PDL_LONGEST_STOP / fastest);
+        const double seconds =
+            k / 2.0 * smaller(four_norm(longest) / 2, PDL_LONGEST_STOP / fastest);
         pose p;
         pose_at(&s->tree, x.q + seconds * x.dq, x.dq, &p);
         bodies_at(&s->tree, &s->model, &p, drive, ahead + k - 1);

@@ -27,7 +27,8 @@ static void set_metric(const pdl_tick_state *s, const dynamics *now, vec *metric
         for (int i = 0; i < NQ; i++) metric[i] = unit(i);
     } else if (PDL_NU == NQ) {
         const vec per_motor = 1 / (motors + (1 - s->model.present));
-        for (int i = 0; i < NQ; i++) metric[i] = now->b.mass[i] * per_motor * (trace * per_motor[i]);
+        for (int i = 0; i < NQ; i++)
+            metric[i] = now->b.mass[i] * per_motor * (trace * per_motor[i]);
     } else {
         for (int i = 0; i < NQ; i++)
             metric[i] = motors[i] ? now->inverse[i] * motors * (motors[i] / trace) : unit(i);
@@ -39,7 +40,8 @@ static void set_limits(const pdl_tick_state *s, int timed, projection *p) {
     const pdl_motion *m = &s->motion;
     p->lower = -s->limit, p->upper = s->limit;
     if (!PDL_BRAKING || !timed || m->calls == 0 || !s->limits_rate) return;
-    const vec last = m->commands[slot(m, 0)], change = (s->t - m->times[slot(m, 0)]) * s->torque_rate;
+    const vec last = m->commands[slot(m, 0)],
+              change = (s->t - m->times[slot(m, 0)]) * s->torque_rate;
     p->lower = highs(p->lower, last - change), p->upper = lows(p->upper, last + change);
 }
 
@@ -140,7 +142,8 @@ int pdl_tick(pdl_tick_state *s, int timed) {
     timed &= PDL_BRAKING || s->adapts;
     int flags = timed ? follow(s, x.q, x.dq, &now) : 0, chosen;
 
-    for (int i = 0; i < PDL_NU; i++) nominal += s->nominal[i] * unit(PDL_NU == NQ ? i : s->driven[i]);
+    for (int i = 0; i < PDL_NU; i++)
+        nominal += s->nominal[i] * unit(PDL_NU == NQ ? i : s->driven[i]);
     set_limits(s, timed, &qp.nearest);
     set_metric(s, &now, qp.nearest.metric);
     qp.clipped = clamp(nominal, qp.nearest.lower, qp.nearest.upper);
