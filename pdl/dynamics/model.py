@@ -101,8 +101,7 @@ class Model:
     def bias(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q) + friction, and the drive's offset."""
         load = self.load(q, dq)
-        friction = self.theta.viscous * dq + self.theta.coulomb * np.tanh(dq / FRICTION_SPEED)
-        return load + friction + self.drive.torque(dq, load)
+        return load + self.theta.friction(dq) + self.drive.torque(dq, load)
 
     def dynamics(self, q: Array, dq: Array, external: Array | float = 0.0) -> Dynamics:
         """f and g at the acceleration level, under an extra generalised force."""

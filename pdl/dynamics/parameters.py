@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.dynamics.drive import FRICTION_SPEED
 
 BODY_SIZE = 10
 """Pinocchio's order: mass, first moment (3), then xx, xy, yy, xz, yz, zz about the joint."""
@@ -32,6 +33,10 @@ class Theta(NamedTuple):
     def flat(self) -> Array:
         """θ as a controller stores it."""
         return np.concatenate(self)
+
+    def friction(self, dq: Any, maths: Any = np) -> Any:
+        """The viscous and Coulomb friction at these speeds. `maths` is `numpy` or `casadi`."""
+        return self.viscous * dq + self.coulomb * maths.tanh(dq / FRICTION_SPEED)
 
     def body(self, index: int) -> Any:
         """The inertial parameters of the body below one joint."""

@@ -11,7 +11,6 @@ import numpy as np
 import pinocchio as pin
 
 from pdl.arrays import Array
-from pdl.dynamics.drive import FRICTION_SPEED
 from pdl.dynamics.model import GRAVITY, Model
 from pdl.dynamics.parameters import Theta
 
@@ -20,11 +19,6 @@ def constant(values: Any) -> Any:
     """Numbers as an expression, with round-off cleared so that exact zeros and ones fold away."""
     values = np.asarray(values, dtype=float)
     return ca.SX(np.where(abs(values - values.round()) < 1e-14, values.round(), values))
-
-
-def friction(theta: Theta, dq: Any) -> Any:
-    """θ's viscous and Coulomb friction."""
-    return theta.viscous * dq + theta.coulomb * ca.tanh(dq / FRICTION_SPEED)
 
 
 def joint_twists(model: Model) -> list[Array]:
@@ -99,7 +93,7 @@ class SymbolicModel:
             moments[parent] = (
                 moments[parent] + rotation @ moments[i + 1] + ca.cross(position, passed)
             )
-        torque += theta.rotor * ddq + friction(theta, dq)
+        torque += theta.rotor * ddq + theta.friction(dq, ca)
         return torque, forces[0]
 
     def terms(self, q: Any, dq: Any, parameters: Any) -> tuple[Any, Any, Any, Any]:

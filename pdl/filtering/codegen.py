@@ -9,7 +9,7 @@ import casadi as ca
 from pdl.barriers.base import Barrier
 from pdl.dynamics.drive import Drive
 from pdl.dynamics.parameters import Theta
-from pdl.dynamics.symbolic import SymbolicModel, constant, friction
+from pdl.dynamics.symbolic import SymbolicModel, constant
 from pdl.estimators.allowance import TorqueError
 from pdl.systems.base import System
 
@@ -63,7 +63,7 @@ def terms_source(system: System) -> str:
     drive, torque_error = Drive.split(flat_drive), TorqueError.split(flat_error)
     _, h_e = _extend(system.barriers, q, dq, context, alpha_e)
     mass, bias, _, _ = SymbolicModel(model).terms(q, dq, parameters)
-    load = bias - friction(Theta.split(parameters), dq)
+    load = bias - Theta.split(parameters).friction(dq, ca)
     bias += drive.torque(dq, load, ca)
     projected = _solve(mass, ca.densify(ca.jacobian(h_e, dq).T))
     motors = ca.diag(1 + drive.gain_error) @ ca.sparsify(constant(model.input_matrix))

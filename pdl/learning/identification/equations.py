@@ -76,8 +76,7 @@ def build_equations(model: Model, motion: Motion) -> Equations:
     gearing = own + model.drive.coupling[:, None] * np.eye(model.nq, k=-1)
     direction, motor = np.tanh(motion.dq / FRICTION_SPEED), motion.dq @ gearing.T
     bent = np.tanh(motion.dq / CURVE_SPEED)
-    friction = model.theta.viscous * motion.dq + model.theta.coulomb * direction
-    friction += model.drive.curved_friction * bent
+    friction = model.theta.friction(motion.dq) + model.drive.curved_friction * bent
     damping = (friction * motion.dq).sum(axis=0) / ((motion.dq**2).sum(axis=0) + 1e-12)
     terms = {
         "rotor": motion.ddq,
