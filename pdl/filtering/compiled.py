@@ -8,7 +8,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.estimators.allowance import TorqueError
 from pdl.estimators.structured import learned_model
-from pdl.filtering import braking, qp
+from pdl.filtering import braking, tuning
 from pdl.filtering.base import Predictions
 from pdl.filtering.design import Design
 from pdl.filtering.kernel.call import KernelFilter
@@ -97,7 +97,7 @@ class CompiledFilter(KernelFilter):
         state["enabled"], state["adapts"] = settings["enabled"], settings.get("adapt", False)
         state["lag"], state["period"] = self.lag, 1 / settings["rate"]
         state["braking_gain"], state["weighted"] = self.braking_gain, system.inertia_weighted
-        state["reach"] = qp.MAX_BOUND * np.linalg.norm(system.torque_limit)
+        state["reach"] = tuning.MAX_BOUND * np.linalg.norm(system.torque_limit)
 
     @property
     def novelty(self) -> float:

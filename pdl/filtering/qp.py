@@ -18,16 +18,7 @@ from scipy import sparse
 from scipy.optimize import lsq_linear, nnls
 
 from pdl.arrays import Array
-
-SLACK = 1e-2
-MIN_ROW_NORM = 1e-9
-MAX_BOUND = 2.0
-"""Bounds are clipped to this many radii of the box, so a row with no gain stays well scaled."""
-TOLERANCE = 1e-9
-FLOOR_GAP = 1e-6
-"""Floors lie this far below the stop, which might else be the only input above them all."""
-AT_LIMIT = 1e-6
-"""N m within which an input counts as at its limit."""
+from pdl.filtering.tuning import FLOOR_GAP, MAX_BOUND, MIN_ROW_NORM, SLACK, TOLERANCE
 
 _MOST_FOR_OSQP = 32
 """Rows. Its matrix has a slack for each, so more are solved a few at a time."""

@@ -18,8 +18,9 @@ from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
 from pdl.filtering.motion import Instant, Motion
-from pdl.filtering.qp import AT_LIMIT, TOLERANCE, Box, FilterQp, inertia_root
+from pdl.filtering.qp import Box, FilterQp, inertia_root
 from pdl.filtering.stopping import Bodies, plan_stop, stopping_torque
+from pdl.filtering.tuning import AT_LIMIT, TOLERANCE
 
 
 class _Problem(NamedTuple):

@@ -14,7 +14,6 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.filtering import tuning
-from pdl.filtering.qp import TOLERANCE
 
 
 class Bodies(NamedTuple):
@@ -81,7 +80,7 @@ def plan_stop(
 
     The path is 1/gain longer than the stop needs: that is the linear h_e's own look ahead.
     """
-    fastest = max(float(abs(dq).max()), TOLERANCE)
+    fastest = max(float(abs(dq).max()), tuning.TOLERANCE)
     times, slopes, strain = _need(here, dq, limit, unexplained, 1.0)
     for share in (0.5, 1.0):
         end = min(float(np.linalg.norm(times, 4)) / 2, tuning.LONGEST_STOP / fastest)

@@ -1,7 +1,18 @@
-"""The constants of braking and adaptation, for both ticks. C reads each as `PDL_<NAME>`.
+"""The constants of the QP, braking and adaptation, for both ticks. C reads each as `PDL_<NAME>`.
 
 They are shares, times and lengths that hold for any robot; the rest comes from its model.
 """
+
+SLACK = 1e-2
+"""How far a unit of slack moves a scaled row; see `qp.py`."""
+MIN_ROW_NORM = 1e-9
+MAX_BOUND = 2.0
+"""Bounds are clipped to this many radii of the box, so a row with no gain stays well scaled."""
+TOLERANCE = 1e-9
+FLOOR_GAP = 1e-6
+"""Floors lie this far below the stop, which might else be the only input above them all."""
+AT_LIMIT = 1e-6
+"""N m within which an input counts as at its limit."""
 
 BRAKE_SHARE = 0.6
 """Of a motor's spare torque, that a stop is planned with. The rest corrects the plan."""

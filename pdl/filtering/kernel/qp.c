@@ -1,4 +1,4 @@
-/* The filter's QP, with no allocation. qp.py states it and supplies its constants.
+/* The filter's QP, with no allocation. qp.py states it.
  *
  * Inputs have a lane for each joint. Rows may be added between two solutions, and the next then
  * starts from the last. */

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from pdl.barriers import dodging, obstacles
 from pdl.dynamics import drive, model
-from pdl.filtering import codegen, qp, tuning
+from pdl.filtering import codegen, tuning
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
 from pdl.filtering.kernel import structs
@@ -30,10 +30,6 @@ _TICK_FILES = (
 _CONSTANTS: dict[str, float] = {
     **{name: flag.value for name, flag in Flag.__members__.items()},
     **{name: index for index, name in enumerate(KINDS)},
-    **{
-        name: getattr(qp, name)
-        for name in ("SLACK", "MIN_ROW_NORM", "TOLERANCE", "AT_LIMIT", "FLOOR_GAP")
-    },
     **{name: getattr(drive, name) for name in ("FRICTION_SPEED", "CURVE_SPEED", "LOAD_ROUNDING")},
     **{name: value for name, value in vars(tuning).items() if name.isupper()},
     **{name: value for name, value in vars(dodging).items() if name.isupper()},
