@@ -7,6 +7,7 @@ trials of `pdl stress`. `tick` times a call. Nothing was tuned on the xArm.
 import argparse
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -189,11 +190,12 @@ def stress(case: str, seed: int, trials: int, learned: bool) -> list[object]:
 def tick_time(case: str, seed: int) -> list[object]:
     params = settings(case, {"seed": seed})
     controller = after_one_episode(params)
-    log, times = Rig(params, controller).attempt(1).recording, []
-    wanted = np.tile(controller.system.input_range[1], (len(log.t), 1))
-    for t, x, u in zip(log.t, log.x, wanted, strict=True):
-        began = time.perf_counter()
-        controller.filter(x, u, t=t)
+    make = random_targets if params.needs_shapes else partial(swings, params)
+    command, times = make(controller, np.random.default_rng(seed))[0], []
+    log = run(params, build_filter(controller), command, MOTION_SECONDS)
+    for t, x in zip(log.t, log.x, strict=True):
+        wanted, began = command(t, x), time.perf_counter()
+        controller.filter(x, wanted, t=t)
         times.append(1e6 * (time.perf_counter() - began))
     return [case, *(f"{value:.1f}" for value in np.quantile(times[1:], [0.5, 0.99]))]
 
