@@ -121,8 +121,13 @@ static double set_conditions(const pdl_tick_state *s, const pdl_track *track, ve
     const pdl_geometry *g = &s->geometry;
     const vec sooner = s->lag - s->response.delay;
     const vec change = highs(sizes(qp->nearest.lower - about), sizes(qp->nearest.upper - about));
-    path p = {s, qp, about, (double)s->adapts * track->offset,
-              s->response.error_per_speed * track->activity, horizon, INFINITY};
+    path p = {s,
+              qp,
+              about,
+              (double)s->adapts * track->offset,
+              s->response.error_per_speed * track->activity,
+              horizon,
+              INFINITY};
     const vec errors = p.growing + s->response.error_at_rest + sizes(p.offset);
     pose poses[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
@@ -154,14 +159,16 @@ void pdl_describe(pdl_tick_state *s) {
         place(c, &p, (points *)c->points);
     for (const pdl_group *group = g->groups; group < g->groups + g->group_count; group++) {
         const points *at = (const points *)g->clusters[group->cluster].points;
-        const points *other = group->other < 0 ? at : (const points *)g->clusters[group->other].points;
+        const points *other =
+            group->other < 0 ? at : (const points *)g->clusters[group->other].points;
         for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
             measures m;
             measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
             s->h[c->row] = smaller(s->h[c->row], least(where(c->used, m.h, every(INFINITY))));
         }
     }
-    for (const pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count; c++) {
+    for (const pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count;
+         c++) {
         const vec h = c->sign * (c->degree == 1 ? dq : q) + c->offset;
         for (int joint = 0; joint < NQ; joint++)
             if (c->used[joint]) s->h[c->rows[joint]] = h[joint];

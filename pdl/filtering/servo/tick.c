@@ -58,8 +58,10 @@ static int choose(const pdl_tick_state *s, const pdl_track *k, const pdl_law *la
     projection *box = &qp->nearest;
     const int dodging = is_dodging(s);
     const vec fastest = highs(sizes(box->lower), sizes(box->upper));
-    const double stopping = 1 / s->alpha + most(fastest / (PDL_SERVO_BRAKING_SHARE * s->acceleration)) / 2;
-    const double horizon = s->period + larger(stopping, law->settling) + dodging * PDL_SERVO_DODGE_SECONDS;
+    const double stopping =
+        1 / s->alpha + most(fastest / (PDL_SERVO_BRAKING_SHARE * s->acceleration)) / 2;
+    const double horizon =
+        s->period + larger(stopping, law->settling) + dodging * PDL_SERVO_DODGE_SECONDS;
     const double to_rest = larger(most(sizes(k->speed) / s->acceleration), law->seconds);
     qp->stop = clamp(k->speed * (1 - law->seconds / to_rest), box->lower, box->upper);
     qp->rows = s->constraints, qp->reach = s->reach, qp->probe = 0, qp->can_stop = 1;
@@ -92,14 +94,16 @@ int pdl_tick(pdl_tick_state *s, int timed) {
     const pdl_track k = timed ? s->track : steady(q, dq, s->untimed_lead);
     const pdl_law *law = s->laws + timed;
     const commanding c = commanding_of(s, &k, law);
-    const vec target = clamp(from_doubles(s->nominal), s->lower, s->upper), asked = speed_for(c, target);
+    const vec target = clamp(from_doubles(s->nominal), s->lower, s->upper),
+              asked = speed_for(c, target);
     vec u = target, speed = asked;
     int flags = 0;
     if (s->enabled) {
         problem qp;
         set_box(s, &k, c, law->seconds, &qp.nearest);
         const vec wanted = clamp(approach(s, &k, c, law, target), -s->top_speed, s->top_speed);
-        if ((flags = choose(s, &k, law, wanted, timed, &qp)) == PDL_NON_FINITE) return hold_still(s, q, timed);
+        if ((flags = choose(s, &k, law, wanted, timed, &qp)) == PDL_NON_FINITE)
+            return hold_still(s, q, timed);
         speed = qp.u;
         const vec changed = clamp(c.at_rest + c.slope * speed, s->lower, s->upper);
         u = where(sizes(speed - asked) <= PDL_TOLERANCE, target, changed);

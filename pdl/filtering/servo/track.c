@@ -7,7 +7,9 @@ typedef struct {
 
 INLINE vec speed_for(commanding c, vec u) { return (u - c.at_rest) / c.slope; }
 
-INLINE double share_of(double seconds, double time_constant) { return 1 - exp(-seconds / time_constant); }
+INLINE double share_of(double seconds, double time_constant) {
+    return 1 - exp(-seconds / time_constant);
+}
 
 /* For each joint, gravity's torque on the bodies that its weights stand for. */
 static vec sag_at(const pdl_tick_state *s, vec q) {
@@ -48,7 +50,8 @@ static void observe(pdl_tick_state *s, vec q, double seconds) {
     const vec leash = every(PDL_SERVO_LEASH);
     vec miss = q - k->position;
     for (long age = 0; age < s->remembered; age++)
-        miss += clamp(s->response.delay - age * s->period, every(0), every(s->period)) * s->speeds[age];
+        miss +=
+            clamp(s->response.delay - age * s->period, every(0), every(s->period)) * s->speeds[age];
     if (s->by_position) {
         const vec bounded = clamp(miss, -leash, leash);
         k->position += miss - bounded;
