@@ -45,7 +45,6 @@ class CompiledFilter(KernelFilter):
         self._pack_rows(controller)
         self._pack_settings()
         state = self.state
-        self._x, self._context = np.split(state["in"], self.shapes[0])
         self._novelty = state["novelty"]
         self._is_described = ctypes.c_long.from_buffer(state["described"].data)
 
@@ -110,16 +109,6 @@ class CompiledFilter(KernelFilter):
     def reset(self) -> None:
         self.state["motion"] = 0
 
-    def predict(self, x: Array, context: Array) -> None:
-        self._x[...], self._context[...] = x, context
-        self._library.pdl_describe(self._pointer)
-
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
-        inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
-        if inputs.shape[1] != len(self._x) + len(self._context):
-            raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
-        found, latest = self._empty_predictions(len(inputs)), self.state["in"].copy()
-        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (inputs, *found))
-        self._library.pdl_describe_many(self._pointer, ctypes.c_long(len(inputs)), *pointers)
-        self.predict(*np.split(latest, self.shapes[0]))
+        self._describe_many(states, contexts, found := self._empty_predictions(len(states)))
         return found

@@ -1,7 +1,7 @@
 """Call a kernel's tick, through the built-in function that `python.c` defines."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class KernelFilter(SafetyFilter):
         self.state = layout.zeros("pdl_tick_state").reshape(())
         self._pointed_to: list[Any] = []
         self._pointer, self._u = ctypes.c_void_p(self.state.ctypes.data), self.state["u"]
+        self._x, self._context = np.split(self.state["in"], self.shapes[0])
         self._call = _fast_call(self._library, self.state.ctypes.data)
 
     def _point(self, field: str, array: Any) -> None:
@@ -71,3 +72,16 @@ class KernelFilter(SafetyFilter):
             return super().checked(x, u_nominal, context, t)
         self.flags = flags
         return self._u.copy()
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._x[...], self._context[...] = x, context
+        self._library.pdl_describe(self._pointer)
+
+    def _describe_many(self, states: Array, contexts: Array, results: Sequence[Array]) -> None:
+        """Have `pdl_describe_many` fill the results. The attributes stay those of the last call."""
+        inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
+        if inputs.shape[1] != len(latest := self.state["in"].copy()):
+            raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
+        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (inputs, *results))
+        self._library.pdl_describe_many(self._pointer, ctypes.c_long(len(inputs)), *pointers)
+        self.predict(*np.split(latest, self.shapes[0]))

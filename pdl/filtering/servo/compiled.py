@@ -1,12 +1,11 @@
 """The compiled governor: the servos' model, the barriers and the QP in one C call."""
 
-import ctypes
 from importlib.resources import files
 
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.filtering import codegen, qp
+from pdl.filtering import codegen
 from pdl.filtering.base import Predictions
 from pdl.filtering.design import Design
 from pdl.filtering.kernel.call import KernelFilter
@@ -16,6 +15,7 @@ from pdl.filtering.kernel.source import assemble, kernel_file
 from pdl.filtering.kernel.tree import Tree, fill, tree_sizes
 from pdl.filtering.servo import structs, tuning
 from pdl.filtering.servo.base import ServoFilter
+from pdl.filtering.tuning import MAX_BOUND
 from pdl.systems.base import System
 
 _SHARED_FILES = ("vectors.c", "poses.c", "geometry.c", "qp.c", "generated.c")
@@ -48,7 +48,6 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         tree.pack(self.state["tree"])
         self._pack_servos(tree)
         self._pack_barriers(tree)
-        self._x, self._context = np.split(self.state["in"], self.shapes[0])
         self.reset()
 
     def _pack_servos(self, tree: Tree) -> None:
@@ -86,7 +85,7 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         most = tuning.SAMPLES * len(system.part_rows)
         self._point("constraints", self._layout.zeros("pdl_constraint", most))
         state["row_count"] = self.count
-        state["reach"] = qp.MAX_BOUND * np.linalg.norm(self.top_speed)
+        state["reach"] = MAX_BOUND * np.linalg.norm(self.top_speed)
 
     @property
     def unexplained(self) -> Array:
@@ -96,18 +95,7 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         self.state["track"] = 0
         fill(self.state["last"], self.resting_command)
 
-    def predict(self, x: Array, context: Array) -> None:
-        self._x[...], self._context[...] = x, context
-        self._library.pdl_describe(self._pointer)
-
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
-        inputs = np.ascontiguousarray(np.hstack([states, contexts]), dtype=float)
-        if inputs.shape[1] != len(self._x) + len(self._context):
-            raise ValueError(f"predict_many: rows of {inputs.shape[1]} do not fit {self.shapes}")
-        found, latest = self._empty_predictions(len(inputs)), self.state["in"].copy()
-        for values in found:
-            values[...] = 0
-        pointers = (ctypes.c_void_p(array.ctypes.data) for array in (inputs, found.h))
-        self._library.pdl_describe_many(self._pointer, ctypes.c_long(len(inputs)), *pointers)
-        self.predict(*np.split(latest, self.shapes[0]))
+        found = Predictions(*map(np.zeros_like, self._empty_predictions(len(states))))
+        self._describe_many(states, contexts, [found.h])
         return found._replace(extended=found.h)
