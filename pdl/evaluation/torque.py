@@ -8,7 +8,7 @@ import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.barriers.joints import position_unit
-from pdl.dynamics.drive import FRICTION_SPEED, Drive
+from pdl.dynamics.drive import Drive
 from pdl.dynamics.model import Model
 from pdl.estimators.network import forward
 from pdl.estimators.novelty import novelties
@@ -40,7 +40,7 @@ def torques(nominal: Model, arrays: Mapping[str, Array], motion: Motion) -> Torq
     load = np.array([model.load(*x) for x in zip(motion.q, dq, strict=True)])
     by_joint = Drive(*(part[:, None] for part in model.drive))
     needed = rigid + theta.rotor * motion.ddq + by_joint.torque(dq.T, load.T).T
-    needed += theta.viscous * dq + theta.coulomb * np.tanh(dq / FRICTION_SPEED)
+    needed += theta.friction(dq)
     if "w1" in arrays:
         x = np.hstack([motion.q, dq])
         inputs = np.pad(x, ((0, 0), (0, arrays["w1"].shape[1] - x.shape[1])))
