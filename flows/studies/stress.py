@@ -89,7 +89,9 @@ def stress(
     name = ", ".join(filter(None, [f"number {verdict.number}", verdict.command, verdict.fault]))
     pictures, rows = Run(folder).report.parent, controller.system.barrier_rows
     draw_stress(pictures, rows, least, attempt.recording.t, attempt.h, name)
-    write_worst_moments([view_of(kept)], [params.model_dump()], pictures / _STILL)
+    view = view_of(kept)
+    view.title = f"trial {verdict.number}"
+    write_worst_moments([view], [params.model_dump()], pictures / _STILL)
     if (pictures / _STILL).exists():
         attach(pictures, "still", {_STILL: "The worst moment of the worst trial."})
     ranges, cautions = params.stress.model_dump(exclude={"gate"}), _cautions(rig, figures)
