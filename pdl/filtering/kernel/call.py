@@ -13,8 +13,6 @@ from pdl.filtering.kernel.layout import Layout
 from pdl.filtering.toolchain import compile_library
 
 _FUNCTIONS = (
-    "PyObject_GetBuffer",
-    "PyBuffer_Release",
     "PyLong_AsVoidPtr",
     "PyFloat_AsDouble",
     "PyLong_FromLong",
@@ -31,7 +29,7 @@ def _fast_call(library: ctypes.CDLL, address: int) -> FastCall:
     """The library's tick, on the state at `address`, which the caller keeps alive."""
     functions = [getattr(ctypes.pythonapi, name) for name in _FUNCTIONS]
     addresses: list[Any] = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
-    addresses += [id(None), id(())]
+    addresses += [id(None), id(()), id(np.ndarray)]
     (ctypes.c_void_p * len(addresses)).in_dll(library, "pdl_python")[:] = addresses
     signature = ctypes.PYFUNCTYPE(
         ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p

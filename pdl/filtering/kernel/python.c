@@ -1,41 +1,50 @@
 /* The tick as a built-in Python function, as a call through ctypes takes as long as the tick.
  *
- * It uses only Python's stable ABI, declared here so that no Python headers are needed. call.py
- * supplies the functions' addresses. */
+ * It uses only Python's stable ABI and the leading fields of NumPy's arrays, which its own macros
+ * read and so cannot move. They are declared here so that no headers are needed. call.py supplies
+ * the addresses. */
 
 typedef struct {
-    void *buf, *obj;
-    ptrdiff_t len, itemsize;
-    int readonly, ndim;
-    const char *format;
-    ptrdiff_t *shape, *strides, *suboffsets;
-    void *internal;
-} python_buffer;
+    char counts[PDL_OBJECT_SIZE - sizeof(void *)];
+    void *type;
+} python_object;
 
-enum { WITH_FORMAT_AND_STRIDES = 0x1C, FAST_CALL = 0x80, NOT_PLAIN = -1 };
+typedef struct {
+    python_object object;
+    void *scalar_type;
+    char kind, code, byte_order;
+} numpy_dtype;
+
+typedef struct {
+    python_object object;
+    const char *data;
+    int axes;
+    const ptrdiff_t *shape, *strides;
+    void *base;
+    const numpy_dtype *dtype;
+} numpy_array;
+
+enum { FAST_CALL = 0x80, NOT_PLAIN = -1 };
 
 struct {
-    int (*get_buffer)(void *, python_buffer *, int);
-    void (*release_buffer)(python_buffer *);
     void *(*as_pointer)(void *);
     double (*as_double)(void *);
     void *(*from_long)(long);
     void *(*error_occurred)(void);
     void (*clear_error)(void);
-    void *none, *empty_tuple;
+    void *none, *empty_tuple, *array_type;
 } pdl_python;
 
-/* Copy a one-dimensional array of `count` doubles. Returns 0 for anything else. */
-static int read_doubles(void *object, double *values, int count) {
-    python_buffer view;
-    if (object == pdl_python.empty_tuple) return count == 0;
-    if (pdl_python.get_buffer(object, &view, WITH_FORMAT_AND_STRIDES) != 0) return 0;
-    const int plain = view.ndim == 1 && view.shape[0] == count && view.strides && view.format &&
-                      view.format[0] == 'd' && view.format[1] == 0;
-    for (int i = 0; plain && i < count; i++)
-        __builtin_memcpy(values + i, (char *)view.buf + i * view.strides[0], sizeof(double));
-    pdl_python.release_buffer(&view);
-    return plain;
+/* Copy a one-dimensional array of `count` native doubles. Returns 0 for anything else. */
+INLINE int read_doubles(const numpy_array *array, double *values, int count) {
+    if (array == pdl_python.empty_tuple) return count == 0;
+    if (array->object.type != pdl_python.array_type || array->axes != 1) return 0;
+    const numpy_dtype *dtype = array->dtype;
+    if (array->shape[0] != count || dtype->code != 'd' || dtype->byte_order == PDL_FOREIGN_ORDER)
+        return 0;
+    for (int i = 0; i < count; i++)
+        __builtin_memcpy(values + i, array->data + i * array->strides[0], sizeof(double));
+    return 1;
 }
 
 /* (x, u_nominal, context, t) gives the tick's flags, or NOT_PLAIN if an argument needs converting.

@@ -1,5 +1,6 @@
 """The C of a controller's tick. It holds sizes, and no number of the robot's or learned."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 
@@ -33,6 +34,8 @@ _CONSTANTS: dict[str, float] = {
     **{name: getattr(drive, name) for name in ("FRICTION_SPEED", "CURVE_SPEED", "LOAD_ROUNDING")},
     **{name: value for name, value in vars(tuning).items() if name.isupper()},
     **{name: value for name, value in vars(dodging).items() if name.isupper()},
+    "OBJECT_SIZE": object.__basicsize__,
+    "FOREIGN_ORDER": ord(">" if sys.byteorder == "little" else "<"),
     "GRAVITY": model.GRAVITY,
     "TOUCHING": obstacles.TOUCHING,
 }
