@@ -1,7 +1,7 @@
 """The trials of `pdl stress` on whole-body filters, after one episode with a wrong payload.
 
 `table` is a Panda with a table, a fixture and self-collision. `ball` has a passing ball in place of
-the fixture, and `standing` the same lanes with the built-in controller holding the start pose.
+the fixture, and `standing` such lanes with the built-in controller holding the start pose.
 `two-arms` is two shipped arms that face each other.
 """
 
