@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import itertools
 import sys
 import tempfile
 import time
@@ -33,9 +32,8 @@ from pdl.systems.loading import make_params
 _ROUNDS = 3
 _TURN = 500
 """Calls that a filter makes before the next has its turn, so that all meet the same machine."""
-_WARM_UP = 0.02
-"""s of untimed calls that begin each turn: the others have emptied the caches, and JAX's threads
-spin for a while after its turn."""
+_WARM_UP = 50
+"""Untimed calls that begin each turn, as the others have emptied the caches."""
 _WHOLE_BODY_STRIDE = 3
 """Every third state is replayed, as the reference and CBFpy are slow on so many rows."""
 
@@ -80,11 +78,8 @@ def _time_round(filters: Mapping[str, Filter], calls: Sequence[Call]) -> dict[st
         for start in range(0, len(calls), _TURN):
             turn = calls[start : start + _TURN]
             for name, function in filters.items():
-                warm = time.perf_counter() + _WARM_UP
-                for call in itertools.cycle(turn):
+                for call in turn[:_WARM_UP]:
                     function(*call)
-                    if time.perf_counter() > warm:
-                        break
                 for x, u, context in turn:
                     began = time.perf_counter_ns()
                     function(x, u, context)
