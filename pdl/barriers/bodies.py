@@ -100,10 +100,8 @@ class BodyBarrier(CompoundBarrier):
         paths = [k for k, obstacle in enumerate(self.obstacles) if isinstance(obstacle, BallPath)]
         if not (paths and self._cone(context, outlook)):
             return None
-        chosen, relative = (
-            self._table.other == paths[0],
-            self._relative(q, dq, context, outlook.seconds),
-        )
+        chosen = self._table.other == paths[0]
+        relative = self._relative(q, dq, context, outlook.seconds)
         points = Beside.of(relative.position[chosen], self.state(context)[1])
         h = self.parts(0.0, q, dq, context, outlook).h[chosen]
         return escape_of(points, h, relative.velocity[chosen])
