@@ -41,15 +41,12 @@ class Passing:
         self._rate = np.zeros_like(self._first)
         self.lanes = 0
         """How many balls found one."""
-        firsts = np.cumsum([0, *tick.system.row_counts])
-        for index, barrier in enumerate(tick.system.barriers if speed else ()):
+        for barrier, rows in zip(tick.system.barriers, tick.system.row_slices, strict=True):
             if not isinstance(barrier, BodyBarrier) or barrier.slot is None:
                 continue
-            if isinstance(barrier.obstacles[0], BallOutside):
-                rows = slice(firsts[index], firsts[index + 1])
-                self.lanes += any(
-                    self._try_lane(barrier, rows, speed, random) for _ in range(_LANES)
-                )
+            if speed and isinstance(barrier.obstacles[0], BallOutside):
+                tries = (self._try_lane(barrier, rows, speed, random) for _ in range(_LANES))
+                self.lanes += any(tries)
 
     def __call__(self, t: Array) -> Array:
         return self._first + np.outer(t, self._rate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -170,13 +171,17 @@ class System(ABC):
         return [len(barrier.evaluate(*state)[0]) for barrier in self.barriers]
 
     @cached_property
+    def row_slices(self) -> list[slice]:
+        """Each barrier's rows of h."""
+        return [slice(*ends) for ends in pairwise(accumulate(self.row_counts, initial=0))]
+
+    @cached_property
     def part_rows(self) -> Indices:
         """The row of h that each entry of `extend_parts` belongs to."""
-        rows, first = [], 0
-        for barrier, count in zip(self.barriers, self.row_counts, strict=True):
-            own = barrier.part_rows if isinstance(barrier, CompoundBarrier) else np.arange(count)
-            rows.append(first + own)
-            first += count
+        rows = []
+        for barrier, span in zip(self.barriers, self.row_slices, strict=True):
+            own = np.arange(span.start, span.stop)
+            rows.append(own[barrier.part_rows] if isinstance(barrier, CompoundBarrier) else own)
         return np.concatenate(rows)
 
     def barrier_degrees(self) -> list[int]:

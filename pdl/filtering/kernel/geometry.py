@@ -70,10 +70,10 @@ class Geometry:
         self._sides: list[_Side] = []
         self.generated_rows: list[int] = []
         """The rows of the barriers that are not data."""
-        firsts = np.cumsum([0, *system.row_counts]).tolist()
-        for barrier, first, end in zip(system.barriers, firsts, firsts[1:], strict=False):
+        for barrier, rows in zip(system.barriers, system.row_slices, strict=True):
+            first = rows.start
             if not is_data(barrier):
-                self.generated_rows += range(first, end)
+                self.generated_rows += range(first, rows.stop)
             elif isinstance(barrier, JointLimits | JointSpeeds):
                 self._add_joints(barrier, first)
             elif isinstance(barrier, FrameBarrier | BodyBarrier):
