@@ -10,6 +10,7 @@ from flows.report.views import BLUE, GREEN, GREY, INK, ORANGE, RED, Stroke, View
 from flows.workspace.runs import Episode
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
+from pdl.barriers.specs import Spec, slot_of
 from pdl.barriers.spheres import Pose, Spheres
 from pdl.evaluation.wording import amount_text
 from pdl.settings.schema import validate
@@ -19,7 +20,7 @@ _VISIBLE_VIOLATION = 1e-4
 _PALE_BLUE, _PALE_RED = "#d3e3f3", "#f3c1bf"
 
 
-def _outline(spec: Mapping[str, Any]) -> Array:
+def _outline(spec: Spec) -> Array:
     if spec["kind"] == "half_space":
         along = 3 * np.array([-spec["normal"][2], spec["normal"][0]])
         return np.array(spec["point"][::2]) + np.outer([-1, 1], along)
@@ -69,8 +70,7 @@ class ArmView(View):
         moved, strokes = self._contexts[row] - self.system.resting_context, []
         for spec in self._specs:
             outline = _outline(spec)
-            if "name" in spec:
-                slot = self.system.context_names.index(f"{spec['name']}_x")
+            if (slot := slot_of(spec, self.system.context_names)) is not None:
                 outline = outline + moved[[slot, slot + 2]]
             strokes.append(Stroke(outline, GREY, 0.006))
         return strokes

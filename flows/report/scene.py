@@ -1,6 +1,5 @@
 """A fixed-base robot and its barriers as triangles, for the report's still and for `pdl view`."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +8,11 @@ import pinocchio as pin
 from pdl.arm.geometry import true_parts
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
+from pdl.barriers.specs import Spec, center_of, slot_of
 from pdl.exceptions import InputError
 from pdl.shapes.kinematics import Kinematics
 from pdl.shapes.meshes import triangles
 from pdl.shapes.robot import as_parts
-from pdl.shapes.truth import center_of
 from pdl.systems.base import System
 from pdl.urdf.collision import Part
 
@@ -128,8 +127,8 @@ class Scene:
         points = np.vstack([self._kinematics.link(link, joints).position for link in self.meshes])
         return (points.min(0) + points.max(0)) / 2, max(np.ptp(points, axis=0).max() / 2, _SMALLEST)
 
-    def _obstacle(self, index: int, spec: Mapping[str, Any]) -> Obstacle:
-        center, names = center_of(spec), self.system.context_names
+    def _obstacle(self, index: int, spec: Spec) -> Obstacle:
+        center, slot = center_of(spec), slot_of(spec, self.system.context_names)
         if spec["kind"] == "half_space":  # the part that the robot can reach
             normal = np.divide(spec["normal"], np.linalg.norm(spec["normal"]))
             offset = self.middle - center
@@ -139,11 +138,10 @@ class Scene:
             faces = _shape("sphere", spec["radius"])
         else:
             faces = _shape("box", *np.subtract(spec["upper"], spec["lower"]))
-        slot = names.index(f"{spec['name']}_x") if "name" in spec else None
         encloses = spec.get("keep") == "inside"
         return Obstacle(index, faces[:, ::-1] if encloses else faces, center, slot, encloses)
 
-    def _links(self, spec: Mapping[str, Any], row: int) -> list[str]:
+    def _links(self, spec: Spec, row: int) -> list[str]:
         if spec["kind"] == "self_collision":
             return self.system.description["pairs"][row]["links"]
         if "links" in spec:

@@ -1,6 +1,5 @@
 """Build the barriers that params.yaml lists."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from pdl.barriers.base import Barrier
 from pdl.barriers.check import check_derivatives
 from pdl.barriers.frames import HalfSpaces, InsideBox, InsideSphere, OutsideBox, OutsideSphere
 from pdl.barriers.joints import JointLimits, JointSpeeds
+from pdl.barriers.specs import Spec
 from pdl.exceptions import InputError
 from pdl.plugins import build
 from pdl.settings.schema import nearest
@@ -29,7 +29,7 @@ def per_joint(value: Any, count: int, field: str) -> Array:
     return np.full(count, value, dtype=float)
 
 
-def _joint_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrier:
+def _joint_barrier(system: System, spec: Spec, field: str) -> Barrier:
     model, limits = system.model, spec["kind"] == "joint_limits"
     bounded = (system.upper if limits else system.speed_limit) < UNBOUNDED
     explicit = any(spec.get(key) is not None for key in ("lower", "upper", "limit"))
@@ -58,7 +58,7 @@ def _joint_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barri
     return JointLimits(model, joints, lower, upper)
 
 
-def build_barrier(system: System, spec: Mapping[str, Any], field: str) -> Barrier:
+def build_barrier(system: System, spec: Spec, field: str) -> Barrier:
     """One entry of `barriers`."""
     model, kind = system.model, spec["kind"]
     if kind == "custom":

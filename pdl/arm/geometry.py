@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from pdl.arm.params import ArmParams, RobotParams
+from pdl.barriers.specs import slot_of
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.systems.base import System
@@ -224,6 +225,6 @@ def truth_for(params: ArmParams, system: System) -> Truth | None:
                 Guard(f"{label} {a} {b}", a, b) for a, b in _apart(params.robot, description)
             ]
         elif "links" in spec:
-            slot = system.context_names.index(f"{spec['name']}_x") if "name" in spec else None
+            slot = slot_of(spec, system.context_names)
             guards += [Guard(f"{label} {link}", link, spec, slot) for link in spec["links"]]
     return Truth(system.model, parts, guards)

@@ -9,13 +9,11 @@ from pdl.arrays import Array, Mask
 from pdl.barriers.bodies import BodyBarrier
 from pdl.barriers.dodging import BallPath
 from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane, box_faces
-from pdl.barriers.spheres import OBSTACLE_STATE, Check, Pose, Spheres
+from pdl.barriers.specs import Spec, center_of, is_named, resting_context, slot_of
+from pdl.barriers.spheres import Check, Pose, Spheres
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
-
-Spec = Mapping[str, Any]
-"""One entry of `barriers`, as a description keeps it."""
 
 LEAST_CLEARANCE = 0.01
 """m. A sphere that no pose takes further from a barrier would only hold the robot fast."""
@@ -27,35 +25,21 @@ _POSES, _FIRST_POSES = 500, 10
 
 def obstacles_of(spec: Spec) -> Sequence[Obstacle]:
     """The shape of a half-space, a sphere or a box. All have the same centre."""
+    center = center_of(spec)
     if spec["kind"] == "half_space":
-        return [Plane(np.array(spec["point"]), np.array(spec["normal"]))]
+        return [Plane(center, np.array(spec["normal"]))]
     inside = spec["keep"] == "inside"
     if spec["kind"] == "sphere":
-        outside = [BallOutside, BallPath] if _is_named(spec) else [BallOutside]
+        outside = [BallOutside, BallPath] if is_named(spec) else [BallOutside]
         kinds = [BallInside] if inside else outside
-        return [kind(spec["center"], spec["radius"]) for kind in kinds]
+        return [kind(center, spec["radius"]) for kind in kinds]
     lower, upper = np.array(spec["lower"]), np.array(spec["upper"])
-    if inside:
-        return box_faces(lower, upper)
-    return [BoxOutside((lower + upper) / 2, (upper - lower) / 2)]
-
-
-def resting_context(specs: Sequence[Spec]) -> dict[str, float]:
-    """The context's names and values, with each named obstacle still and where it is listed."""
-    context: dict[str, float] = {}
-    for spec in filter(_is_named, specs):
-        state = [*obstacles_of(spec)[0].center.tolist(), 0.0, 0.0, 0.0]
-        context |= {f"{spec['name']}_{k}": v for k, v in zip(OBSTACLE_STATE, state, strict=True)}
-    return context
-
-
-def _is_named(spec: Spec) -> bool:
-    return spec["kind"] != "custom" and "name" in spec
+    return box_faces(lower, upper) if inside else [BoxOutside(center, (upper - lower) / 2)]
 
 
 def guards_bodies(spec: Spec) -> bool:
     """Whether an entry is built here. A named obstacle is, even against a frame."""
-    return spec["kind"] == "self_collision" or "links" in spec or _is_named(spec)
+    return spec["kind"] == "self_collision" or "links" in spec or is_named(spec)
 
 
 def _spheres(model: Model, description: Mapping[str, Any], link: str, field: str) -> Spheres:
@@ -102,9 +86,7 @@ def build_body_barrier(
         for face, obstacle in enumerate(obstacles):
             used = [[(spheres.link, k, face) not in skipped] for k in range(len(spheres.radii))]
             checks += [Check(row, spheres, obstacle, np.array(used))] if np.any(used) else []
-    slot = None
-    if _is_named(spec):
-        slot = list(resting_context(description["barriers"])).index(f"{spec['name']}_x")
+    slot = slot_of(spec, list(resting_context(description["barriers"])))
     label = spec.get("name", spec["kind"])
     return BodyBarrier(model, checks, [f"{label} {spheres.link}" for spheres in guarded], slot)
 
@@ -145,7 +127,7 @@ def _replace_all(model: Model, description: Mapping[str, Any]) -> tuple[list[Spe
         spec, links, skip = specs[index], [], []
         for spheres in (spheres for spheres in bodies if spheres.joint):
             stuck = _stuck(visited[spheres.link], spheres, obstacles_of(spec))
-            stuck &= not _is_named(spec)  # it may be moved out of the way
+            stuck &= not is_named(spec)  # it may be moved out of the way
             count, total = stuck.any(axis=1).sum(), len(stuck)
             if not stuck.all():
                 links.append(spheres.link)

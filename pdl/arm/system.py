@@ -11,7 +11,7 @@ from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
 from pdl.arm.geometry import Geometry, describe_geometry, truth_for, urdf_path
-from pdl.arm.guarded import guards_bodies, resolve_links, resting_context
+from pdl.arm.guarded import guards_bodies, resolve_links
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import (
     VELOCITY_GAIN,
@@ -24,6 +24,7 @@ from pdl.arm.nominal import (
 )
 from pdl.arm.params import ArmParams, ObstacleParams
 from pdl.arrays import Array
+from pdl.barriers.specs import resting_context
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.plugins import build

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.barriers.specs import Spec, center_of
 from pdl.dynamics.model import Model
 from pdl.exceptions import NonFiniteError
 from pdl.shapes.kinematics import Kinematics, Places
@@ -49,7 +50,7 @@ class Guard(NamedTuple):
 
     name: str
     link: str
-    other: str | Mapping[str, Any]
+    other: str | Spec
     """A link, or the obstacle's entry in `barriers`."""
     slot: int | None = None
     """Where in the context the obstacle's position is, if it can move."""
@@ -151,19 +152,12 @@ def _above(solid: Solid, where: Places, normal: Array, height: float) -> _Least:
     return best, found
 
 
-def center_of(spec: Mapping[str, Any]) -> Array:
-    """Where an entry of `barriers` puts its obstacle."""
-    if spec["kind"] == "box":
-        return np.add(spec["lower"], spec["upper"]) / 2
-    return np.array(spec["point" if spec["kind"] == "half_space" else "center"], dtype=float)
-
-
 @cache
 def _primitive(kind: str, *size: float) -> Solid:
     return Solid([Part(kind, size, np.eye(4))])
 
 
-def _from_obstacle(solid: Solid, where: Places, spec: Mapping[str, Any], origin: Places) -> _Least:
+def _from_obstacle(solid: Solid, where: Places, spec: Spec, origin: Places) -> _Least:
     """`where` is the link's frame from the obstacle's centre, which is at `origin`."""
     if spec["kind"] == "half_space":
         return _above(solid, where, np.divide(spec["normal"], np.linalg.norm(spec["normal"])), 0)
