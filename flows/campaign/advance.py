@@ -105,7 +105,7 @@ def advance(campaign: Campaign, executor: Executor) -> Entry:
         carried = [Episode(path, 0) for path in (episode.folder / CARRIED).glob("episode_*")]
         executor.call("version", partial(version, [episode, *carried]))
     origin = run.episode(state.champions[-1]) if role == "check" else episode
-    decision = judge(state, role, result, origin.fit_record().get("report", {}), params.campaign)
+    decision = judge(state, role, result, origin.fit_report(), params.campaign)
     state.history.append(entry := _entry(episode, role, result, decision, problems))
     campaign.save(state)
     say(f"episode {episode.number} ({role}): {'; '.join([decision, *problems])}")

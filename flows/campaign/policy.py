@@ -5,6 +5,7 @@ from typing import Any
 
 from flows.campaign.state import Role, Standing, State
 from pdl.evaluation.metrics import conclusive
+from pdl.learning.report import FitReport
 from pdl.settings.sections.campaign import CampaignParams
 
 _MAX_UNLEARNED = 2
@@ -48,7 +49,7 @@ def _standing(result: Mapping[str, Any]) -> Standing:
     )
 
 
-def _has_drifted(result: Mapping[str, Any], fit: Mapping[str, Any], params: CampaignParams) -> bool:
+def _has_drifted(result: Mapping[str, Any], fit: FitReport, params: CampaignParams) -> bool:
     """Without the flag, False where there is no error to compare: no fit, or no good step."""
     if result.get("drift_ticks"):  # an unlearned filter that adapts can meet the target too
         return True
@@ -62,7 +63,7 @@ def judge(
     state: State,
     role: str,
     result: Mapping[str, Any] | None,
-    fit: Mapping[str, Any],
+    fit: FitReport,
     params: CampaignParams,
 ) -> str:
     """Update `state` with an episode, and return the decision.

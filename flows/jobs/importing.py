@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from flows.console import say
 from flows.report.identification import fit_notes
@@ -15,6 +15,7 @@ from flows.workspace.runs import FORMAT_VERSION, Episode, Run, new_name
 from pdl.controller import Controller
 from pdl.data.tables import read_header
 from pdl.estimators.record import EstimatorRecord
+from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import remove
 
@@ -39,7 +40,7 @@ class ImportSummary(TypedDict):
     format_version: int
     logs: list[LogSummary]
     controller: str | None
-    fit: dict[str, Any] | None
+    fit: FitReport | None
     estimator: EstimatorRecord | None
     screening: list[str]
     report: str | None
@@ -98,6 +99,7 @@ def _learn(run: Run, sources: list[Episode]) -> None:
     synthesize(run.params, episode)
     version([episode])
     fit = episode.fit_record()
+    assert fit is not None
     rows = [[name, f"{v:.4g}"] for name, v in fit["report"].items() if isinstance(v, int | float)]
     run.update(
         tables=[]
@@ -129,9 +131,9 @@ def import_and_learn(
         "format_version": FORMAT_VERSION,
         "logs": summarise_logs(sources, files),
         "controller": str(run.episode(1).controller) if learn else None,
-        "fit": fit.get("report"),
-        "estimator": fit.get("estimator"),
-        "screening": fit.get("estimator", {}).get("screening", []),
+        "fit": fit["report"] if fit else None,
+        "estimator": fit["estimator"] if fit else None,
+        "screening": run.episode(1).screening(),
         "report": str(run.report) if learn else None,
         "mlflow_run_id": run.record.get("mlflow_run_id"),
     }

@@ -45,7 +45,7 @@ def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) ->
     by_torque = controller.system.command == "torque"
     if by_torque and controller.document["estimator"]["kind"] != "structured":
         cautions.append("this estimator leaves the model as it is, so its torques are the URDF's")
-    learned_from = Episode(path.parent, 0).fit_record().get("sources", [])
+    learned_from = Episode(path.parent, 0).sources()
     if {source["log_md5"] for source in learned_from} & {md5(source.log) for source in sources}:
         cautions.append("the controller learned from this log, so these figures flatter it")
     return cautions

@@ -16,6 +16,7 @@ from pdl.estimators.record import Estimate, EstimatorRecord
 from pdl.evaluation.score import Trace
 from pdl.evaluation.torque import torque_units
 from pdl.evaluation.wording import ABSENT, amount_text, listed
+from pdl.learning.report import FitReport
 from pdl.systems.base import System
 
 _COSTLIEST_ROWS = 8
@@ -127,7 +128,7 @@ def servo_tables(estimator: EstimatorRecord, figures: Mapping[str, Any], data: s
     return [table for table in tables if table[-1]]
 
 
-def fit_tables(estimator: EstimatorRecord, report: Mapping[str, Any]) -> list[Table]:
+def fit_tables(estimator: EstimatorRecord, report: FitReport) -> list[Table]:
     """All that is shown of a new fit."""
     return [
         *error_tables(report, "held-out data"),
@@ -165,7 +166,7 @@ def tracked_numbers(estimator: EstimatorRecord, figures: Mapping[str, Any]) -> d
     return {re.sub(r"[^\w.-]", "_", name): value for name, value in numbers.items()}
 
 
-def fit_notes(estimator: EstimatorRecord, report: Mapping[str, Any]) -> list[str]:
+def fit_notes(estimator: EstimatorRecord, report: FitReport) -> list[str]:
     """What the tables leave unsaid."""
     notes = []
     if report.get("terms"):

@@ -50,7 +50,7 @@ def _estimators(episodes: Sequence[Episode], results: Sequence[EpisodeSummary]) 
     headings = ("episode", *errors, "stated coverage", "measured", "ticks far from data")
     rows = []
     for episode, result in zip(episodes, results, strict=True):
-        fit = episode.fit_record().get("report", {})
+        fit = episode.fit_report()
         rows.append(
             [
                 episode.number,

@@ -6,10 +6,12 @@ import numpy as np
 
 from flows.console import say
 from flows.report.identification import attach_trace, fit_tables
+from flows.workspace.records import FitRecord, Source
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
 from pdl.learning.episode import learn
+from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import atomic, md5, write_json
 
@@ -19,28 +21,29 @@ def train(
 ) -> None:
     """Fit to the datasets of `sources`, and to the data that the fit of `earlier` remembers."""
     previous = load_controller(sources[-1].controller)
-    inherited = earlier.fit_record() if earlier else {}
+    inherited = earlier.sources() if earlier else []
     memory = read_table(earlier.fit / "memory.parquet") if earlier and inherited else None
     datasets = [read_table(source.dataset) for source in sources]
     seed = params.episode_seed(episode.number)
     learned = learn(previous, datasets, memory, params.learner, params.dataset.smoothing, seed)
     estimator, fit = learned.estimator, learned.fit
-    arrays, report = (fit.arrays, fit.report) if fit else (previous.arrays, {})
+    arrays, report = (fit.arrays, fit.report) if fit else (previous.arrays, FitReport())
     if fit is None:
         say("  no good step to learn from; the estimator stays as it was")
     for problem in estimator.get("screening", ()):
         say(f"  screening failed, so this controller may not move a real robot: {problem}")
     lineage = [
-        {"folder": str(s.folder), "log_md5": md5(s.log), "dataset_md5": md5(s.dataset)}
+        Source(folder=str(s.folder), log_md5=md5(s.log), dataset_md5=md5(s.dataset))
         for s in sources
     ]
-    record = {
+    record: FitRecord = {
+        "format_version": FORMAT_VERSION,
         "estimator": estimator,
         "report": report,
-        "sources": inherited.get("sources", []) + lineage,
+        "sources": inherited + lineage,
     }
     with atomic(episode.fit) as scratch:
-        write_json(scratch / "estimator.json", {"format_version": FORMAT_VERSION, **record})
+        write_json(scratch / "estimator.json", record)
         write_table(scratch / "memory.parquet", [learned.memory], {"table": "memory"})
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
         if learned.trace is not None:

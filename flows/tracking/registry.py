@@ -115,14 +115,13 @@ def register(tracker: Tracker, tracked: Any, run: Run, episode: Episode) -> None
     if _versions(tracker, run_id):
         return
     controller = episode.load_controller()
+    hashes = [{"dataset_md5": digest} for digest in controller.document["data"]]
     lineage = {
         "format_version": FORMAT_VERSION,
         "checksum": controller.checksum,
         "controller": str(episode.controller),
         "code": record["code"],
-        "data": episode.fit_record().get(
-            "sources", [{"dataset_md5": d} for d in controller.document["data"]]
-        ),
+        "data": episode.sources() or hashes,
         "params": episode.settings(record),
     }
     with tempfile.TemporaryDirectory() as scratch:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NotRequired, TypedDict
 
 from pdl.data.headers import Bound, Metrics
+from pdl.estimators.record import EstimatorRecord
+from pdl.learning.report import FitReport
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
 """A title, the headings and the rows."""
@@ -39,6 +41,24 @@ class RunRecord(TypedDict):
     with_report: NotRequired[bool]
     differences: NotRequired[list[str]]
     """The settings in which an evaluated controller differs from the workspace."""
+
+
+class Source(TypedDict):
+    """An episode that a fit learned from."""
+
+    folder: str
+    log_md5: str
+    dataset_md5: str
+
+
+class FitRecord(TypedDict):
+    """`fit/estimator.json`."""
+
+    format_version: int
+    estimator: EstimatorRecord
+    report: FitReport
+    sources: list[Source]
+    """With those of the fits whose data it remembers."""
 
 
 class EpisodeSummary(Metrics, Bound):

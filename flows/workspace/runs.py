@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any, cast
 
 from flows.workspace.first_release import qualified
-from flows.workspace.records import EpisodeSummary, RunRecord, RunSummary
+from flows.workspace.records import EpisodeSummary, FitRecord, RunRecord, RunSummary, Source
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_header, read_log_header
 from pdl.evaluation.metrics import rank
 from pdl.evaluation.wording import cautions
+from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import check_version, read_json, write_json
 from pdl.systems.loading import make_params
@@ -51,12 +52,20 @@ class Episode:
     def dataset(self) -> Path:
         return self.folder / "dataset.parquet"
 
-    def fit_record(self) -> dict[str, Any]:
-        """What training reported, and the data behind it. Empty for an unlearned controller."""
+    def fit_record(self) -> FitRecord | None:
+        """What training wrote. None for an unlearned controller."""
         if not (path := self.fit / "estimator.json").exists():
-            return {}
+            return None
         check_version(record := read_json(path), FORMAT_VERSION, path)
-        return record
+        return cast(FitRecord, record)
+
+    def fit_report(self) -> FitReport:
+        """The figures of its fit, if it has one."""
+        return record["report"] if (record := self.fit_record()) else {}
+
+    def sources(self) -> list[Source]:
+        """The data behind its fit, if it has one."""
+        return record["sources"] if (record := self.fit_record()) else []
 
     def settings(self, run_record: RunRecord) -> dict[str, Any]:
         """The settings that it ran with. In a campaign they can differ from the run's latest."""

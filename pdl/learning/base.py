@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.estimators.record import JointEstimate
+from pdl.learning.report import FitReport
 from pdl.settings.sections.learner import LearnerParams
 
 
@@ -27,7 +28,7 @@ class Fit:
 
     kind: str
     arrays: dict[str, Array]
-    report: dict[str, Any] = field(default_factory=dict)
+    report: FitReport = field(default_factory=FitReport)
     trials: list[Trial] = field(default_factory=list)
     """From a learner that `cross_validates`."""
     identified: list[JointEstimate] = field(default_factory=list)

@@ -1,7 +1,6 @@
 """Judge a fit on data that it did not see, and give it the margin that those errors call for."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from pdl.evaluation.torque import torques
 from pdl.filtering.select import build_filter
 from pdl.learning.base import Fit
 from pdl.learning.margin import Margin, Unseen, constant_margin, torque_margin
+from pdl.learning.report import FitReport
 from pdl.settings.sections.learner import LearnerParams
 
 MAX_ROOM_USED = 0.5
@@ -31,7 +31,7 @@ class Calibration:
     """The margin, and what was measured on the way to it."""
 
     margin: Margin
-    report: dict[str, Any] = field(default_factory=dict)
+    report: FitReport = field(default_factory=FitReport)
     trace: Trace | None = None
 
 
@@ -78,7 +78,7 @@ def _calibrate_torque(trials: _Trials, params: LearnerParams) -> Calibration:
     previous, unseen = trials.previous, trials.unseen()
     system = previous.system
     trace = torque_trace(system.model, [(u.motion, u.torques.command) for u in unseen])
-    report: dict[str, Any] = {**joint_errors(system.model, trace)}
+    report: FitReport = {**joint_errors(system.model, trace)}
     margin = Margin({}, None)
     if params.coverage is not None:
         margin = torque_margin(previous, unseen, params.coverage)

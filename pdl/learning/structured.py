@@ -11,6 +11,7 @@ from pdl.learning.base import Fit, Learner, Trial
 from pdl.learning.folds import Fold, make_folds
 from pdl.learning.identification.estimates import joint_estimates, kept_terms, shared_lag
 from pdl.learning.identification.fit import identify
+from pdl.learning.report import FitReport
 
 _REQUIRED_GAIN = 0.8
 """The network is kept if it brings the error on unseen data below this share."""
@@ -79,6 +80,6 @@ class StructuredLearner(Learner):
             if extended is not None:
                 arrays, trials = self._with_network(arrays, motion), extended
         terms = kept_terms(found) + ["a network"] * ("w1" in arrays)
-        report = {"uses_network": "w1" in arrays, "terms": terms, "lag_s": shared_lag(found)}
+        report = FitReport(uses_network="w1" in arrays, terms=terms, lag_s=shared_lag(found))
         arrays["lag"] = np.array([shared_lag(found)])
         return Fit("structured", arrays, report, trials, joint_estimates(found))

@@ -119,7 +119,7 @@ def learn_servos(
             response, level = _with_margin(system, model, misses, params.coverage, gentleness)
             for errors in (response.error_at_rest, response.error_per_speed):
                 errors *= params.margin_factor
-        fit.report |= servo_figures(system, misses, response, level)
+        fit.report = {**fit.report, **servo_figures(system, misses, response, level)}
         trace = misses.trace(system.description["period"])
     fit.arrays["response"] = np.array(response)
     estimates = _estimates(system, response, model.determined)
