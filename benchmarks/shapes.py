@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from flows.console import print_table
-from pdl.arm.geometry import true_parts, truth_for
+from pdl.arm.geometry import true_parts
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.shapes.fitting import plane_gaps
@@ -60,7 +60,7 @@ def row(file: str) -> list[str]:
     limits, still, none = Kinematics(system.model), np.zeros(system.model.nq), np.zeros(0)
     poses = np.random.default_rng(2024).uniform(limits.lower, limits.upper, (POSES, len(still)))
     admitted = np.array([system.barriers[0].evaluate(q, still, none)[0].min() >= 0 for q in poses])
-    closest = truth_for(params, system)(poses[admitted], none)
+    closest = system.truth(params)(poses[admitted], none)
     return [
         str(sum(map(len, shapes.values()))),
         f"{outside:.0f}",

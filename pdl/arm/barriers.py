@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pdl.arm.description import ArmDescription
 from pdl.arm.guarded import build_body_barrier, guards_bodies
 from pdl.arrays import Array
 from pdl.barriers.base import Barrier
@@ -58,7 +59,7 @@ def _joint_barrier(system: System, spec: Spec, field: str) -> Barrier:
     return JointLimits(model, joints, lower, upper)
 
 
-def build_barrier(system: System, spec: Spec, field: str) -> Barrier:
+def build_barrier(system: System, description: ArmDescription, spec: Spec, field: str) -> Barrier:
     """One entry of `barriers`."""
     model, kind = system.model, spec["kind"]
     if kind == "custom":
@@ -75,7 +76,7 @@ def build_barrier(system: System, spec: Spec, field: str) -> Barrier:
     except InputError as error:
         raise InputError(f"params.yaml: {field}.{error}") from None
     if guards_bodies(spec):
-        return build_body_barrier(model, system.description, spec, field)
+        return build_body_barrier(model, description, spec, field)
     frame = spec["frame"]
     if kind == "half_space":
         return HalfSpaces(model, frame, np.array([spec["point"]]), np.array([spec["normal"]]))

@@ -9,8 +9,9 @@ import contextlib
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING
 
+from pdl.arm.description import ArmDescription, Geometry, Pair
 from pdl.arm.params import ArmParams, RobotParams
 from pdl.barriers.specs import slot_of
 from pdl.exceptions import InputError
@@ -28,26 +29,6 @@ _LOOSE = 0.03
 """m. Spheres that stand out further than this from their link are worth a sentence."""
 
 
-class Pair(TypedDict):
-    """Two links that `self_collision` keeps apart."""
-
-    links: list[str]
-    spheres: list[list[int]]
-    """Which sphere of the first link is held against which of the second."""
-    overlaps: list[float]
-    """m by which each two of those may overlap."""
-
-
-class Geometry(TypedDict):
-    """The keys that whole-body barriers add to an arm's description."""
-
-    shapes: dict[str, list[list[float]]]
-    """For each link, rows of x, y, z and radius in its own frame."""
-    pairs: list[Pair]
-    left_out: list[str]
-    """What is not guarded and why, a sentence each."""
-
-
 def urdf_path(robot: RobotParams) -> Path:
     """The file that `robot.urdf` stands for."""
     if not robot.urdf:
@@ -55,15 +36,15 @@ def urdf_path(robot: RobotParams) -> Path:
     return setting_file(robot.urdf, robot.packages, "robot.urdf")
 
 
-def _links(description: Mapping[str, Any]) -> list[str]:
+def _links(description: ArmDescription) -> list[str]:
     return [link.attrib["name"] for link in ET.fromstring(description["urdf"]).findall("link")]
 
 
-def _keeps_apart(description: Mapping[str, Any]) -> bool:
+def _keeps_apart(description: ArmDescription) -> bool:
     return any(spec["kind"] == "self_collision" for spec in description["barriers"])
 
 
-def _guarded(robot: RobotParams, description: Mapping[str, Any]) -> list[str]:
+def _guarded(robot: RobotParams, description: ArmDescription) -> list[str]:
     """The links whose shapes the barriers need, in the URDF's order."""
     links, named = _links(description), {"robot.shapes": list(robot.shapes)}
     listed = [spec.get("links", ()) for spec in description["barriers"]]
@@ -97,7 +78,7 @@ def _shaped(robot: RobotParams, collisions: Collisions, links: Iterable[str]) ->
     }
 
 
-def _disabled(robot: RobotParams, description: Mapping[str, Any]) -> set[frozenset[str]]:
+def _disabled(robot: RobotParams, description: ArmDescription) -> set[frozenset[str]]:
     if not robot.srdf:
         return set()
     path = setting_file(robot.srdf, robot.packages, "robot.srdf")
@@ -113,7 +94,7 @@ def _listed(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _pairs(
-    robot: RobotParams, description: Mapping[str, Any], shaped: Mapping[str, Shaped]
+    robot: RobotParams, description: ArmDescription, shaped: Mapping[str, Shaped]
 ) -> tuple[list[Pair], list[str]]:
     from pdl.shapes.pairs import adjacent
     from pdl.shapes.robot import verdicts
@@ -156,7 +137,7 @@ def _remarks(
     ]
 
 
-def describe_geometry(params: ArmParams, description: Mapping[str, Any]) -> Geometry:
+def describe_geometry(params: ArmParams, description: ArmDescription) -> Geometry:
     """`description` is the rest of the arm's, with the cleaned URDF."""
     robot, guarded = params.robot, _guarded(params.robot, description)
     collisions = Collisions(urdf_path(robot), robot.packages)
@@ -195,19 +176,19 @@ def true_parts(robot: RobotParams, links: Iterable[str]) -> dict[str, list[Part]
     return found
 
 
-def _apart(robot: RobotParams, description: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _apart(robot: RobotParams, description: ArmDescription) -> list[tuple[str, str]]:
     """The pairs that must not touch: those that are guarded, and those thought never to."""
     from pdl.shapes.robot import verdicts
 
     collisions = Collisions(urdf_path(robot), robot.packages)
     judged = verdicts(description["urdf"], _shaped(robot, collisions, description["shapes"]))
     never = [links for links, verdict in judged.items() if verdict.touch == "never"]
-    return list(dict.fromkeys([*(tuple(pair["links"]) for pair in description["pairs"]), *never]))
+    guarded = [(pair["links"][0], pair["links"][1]) for pair in description["pairs"]]
+    return list(dict.fromkeys(guarded + never))
 
 
-def truth_for(params: ArmParams, system: System) -> Truth | None:
+def truth_for(params: ArmParams, system: System, description: ArmDescription) -> Truth | None:
     """What measures a system's whole-body barriers on the meshes of `params`. None without any."""
-    description = system.description
     if not description.get("shapes"):
         return None
     from pdl.shapes.truth import Guard, Truth

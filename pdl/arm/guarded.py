@@ -1,10 +1,10 @@
 """Build the barriers that guard links' shapes, and decide what `links: all` can guard."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from pdl.arm.description import ArmDescription
 from pdl.arrays import Array, Mask
 from pdl.barriers.bodies import BodyBarrier
 from pdl.barriers.dodging import BallPath
@@ -42,7 +42,7 @@ def guards_bodies(spec: Spec) -> bool:
     return spec["kind"] == "self_collision" or "links" in spec or is_named(spec)
 
 
-def _spheres(model: Model, description: Mapping[str, Any], link: str, field: str) -> Spheres:
+def _spheres(model: Model, description: ArmDescription, link: str, field: str) -> Spheres:
     shapes = description["shapes"]
     if link not in shapes:
         raise InputError(
@@ -52,7 +52,7 @@ def _spheres(model: Model, description: Mapping[str, Any], link: str, field: str
     return Spheres.on(model, link, shapes[link])
 
 
-def _self_collision(model: Model, description: Mapping[str, Any], field: str) -> BodyBarrier:
+def _self_collision(model: Model, description: ArmDescription, field: str) -> BodyBarrier:
     if not description["pairs"]:
         raise InputError(f"params.yaml: {field}: no two links can meet. Remove self_collision.")
     checks, names = [], []
@@ -66,7 +66,7 @@ def _self_collision(model: Model, description: Mapping[str, Any], field: str) ->
 
 
 def build_body_barrier(
-    model: Model, description: Mapping[str, Any], spec: Spec, field: str
+    model: Model, description: ArmDescription, spec: Spec, field: str
 ) -> BodyBarrier:
     """A row for each link, or for each pair of links."""
     if spec["kind"] == "self_collision":
@@ -112,7 +112,7 @@ def _stuck(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> M
     return np.transpose(best) < LEAST_CLEARANCE
 
 
-def _replace_all(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
+def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec], list[str]]:
     specs = list(description["barriers"])
     wanted = [index for index, spec in enumerate(specs) if spec.get("links") == "all"]
     if not wanted:
@@ -147,7 +147,7 @@ def _replace_all(model: Model, description: Mapping[str, Any]) -> tuple[list[Spe
     return specs, said
 
 
-def resolve_links(model: Model, description: Mapping[str, Any]) -> tuple[list[Spec], list[str]]:
+def resolve_links(model: Model, description: ArmDescription) -> tuple[list[Spec], list[str]]:
     """The barriers with `all` replaced by links, and a sentence on each thing that is left out."""
     specs, said = _replace_all(model, description)
     pairs = len(description["pairs"]) * sum(spec["kind"] == "self_collision" for spec in specs)

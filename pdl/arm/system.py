@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pdl.arm.barriers import build_barrier, per_joint
+from pdl.arm.description import ArmDescription, Geometry
 from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
-from pdl.arm.geometry import Geometry, describe_geometry, truth_for, urdf_path
+from pdl.arm.geometry import describe_geometry, truth_for, urdf_path
 from pdl.arm.guarded import guards_bodies, resolve_links
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import (
@@ -70,9 +71,10 @@ def _check_inertia(model: Model, home: Array) -> None:
         )
 
 
-def _build_model(description: Mapping[str, Any]) -> Model:
-    urdf, actuated, rotors = (description[key] for key in ("urdf", "actuated", "rotor_inertia"))
-    return Model(urdf, actuated, per_joint(rotors, len(actuated), "robot.rotor_inertia").tolist())
+def _build_model(description: ArmDescription) -> Model:
+    actuated = description["actuated"]
+    rotors = per_joint(description["rotor_inertia"], len(actuated), "robot.rotor_inertia")
+    return Model(description["urdf"], actuated, rotors.tolist())
 
 
 class Arm(System):
@@ -82,8 +84,9 @@ class Arm(System):
     views = "flows.report.arm:ArmView"
     inertia_weighted = True
     context_may_rest = True
+    description: ArmDescription
 
-    def __init__(self, description: Mapping[str, Any]) -> None:
+    def __init__(self, description: ArmDescription) -> None:
         super().__init__(description)
         self.model = model = _build_model(description)
         tree = model.pinocchio
@@ -109,7 +112,7 @@ class Arm(System):
         self._context = resting_context(description["barriers"])
         self.context_names = tuple(self._context)
         self.barriers = [
-            build_barrier(self, spec, f"barriers[{index}]")
+            build_barrier(self, description, spec, f"barriers[{index}]")
             for index, spec in enumerate(description["barriers"])
         ]
 
@@ -118,7 +121,7 @@ class Arm(System):
         return np.array(list(self._context.values()))
 
     @classmethod
-    def describe(cls, params: ArmParams) -> dict[str, Any]:
+    def describe(cls, params: ArmParams) -> ArmDescription:
         params.learner.check_command(params.robot.command)
         path = urdf_path(params.robot)
         urdf = read_urdf(path, params.robot.packages)
@@ -129,11 +132,12 @@ class Arm(System):
             raise InputError(
                 f"params.yaml: robot.actuated: list each joint once, in this order: {order}."
             )
-        description: dict[str, Any] = {
+        description: ArmDescription = {
             "urdf": urdf,
             "actuated": order,
             "period": 1 / params.filter.rate,
-            **params.robot.model_dump(include={"torque_limit", "rotor_inertia"}),
+            "torque_limit": params.robot.torque_limit,
+            "rotor_inertia": params.robot.rotor_inertia,
             "nominal": params.nominal.model_dump(),
             "barriers": [
                 barrier.stored() if isinstance(barrier, ObstacleParams) else barrier.model_dump()
@@ -153,7 +157,7 @@ class Arm(System):
         return description
 
     def truth(self, params: ArmParams) -> "Truth | None":
-        return truth_for(params, self)
+        return truth_for(params, self, self.description)
 
     def barrier_prefix(self, index: int) -> str:
         return f"barriers[{index}] "

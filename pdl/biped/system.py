@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, NotRequired
+from typing import Any, ClassVar, NotRequired, TypedDict
 
 import numpy as np
 
@@ -28,6 +28,21 @@ MAX_STEP_SECONDS = 3.0
 """A step that takes longer has stalled."""
 _LIMIT_CLEARANCE = 0.2
 """rad that the filter aims to stay inside a joint's limit. With a wrong model it overshoots."""
+
+
+class BipedDescription(TypedDict):
+    """What a controller's document says of a biped."""
+
+    urdf: str
+    gait: dict[str, Any]
+    """A `GaitFile`."""
+    kp: list[float]
+    kd: list[float]
+    barrier: dict[str, Any]
+    """That section of params.yaml."""
+    stone_width: float
+    rotor_inertia: float
+    torque_limit: float
 
 
 class BipedTask(Task):
@@ -63,8 +78,9 @@ class Biped(System):
     context_names = ("stone_center",)
     context_limit = 3.0
     log_layouts: ClassVar = {"left_right": LEFT_RIGHT}
+    description: BipedDescription
 
-    def __init__(self, description: Mapping[str, Any]) -> None:
+    def __init__(self, description: BipedDescription) -> None:
         super().__init__(description)
         self.links = read_links(description["urdf"])
         self.model = pinned_model(self.links, description["rotor_inertia"])
@@ -100,7 +116,7 @@ class Biped(System):
         return JointLimits(self.model, self.model.actuated, lower + below, upper - above)
 
     @classmethod
-    def describe(cls, params: BipedParams) -> dict[str, Any]:
+    def describe(cls, params: BipedParams) -> BipedDescription:
         urdf, links = read_robot(params)
         path = Path(params.gait.file or FOLDER / "gait.yaml")
         gait = read_gait(path)
@@ -120,7 +136,8 @@ class Biped(System):
             "kd": params.gait.kd,
             "barrier": params.barrier.model_dump(exclude=unused),
             "stone_width": params.course.stone_width,
-            **params.robot.model_dump(exclude={"urdf"}),
+            "rotor_inertia": params.robot.rotor_inertia,
+            "torque_limit": params.robot.torque_limit,
         }
 
     def task(self, params: BipedParams) -> BipedTask:
@@ -140,7 +157,7 @@ class Biped(System):
         return task
 
     def nominal(self, task: Mapping[str, Any]) -> GaitTracker:
-        kp, kd = (np.array(self.description[name]) for name in ("kp", "kd"))
+        kp, kd = np.array(self.description["kp"]), np.array(self.description["kd"])
         return GaitTracker(self.model, self.gait, kp, kd)
 
     def phase(self, q: Array) -> Array:

@@ -30,7 +30,7 @@ class Document(TypedDict):
 
     format_version: int
     system: dict[str, Any]
-    """From `System.describe`. Each system has keys of its own."""
+    """From `System.describe`. Each system has a record of its own, as `ArmDescription`."""
     filter: FilterRecord
     estimator: EstimatorRecord
     data: list[str]

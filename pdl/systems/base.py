@@ -97,7 +97,7 @@ class System(ABC):
 
     @classmethod
     @abstractmethod
-    def describe(cls, params: Any) -> dict[str, Any]:
+    def describe(cls, params: Any) -> Mapping[str, Any]:
         """The description that `params` asks for, with the files they name read in."""
 
     @abstractmethod

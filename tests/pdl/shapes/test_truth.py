@@ -8,7 +8,7 @@ from helpers import ROOT, published
 from robots import SELF, TABLE, guarded, their_geometry, two_arms
 
 from pdl import NonFiniteError
-from pdl.arm.geometry import truth_for, urdf_path
+from pdl.arm.geometry import urdf_path
 from pdl.shapes.truth import FAR, TOLERANCE
 from pdl.storage.text import read_yaml
 from pdl.systems.base import system_for
@@ -54,7 +54,7 @@ def brute_force(params, system, guard, poses, centers):
 def test_skipping_ticks_finds_the_least_distance_and_its_sign(robot):
     params = guarded([TABLE, BALL, BOX, SELF], urdf=robot and published(robot))
     system, random = system_for(params), np.random.default_rng(3)
-    truth, kinds = truth_for(params, system), set()
+    truth, kinds = system.truth(params), set()
     for _ in range(3 if robot else 8):
         ends = random.uniform(-2.2, 2.2, (2, system.model.nq))
         q, ball = np.linspace(*ends, 60), np.linspace([0.4, 0.2, 0.5], [0.2, -0.3, 0.4], 60)
@@ -82,7 +82,7 @@ def test_depths_and_inside_barriers_are_those_worked_out_by_hand():
     ]
     params = guarded(barriers)
     system = system_for(params)
-    truth, q = truth_for(params, system), np.array([[0, -1, 2, 0], [0, 0, 0, 0.0]])
+    truth, q = system.truth(params), np.array([[0, -1, 2, 0], [0, 0, 0, 0.0]])
     names, distances, ticks = zip(*truth(q, system.resting_context), strict=True)
     assert list(names) == [row.name for row in system.barrier_rows] and ticks == (1, 1, 1, 1)
     corner = np.linalg.norm([0.9, 0.025, 0.015])
@@ -100,7 +100,7 @@ def h_of(system, q):
 def test_no_links_touch_in_fresh_poses_that_self_collision_admits(robot):
     params = guarded([SELF], urdf=two_arms() if robot == "two arms" else published(robot))
     system = system_for(params)
-    truth = truth_for(params, system)
+    truth = system.truth(params)
     poses = np.random.default_rng(7).uniform(system.lower, system.upper, (1500, system.model.nq))
     h = np.array([h_of(system, q).min() for q in poses])
     assert (h >= 0).mean() > (0.4 if robot == "two arms" else 0.6)

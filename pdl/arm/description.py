@@ -1,0 +1,42 @@
+"""What a controller's document says of a fixed-base robot."""
+
+from typing import Any, NotRequired, TypedDict
+
+from pdl.barriers.specs import Spec
+
+
+class Pair(TypedDict):
+    """Two links that `self_collision` keeps apart."""
+
+    links: list[str]
+    spheres: list[list[int]]
+    """Which sphere of the first link is held against which of the second."""
+    overlaps: list[float]
+    """m by which each two of those may overlap."""
+
+
+class Geometry(TypedDict, total=False):
+    """The keys that whole-body barriers add. They come all together."""
+
+    shapes: dict[str, list[list[float]]]
+    """For each link, rows of x, y, z and radius in its own frame."""
+    pairs: list[Pair]
+    left_out: list[str]
+    """What is not guarded and why, a sentence each."""
+
+
+class ArmDescription(Geometry):
+    """A key that is left out has its default, so that older controllers keep their checksums."""
+
+    urdf: str
+    """Its text, with every other joint locked."""
+    actuated: list[str]
+    period: float
+    """s between ticks."""
+    torque_limit: float | list[float] | None
+    rotor_inertia: float | list[float]
+    nominal: dict[str, Any]
+    """That section of params.yaml."""
+    barriers: list[Spec]
+    command: NotRequired[str]
+    compensates_gravity: NotRequired[bool]
