@@ -2,20 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import accumulate, chain, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont, ImageOps
+from PIL import Image, ImageColor, ImageDraw, ImageFont, ImageOps
 
 from flows.console import outcome_text
-from flows.report.views import INK, View
+from flows.report.views import BLUE, GREEN, GREY, INK, ORANGE, RED, View
 from pdl.storage.files import atomic
 
 _OVERSAMPLING = 2
 _FRAME_SECONDS = 0.05
 _MAX_FRAMES = 200
 _GUTTER = 12
+_TINTS, _WEB_STEP = 5, 51
 
 
 @cache
@@ -40,7 +42,22 @@ def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Ima
 
 
 def _side_by_side(images: Sequence[Image.Image]) -> Image.Image:
-    return Image.fromarray(np.hstack([np.asarray(image) for image in images]))
+    *lefts, width = accumulate((image.width for image in images), initial=0)
+    whole = Image.new("RGB", (width, images[0].height))
+    for left, image in zip(lefts, images, strict=True):
+        whole.paste(image, (left, 0))
+    return whole
+
+
+@cache
+def _palette() -> Image.Image:
+    """For every frame: tints of our own colours, and the web's colours for those of other views."""
+    inks = [ImageColor.getrgb(color) for color in (INK, GREY, BLUE, ORANGE, RED, GREEN)]
+    tints = np.linspace(inks, 255, _TINTS, endpoint=False).round().astype(int)
+    web = product(range(0, 256, _WEB_STEP), repeat=3)
+    holder = Image.new("P", (1, 1))
+    holder.putpalette([*tints.ravel().tolist(), *chain.from_iterable(web)])
+    return holder
 
 
 def _row_at(view: View, t: float) -> int:
@@ -80,7 +97,14 @@ def write_animation(views: Sequence[View], path: Path) -> None:
             over = t >= view.times[-1]
             caption = f"{view.title}: {outcome_text(view.header)}" if over else view.title
             panels.append(draw(view, _row_at(view, t), (400, 300), caption))
-        frames.append(_side_by_side(panels).quantize(32, Image.Quantize.FASTOCTREE))
+        frames.append(_side_by_side(panels).quantize(palette=_palette(), dither=Image.Dither.NONE))
     durations = [int(1000 * _FRAME_SECONDS)] * (len(frames) - 1) + [1500]
     with atomic(path) as scratch:
-        frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+        frames[0].save(
+            scratch,
+            save_all=True,
+            append_images=frames[1:],
+            duration=durations,
+            loop=0,
+            optimize=False,
+        )
