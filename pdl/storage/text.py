@@ -4,7 +4,8 @@ import codecs
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError, events
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.composer import MaxDepthExceededError
 
 from pdl.exceptions import InputError
 
@@ -55,14 +56,14 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def parse_yaml(text: str, source: object) -> Any:
     """Parse YAML 1.2, where `1e-3` is a number and a repeated key is an error."""
+    loader = YAML(typ="safe", pure=True)
+    loader.max_depth = MAX_YAML_DEPTH + 1  # it counts the innermost value as a level
     try:
-        depth = 0
-        for event in YAML(typ="safe", pure=True).parse(text):
-            depth += isinstance(event, events.CollectionStartEvent)
-            depth -= isinstance(event, events.CollectionEndEvent)
-            if depth > MAX_YAML_DEPTH:
-                raise InputError(f"{source}: nested over {MAX_YAML_DEPTH} levels deep. Flatten it.")
-        value = YAML(typ="safe", pure=True).load(text)
+        value = loader.load(text)
+    except MaxDepthExceededError:
+        raise InputError(
+            f"{source}: nested over {MAX_YAML_DEPTH} levels deep. Flatten it."
+        ) from None
     except (YAMLError, ValueError, TypeError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
