@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from flows.report.figures import panels, plot_barriers, save
+from flows.report.figures import LEGEND_LINE, panels, plot_barriers, save
 from flows.report.views import BLUE, INK, ORANGE, RED, View
 from pdl.biped.system import Biped
 from pdl.controller import load_controller
@@ -46,7 +46,7 @@ def plot_comparison(views: Sequence[View], path: Path) -> Path:
     biped = views[0].system
     if not isinstance(biped, Biped):
         return plot_barriers(views, path, columns=3)
-    figure, axes = panels(len(views), columns=min(_COLUMNS, len(views)))
+    figure, axes = panels(len(views), columns=min(_COLUMNS, len(views)), footer=LEGEND_LINE)
     deepest = min(_plot_steps(panel, view, biped) for panel, view in zip(axes, views, strict=True))
     width = 100 * biped.description["stone_width"]
     bottom, top = max(min(1.2 * deepest, -width), -3 * width), 1.5 * width
@@ -61,5 +61,5 @@ def plot_comparison(views: Sequence[View], path: Path) -> Path:
         *(Line2D([], [], color=color, label=row.name) for color, row in edges),
         *(Line2D([], [], color=color, marker="o", ls="", label=label) for color, label in dots),
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles=handles, loc="lower center", borderaxespad=0, ncols=4, frameon=False)
     return save(figure, path)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +15,10 @@ from pdl.evaluation.metrics import conclusive
 from pdl.evaluation.wording import display_unit, never_active
 from pdl.storage.files import atomic
 
+_WIDTH, _SHARED_GAP, LEGEND_LINE = 10.0, 0.3, 0.25
+"""Inches: of every figure, between panels that share a y axis, and for a line of a legend."""
+_COMPRESSION = 3
+_LEGEND_COLUMNS = 2
 _NAMED_ROWS = 5
 """Of each unit, this many rows of h get a colour and a name: those nearest to their boundary."""
 _FITTED_ROWS = 2
@@ -28,8 +32,34 @@ def _plain(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def _grid(figure: Any, count: int, columns: int, sharey: bool) -> list[Any]:
-    axes = figure.subplots(-(-count // columns), columns, sharey=sharey, squeeze=False).ravel()
+class Margins(NamedTuple):
+    """Inches for the words around each panel. A layout engine would double a figure's cost."""
+
+    above: float = 0.4
+    below: float = 0.55
+    left: float = 0.95
+    right: float = 0.2
+
+
+_USUAL = Margins()
+
+
+def _grid(
+    figure: Figure, count: int, columns: int, sharey: bool, band: tuple[float, float], room: Margins
+) -> list[Any]:
+    """Panels between the bottom and the top of `band`, which are in inches."""
+    rows, (bottom, top), height = -(-count // columns), band, figure.get_figheight()
+    across, down = _SHARED_GAP if sharey else room.left, room.above + room.below
+    panel_width = (_WIDTH - room.left - room.right + across) / columns - across
+    places = {
+        "left": room.left / _WIDTH,
+        "right": 1 - room.right / _WIDTH,
+        "bottom": (bottom + room.below) / height,
+        "top": (top - room.above) / height,
+        "wspace": across / panel_width,
+        "hspace": down / ((top - bottom) / rows - down),
+    }
+    axes = figure.subplots(rows, columns, sharey=sharey, squeeze=False, gridspec_kw=places).ravel()
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     for unused in axes[count:]:
@@ -38,18 +68,24 @@ def _grid(figure: Any, count: int, columns: int, sharey: bool) -> list[Any]:
 
 
 def panels(
-    count: int, height: float = 3.0, columns: int = 0, sharey: bool = True
+    count: int,
+    height: float = 3.0,
+    columns: int = 0,
+    sharey: bool = True,
+    room: Margins = _USUAL,
+    footer: float = 0.0,
 ) -> tuple[Figure, list[Any]]:
-    """A figure of panels, which by default share a y axis."""
+    """A figure of panels, which by default share a y axis, above `footer` inches for a legend."""
     columns = columns or count
-    figure = Figure((10, height * -(-count // columns)), layout="constrained")
-    return figure, _grid(figure, count, columns, sharey)
+    top = footer + height * -(-count // columns)
+    figure = Figure((_WIDTH, top))
+    return figure, _grid(figure, count, columns, sharey, (footer, top), room)
 
 
 def save(figure: Figure, path: Path) -> Path:
     """Write a PNG atomically."""
     with atomic(path) as scratch:
-        figure.savefig(scratch, dpi=100)
+        figure.savefig(scratch, dpi=100, pil_kwargs={"compress_level": _COMPRESSION})
     return path
 
 
@@ -117,12 +153,14 @@ def _plot_rows(panel: Any, view: View, unit: str, named: list[str]) -> None:
 def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
     """Each h against time, as the sensors gave it: for each unit, a panel for each experiment."""
     least, columns = _least_by_row(views), columns or len(views)
-    height = 3.2 * -(-len(views) // columns)
-    figure = Figure((10, height * len(least)), layout="constrained")
-    parts = figure.subfigures(len(least), squeeze=False).ravel()
-    for part, (unit, rows) in zip(parts, least.items(), strict=True):
+    keyed = min(max(map(len, least.values())), _NAMED_ROWS + 1)
+    footer = LEGEND_LINE * -(-keyed // _LEGEND_COLUMNS)
+    height = footer + 3.0 * -(-len(views) // columns)
+    figure = Figure((_WIDTH, height * len(least)))
+    for below, (unit, rows) in enumerate(reversed(least.items())):
         named = sorted(rows, key=rows.__getitem__)[:_NAMED_ROWS]
-        axes = _grid(part, len(views), columns, sharey=True)
+        band = below * height + footer, (below + 1) * height
+        axes = _grid(figure, len(views), columns, True, band, _USUAL)
         lines: dict[str, Any] = {}
         for view, panel in zip(views, axes, strict=True):
             _plot_rows(panel, view, unit, named)
@@ -133,18 +171,26 @@ def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
         axes[0].set_ylabel(f"h ({display_unit(unit)[1]}); below 0 is unsafe")
         labels = [label for label in (*named, "the other rows") if label in lines]
         handles = [lines[label] for label in labels]
-        style = {"loc": "outside lower center", "ncols": 3, "fontsize": 9, "frameon": False}
-        part.legend(handles, [_plain(label) for label in labels], **style)
+        figure.legend(
+            handles,
+            [_plain(label) for label in labels],
+            loc="upper center",
+            bbox_to_anchor=(0.5, band[0] / figure.get_figheight()),
+            borderaxespad=0,
+            ncols=_LEGEND_COLUMNS,
+            fontsize=9,
+            frameon=False,
+        )
     return save(figure, path)
 
 
 def plot_task(views: Sequence[View], path: Path) -> Path | None:
     """The system's own picture of the task, if it has one."""
-    figure, (axes,) = panels(1)
+    figure, (axes,) = panels(1, room=Margins(right=1.4))
     colors = [ORANGE, BLUE][-len(views) :]
     if not all(view.plot_task(axes, color) for view, color in zip(views, colors, strict=True)):
         return None
-    figure.legend(loc="outside right upper", frameon=False)
+    figure.legend(loc="upper right", frameon=False)
     return save(figure, path)
 
 
@@ -156,7 +202,7 @@ def plot_fit(view: View, path: Path) -> Path | None:
     # Rows that were crossed, or nearly so, are those whose prediction mattered.
     h = view.log[system.columns("h")].to_numpy()
     nearest = np.lexsort((h.min(axis=0), np.ptp(h, axis=0) < _CONSTANT))[:_FITTED_ROWS]
-    figure, axes = panels(len(nearest), sharey=False)
+    figure, axes = panels(len(nearest), sharey=False, room=Margins(above=0.55))
     for panel, index in zip(axes, sorted(nearest), strict=True):
         row = system.barrier_rows[index]
         measured = data[system.columns("residual")[index]].where(data["interior"], np.nan)

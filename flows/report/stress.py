@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from flows.report.attachments import attach
-from flows.report.figures import panels, save
+from flows.report.figures import Margins, panels, save
 from pdl.arrays import Array
 from pdl.data.headers import NO_UNIT
 from pdl.evaluation.wording import display_unit
@@ -25,7 +25,7 @@ def draw_stress(
     units = np.array([row.unit or NO_UNIT for row in rows])
     kinds = list(dict.fromkeys(units.tolist()))
     spread, spread_panels = panels(len(kinds), sharey=False)
-    course, course_panels = panels(len(kinds), sharey=False)
+    course, course_panels = panels(len(kinds), sharey=False, room=Margins(above=0.7))
     for unit, by_trial, by_time in zip(kinds, spread_panels, course_panels, strict=True):
         own, (factor, shown) = np.flatnonzero(units == unit), display_unit(unit)
         nearest = np.sort(factor * least[:, own].min(axis=1))
