@@ -46,6 +46,16 @@ def _begin_database(database: Path) -> bool:
     return copy_template("prefect", database)
 
 
+def reread_settings() -> None:
+    """Prefect reads its settings as it loads. If it has loaded already, it does so again."""
+    if "prefect.main" in sys.modules:
+        from prefect.context import refresh_global_settings_context
+        from prefect.logging.configuration import setup_logging
+
+        refresh_global_settings_context()
+        setup_logging(incremental=False)
+
+
 def _send_last_logs() -> None:
     """Prefect sends logs in batches, and prints a traceback if the server has gone by then."""
     if handlers := sys.modules.get("prefect.logging.handlers"):
@@ -56,9 +66,8 @@ def _send_last_logs() -> None:
 def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
     """Point Prefect at a server. Yields a function that waits until it is ready.
 
-    Enter this before importing Prefect, which reads its settings once. With `port`, a new server
-    also schedules and has a UI, and other commands in the workspace use it. A server's own
-    messages go to .pdl/prefect.log.
+    With `port`, a new server also schedules and has a UI, and other commands in the workspace use
+    it. A server's own messages go to .pdl/prefect.log.
     """
     state = make_state()
     os.environ.setdefault("PREFECT_HOME", str(state / "prefect"))
@@ -68,12 +77,14 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
     marker, diary = state / _MARKER, state / "prefect.log"
     if address := existing_server():
         os.environ["PREFECT_API_URL"] = configured = address
+        reread_settings()
         yield lambda: configured
         return
     database, sound = state / "prefect" / "prefect.db", state / "prefect" / "initialised"
     first_ever = not sound.exists() and not _begin_database(database)
     number = claim_port(port or 0)
     os.environ["PREFECT_API_URL"] = url = f"http://127.0.0.1:{number}/api"
+    reread_settings()
     command = [sys.executable, "-P", "-m", "uvicorn", "--factory", _FACTORY, "--port", str(number)]
     command += ["--host", "127.0.0.1", "--no-access-log", "--timeout-graceful-shutdown", "2"]
     command += ["--app-dir", str(state / "prefect")]  # else the working folder leads the path
