@@ -18,7 +18,7 @@ check: lint
 # Tests that are paced by the wall clock run last, with the machine to themselves.
 test: install-dev
 	$(VENV)/bin/pytest -q -n 3 --dist worksteal -m "not wall_clock"
-	$(VENV)/bin/pytest -q -m wall_clock
+	$(VENV)/bin/pytest -q -m wall_clock $$(grep -rl --include='test_*.py' wall_clock tests)
 
 lint: install-dev
 	$(VENV)/bin/ruff check .

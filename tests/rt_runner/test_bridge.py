@@ -45,6 +45,7 @@ def test_the_whole_loop_runs_through_the_bridge(tmp_path):
     assert after["max_violation_m"] < before["max_violation_m"] / 3
 
 
+@pytest.mark.wall_clock
 def test_a_position_robot_follows_its_targets_through_the_bridge(tmp_path, runner):
     changes = {"robot.command": "position", "filter": {"rate": 125}, "safety": PATIENT}
     changes["motion"] = {"waypoints": [[0, -1.1, 1.9, 0.4], [0.3, -1.1, 1.9, 0.4]], "seconds": 0.8}

@@ -41,6 +41,7 @@ def test_states_that_fall_behind_stop_the_robot(version, real, client):
     assert oldest(driver) < 0.6
 
 
+@pytest.mark.wall_clock
 def test_a_version_1_simulator_that_falls_behind_is_named(client):
     with MockDriver(1) as driver:
         driver.lag_rate = 0.9
