@@ -5,10 +5,20 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import warm
-from helpers import DATA, SHARED_PREFECT, made_once, make_workspace, run_loop, settings
+from helpers import (
+    DATA,
+    PREFECT_ADDRESS,
+    SHARED_PREFECT,
+    made_once,
+    make_workspace,
+    run_loop,
+    settings,
+    start_shared_prefect,
+)
 from hypothesis import settings as hypothesis_settings
 
 from flows.processes import spare_the_collector
@@ -21,6 +31,7 @@ hypothesis_settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 for name in ("MLFLOW_TRACKING_URI", "PREFECT_API_URL", "PREFECT_HOME", "PDL_DEBUG"):
     os.environ.pop(name, None)
+os.environ["MUJOCO_GL"] = "disable"  # nothing is rendered, and loading GLFW takes time
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or hundreds of processes each compile our source
 
 _SLOW_FIXTURES = {"structured", "papers", "arm", "workspace"}
@@ -31,9 +42,13 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    if hasattr(config, "workerinput"):  # xdist's workers share the server of their parent
+    config.add_cleanup(SHARED_PREFECT.close)
+    if hasattr(config, "workerinput"):  # xdist's workers share the servers of their parent
         return
-    os.environ.pop(warm.FOLDER, None)
+    for name in (warm.FOLDER, PREFECT_ADDRESS):
+        os.environ.pop(name, None)
+    if config.getoption("numprocesses", None) and "not slow" not in config.getoption("markexpr"):
+        start_shared_prefect()
     if not config.getoption("--cold"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pdl-warm-"))
@@ -57,9 +72,11 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def _cold_in_real_time(request, monkeypatch):
+def _warm_unless_in_real_time(request, monkeypatch):
     if request.node.get_closest_marker("wall_clock"):  # a fork pays for each page that it touches
         monkeypatch.delenv(warm.FOLDER, raising=False)
+    elif folder := os.environ.get(warm.FOLDER):
+        monkeypatch.setattr("rt_runner.local.sys", SimpleNamespace(executable=f"{folder}/python"))
 
 
 @pytest.fixture(scope="session")
@@ -89,12 +106,6 @@ def papers(tmp_path_factory):
 def arm(tmp_path_factory):
     changes = {"episodes": 1, "learner.network": "always"}
     return _learned(tmp_path_factory, "arm", settings("arm", changes))
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _stop_shared_prefect():
-    with SHARED_PREFECT:
-        yield
 
 
 @pytest.fixture

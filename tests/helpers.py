@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import functools
 import json
 import os
 import subprocess
@@ -19,6 +18,7 @@ import pytest
 from warm import FOLDER as WARM_FOLDER
 
 from flows.orchestration.server import prefect_server
+from flows.processes import answers
 from flows.stages.experiment import request_for, runner_for
 from flows.stages.plan import episode_steps
 from flows.versioning.dvc_yaml import render_pipeline
@@ -95,16 +95,27 @@ def trial(address, params, controller=None):
     return measure(telemetry.columns(), controller, record["task"], record["outcome"])
 
 
-SHARED_PREFECT = contextlib.ExitStack()
+SHARED_PREFECT, PREFECT_ADDRESS = contextlib.ExitStack(), "PDL_TEST_PREFECT"
+"""What ends the server that commands share, and the variable that gives its address."""
 OWN_PREFECT = {"PREFECT_API_URL": ""}
 """The `env` of a test about the server that a command starts for itself."""
 
 
-@functools.cache
-def _shared_prefect():
+def start_shared_prefect():
+    """For this process, and the workers that it starts later. It does not wait for the server."""
     folder = SHARED_PREFECT.enter_context(tempfile.TemporaryDirectory())
-    with contextlib.chdir(folder), mock.patch.dict(os.environ):
-        return SHARED_PREFECT.enter_context(prefect_server())()
+    without_automations = {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false"}
+    with contextlib.chdir(folder), mock.patch.dict(os.environ, without_automations):
+        SHARED_PREFECT.enter_context(prefect_server())
+        address = os.environ["PREFECT_API_URL"]
+    os.environ[PREFECT_ADDRESS] = address
+
+
+def _shared_prefect():
+    if PREFECT_ADDRESS not in os.environ:
+        start_shared_prefect()
+    wait_for(lambda: answers(f"{os.environ[PREFECT_ADDRESS]}/health"))
+    return os.environ[PREFECT_ADDRESS]
 
 
 def _environment(arguments, env, warm):

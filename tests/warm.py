@@ -1,9 +1,9 @@
 """Commands that are forked from a process which has the large libraries loaded already.
 
 Loading them would otherwise take half of the suite's time. Each command is still a process of its
-own, with the caller's folder, environment and streams. Two scripts stand in for such processes:
-`pdl`, and the `python` with which a command starts its clerk and its local runner. A stand-in
-passes signals on, and ends as its process ends. Whatever else it is asked for, it starts as always.
+own, with the caller's folder, environment and streams. Three scripts stand in for such processes:
+`pdl`, `dvc`, and the `python` with which they start their helpers. A stand-in passes signals on,
+and ends as its process ends. Whatever else it is asked for, it starts as always.
 
 `pytest --cold` does without all this.
 """
@@ -23,25 +23,34 @@ from flows.forks import Fork, Job, start_server
 FOLDER = "PDL_TEST_WARM"
 """The environment variable that names the folder of the stand-ins."""
 
-_COMMANDS = {
-    *("init", "run", "stage", "evaluate", "campaign", "sweep", "compare", "stress"),
-    *("import", "score", "export", "lineage", "track"),
+_SERVERS = {
+    "pipeline": (
+        "pdl init|run|stage|evaluate|campaign|schedule|sweep|compare|stress|course",
+        "pdl import|score|export|lineage|track",
+        "pdl runner fetch",
+        "dvc",
+        "python -P -m flows.orchestration.clerk|flows.campaign.serving|uvicorn",
+    ),
+    "runner": ("python -P -m rt_runner", "pdl runner arm|stop|status"),
 }
-"""Not `runner` or `bench`, whose weight and timing are under test."""
-_HELPERS = [["-P", "-m", module] for module in ("flows.orchestration.clerk", "rt_runner")]
-_LIBRARIES = (
-    *("pdl.library", "pdl.learning.networks", "torch._dynamo", "mujoco", "osqp", "zmq", "typer"),
-    *("scipy.signal", "pandera.pandas", "pyarrow.parquet", "matplotlib.backends.backend_agg"),
-    *("matplotlib.figure", "mlflow.pyfunc", "mlflow.store.tracking.sqlalchemy_store", "tabulate"),
-    *("dvc.repo.add", "distributed", "httpx"),
-)
-"""Not Prefect, which reads its settings as it loads."""
+"""How the commands begin that each server takes. A small server is quicker to fork.
+
+Not `pdl runner` itself or `pdl bench`, whose weight and timing are under test.
+"""
+_LIBRARIES = {
+    "pipeline": ["warm_pipeline"],
+    "runner": [
+        *("flows.cli", "flows.workspace.runners", "rt_runner.server", "pdl.filtering.reference"),
+        *("pdl.arm.system", "rt_runner.plants.biped_mujoco", "rt_runner.plants.fixed_mujoco"),
+    ],
+}
 
 
 def _inherited():
     """What a fork has from its server, whatever the caller asks for."""
     read_at_start = {k: v for k, v in os.environ.items() if k.startswith(("PYTHON", "LD_"))}
-    read_at_start.pop("PYTHONPATH", None)
+    for name in ("PYTHONPATH", "PYTHONSAFEPATH"):
+        read_at_start.pop(name, None)
     network = Path("/proc/self/ns/net")
     return [read_at_start, os.readlink(network) if network.is_symlink() else None]
 
@@ -51,46 +60,70 @@ def serving(folder):
     """Put the stand-ins into `folder`, and serve them. Only its `bin` belongs on the path."""
     (folder / "inherited.json").write_text(json.dumps(_inherited()))
     (folder / "bin").mkdir()
-    for script in (folder / "bin" / "pdl", folder / "python"):
-        line = f'exec "{sys.executable}" -P "{__file__}" "{folder}" {script.name} "$@"'
+    tests = Path(__file__).parent
+    code = (
+        f"import sys; sys.path += {[str(tests), str(tests.parent)]}; import warm; warm.stand_in()"
+    )
+    for script in (folder / "bin" / "pdl", folder / "bin" / "dvc", folder / "python"):
+        line = f'exec "{sys.executable}" -P -S -c "{code}" "{folder}" {script.name} "$@"'
         script.write_text(f"#!/bin/sh\n{line}\n")
         script.chmod(0o755)
-    (folder / "warm.py").symlink_to(__file__)
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as door:
-        door.bind(str(folder / "door"))
-        server = start_server(door, {"PYTHONPATH": str(folder)})
+    for module in tests.glob("warm*.py"):
+        (folder / module.name).symlink_to(module)
     os.environ[FOLDER] = str(folder)
-    with server:
+    environment = {"PYTHONPATH": str(folder), "PREFECT_HOME": str(folder / "prefect")}
+    with contextlib.ExitStack() as servers:
+        for name in _SERVERS:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as door:
+                door.bind(str(folder / name))
+                servers.enter_context(start_server(door, environment))
         yield
 
 
-def _follow_pythonpath():
-    """As Python does when it starts."""
+def _begin():
+    """Follow PYTHONPATH, as Python does when it starts, and have helpers forked too."""
+    sys.executable = str(Path(__file__).with_name("python"))
     sys.path[:0] = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     if importlib.util.find_spec("sitecustomize"):
         runpy.run_module("sitecustomize")
 
 
 def run_pdl():
-    _follow_pythonpath()
-    sys.executable = str(Path(__file__).with_name("python"))
+    _begin()
     importlib.import_module("flows.cli").main()
 
 
+def run_dvc():
+    _begin()
+    sys.exit(importlib.import_module("dvc.cli").main())
+
+
 def run_python():
-    _follow_pythonpath()
+    _begin()
     sys.argv = sys.argv[3:]
+    if sys.argv[0] in ("flows.campaign.serving", "uvicorn"):
+        importlib.import_module("flows.orchestration.server").reread_settings()
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
 
 
-def _stand_in(folder, name, *arguments):
+def _server_for(words):
+    for server, beginnings in _SERVERS.items():
+        for beginning in map(str.split, beginnings):
+            pairs = zip(words, beginning, strict=False)
+            if len(words) >= len(beginning) and all(w in known.split("|") for w, known in pairs):
+                return server
+    return None
+
+
+def stand_in():
+    folder, name, *arguments = sys.argv[1:]
     argv = [str(Path(sys.executable).with_name(name)), *arguments]
-    known = _COMMANDS.intersection(argv[1:2]) if name == "pdl" else argv[1:4] in _HELPERS
-    if not known or _inherited() != json.loads(Path(folder, "inherited.json").read_text()):
+    server = _server_for([name, *arguments])
+    if not server or _inherited() != json.loads(Path(folder, "inherited.json").read_text()):
         os.execv(argv[0], argv)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as door:
-        door.connect(f"{folder}/door")
-        job = Job("warm", f"run_{name}", argv, os.getcwd(), dict(os.environ), _LIBRARIES)
+        door.connect(f"{folder}/{server}")
+        job = Job("warm", f"run_{name}", argv, os.getcwd(), dict(os.environ), _LIBRARIES[server])
         fork = Fork(door, job, [0, 1, 2])
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: fork.send_signal(received))
@@ -99,7 +132,3 @@ def _stand_in(folder, name, *arguments):
             signal.signal(-status, signal.SIG_DFL)
         signal.raise_signal(-status)
     sys.exit(status)
-
-
-if __name__ == "__main__":
-    _stand_in(*sys.argv[1:])

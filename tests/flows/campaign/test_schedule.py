@@ -32,7 +32,7 @@ def test_a_schedule_survives_a_kill_and_keeps_one_deployment(workspace):
     port = claim_port()
     schedule = ["pdl", "schedule", "--interval", "2", "--port", port, *QUICK]
     for episodes in (1, 2):
-        with background(workspace, *schedule) as served:
+        with background(workspace, *schedule, warm=True) as served:
 
             def done(episodes=episodes, served=served):
                 return len(tracked_decisions(workspace)) >= episodes or served.poll()
