@@ -7,8 +7,9 @@ blow up, vanish nor change sign. X = 0 is the URDF. L is taken at the centre of 
 each entry of X means one thing, in units of the body's own size.
 """
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import block_diag
 
 from pdl.arrays import Array
 from pdl.dynamics.parameters import BODY_SIZE
@@ -20,6 +21,8 @@ _THINNEST = 1e-6
 _LIGHTEST, _SMALLEST = 1e-6, 0.03
 """kg and m that stand in for a body that the URDF leaves without mass or size."""
 _STEP = 1e-6
+_REMEMBERED = 2
+"""A solver's step asks many times at two points: with the bodies' shapes, and without."""
 _ROWS, _COLUMNS = np.array([0, 0, 1, 0, 1, 2]), np.array([0, 1, 1, 2, 2, 2])
 _UPPER = np.triu_indices(4)
 ASPECTS = (_UPPER[0] == 3).astype(int) + (_UPPER[1] == 3)
@@ -53,6 +56,7 @@ class Bodies:
         self._root = np.zeros_like(pseudo)
         self._root[:, :3, :3] = axes * np.sqrt(np.maximum(values, floor))[:, None]
         self._root[:, :3, 3:], self._root[:, 3:, 3:] = np.sqrt(mass) * center, np.sqrt(mass)
+        self._values, self._slopes = map(lru_cache(_REMEMBERED), (self._values_at, self._slopes_at))
 
     def _map(self, triangles: Array) -> Array:
         exponent = np.zeros((*triangles.shape[:-1], 4, 4))
@@ -62,11 +66,20 @@ class Bodies:
         root = self._root @ vectors * np.sqrt(ratios)[..., None, :]
         return _inertial_parameters(root @ root.swapaxes(-1, -2))
 
+    def _values_at(self, unknowns: bytes) -> Array:
+        return self._map(np.frombuffer(unknowns).reshape(-1, BODY_SIZE))
+
+    def _slopes_at(self, unknowns: bytes) -> Array:
+        """Bodies are independent, so all are nudged at once."""
+        triangles = np.frombuffer(unknowns).reshape(-1, BODY_SIZE)
+        nudged = self._map(triangles + _STEP * np.eye(BODY_SIZE)[:, None])
+        blocks = (nudged - self._values(unknowns)).transpose(1, 2, 0) / _STEP
+        slopes = np.einsum("bij,bc->bicj", blocks, np.eye(len(blocks)))
+        return slopes.reshape(triangles.size, triangles.size)
+
     def __call__(self, unknowns: Array) -> Array:
-        return self._map(unknowns.reshape(-1, BODY_SIZE)).ravel()
+        return self._values(unknowns.tobytes()).flatten()
 
     def jacobian(self, unknowns: Array) -> Array:
-        """∂(inertial parameters)/∂unknowns. Bodies are independent, so all are nudged at once."""
-        triangles = unknowns.reshape(-1, BODY_SIZE)
-        nudged = self._map(triangles + _STEP * np.eye(BODY_SIZE)[:, None])
-        return block_diag(*(nudged - self._map(triangles)).transpose(1, 2, 0) / _STEP)
+        """∂(inertial parameters)/∂unknowns."""
+        return self._slopes(unknowns.tobytes()).copy()
