@@ -47,7 +47,7 @@ class Model:
         bodies = [body.toDynamicParameters() for body in list(self.pinocchio.inertias)[1:]]
         rotors = self.input_matrix @ np.broadcast_to(rotor_inertia, self.nu)
         self.theta = Theta(np.concatenate(bodies), rotors, np.zeros(self.nq), np.zeros(self.nq))
-        self.drive = Drive.ideal(self.nq)
+        self.drive, self._drive_is_ideal = Drive.ideal(self.nq), True
 
     @property
     def parameters(self) -> Array:
@@ -72,7 +72,7 @@ class Model:
     def with_drive(self, drive: Drive) -> "Model":
         """The same bodies behind another drive."""
         other = copy.copy(self)
-        other.drive = drive
+        other.drive, other._drive_is_ideal = drive, not drive.flat().any()
         return other
 
     @property
@@ -101,7 +101,8 @@ class Model:
     def bias(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q) + friction, and the drive's offset."""
         load = self.load(q, dq)
-        return load + self.theta.friction(dq) + self.drive.torque(dq, load)
+        bias = load + self.theta.friction(dq)
+        return bias if self._drive_is_ideal else bias + self.drive.torque(dq, load)
 
     def dynamics(self, q: Array, dq: Array, external: Array | float = 0.0) -> Dynamics:
         """f and g at the acceleration level, under an extra generalised force."""
