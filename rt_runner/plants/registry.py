@@ -21,6 +21,8 @@ def plant_class_name(backend: str, system: str) -> str:
     """The class behind `plant.backend`. A name of the form `system/backend` serves one system."""
     if ":" in backend:
         return backend
+    if own := _BUILT_IN.get(f"{system}/{backend}"):  # entry points are slow to list
+        return own
     known = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)} | _BUILT_IN
     usable = {name: target for name, target in known.items() if "/" not in name}
     usable |= {n.partition("/")[2]: t for n, t in known.items() if n.startswith(f"{system}/")}
