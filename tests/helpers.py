@@ -118,14 +118,20 @@ def _shared_prefect():
     return os.environ[PREFECT_ADDRESS]
 
 
+def warm_path(env=os.environ):
+    """The PATH on which `pdl` and `dvc` are the stand-ins of warm.py, if there are any."""
+    stand_ins = [f"{env[WARM_FOLDER]}/bin"] if WARM_FOLDER in env else []
+    return os.pathsep.join([*stand_ins, env["PATH"]])
+
+
 def _environment(arguments, env, warm):
     """Commands that would each start a Prefect server share one, unless `env` says otherwise."""
     env, words = {**os.environ, **(env or {})}, [str(argument) for argument in arguments]
     is_flow = {"run", "sweep", "compare", "step", "--courses"} & set(words[1:])
     if words[0] == "pdl" and is_flow and "PREFECT_API_URL" not in env:
         env["PREFECT_API_URL"] = _shared_prefect()
-    if warm and words[0] in ("pdl", "dvc") and WARM_FOLDER in env:
-        env["PATH"] = f"{env[WARM_FOLDER]}/bin{os.pathsep}{env['PATH']}"
+    if warm and words[0] in ("pdl", "dvc"):
+        env["PATH"] = warm_path(env)
     return env
 
 

@@ -1,12 +1,13 @@
 """`pdl import`, `pdl score` and `pdl export --urdf`, one after another as a lab would."""
 
-import subprocess
+import runpy
+import shutil
 import sys
 
 import numpy as np
 import pinocchio as pin
 import pytest
-from helpers import ROOT, pdl, pdl_json, tracked_runs
+from helpers import ROOT, pdl, pdl_json, tracked_runs, warm_path
 
 from pdl import load_controller
 from pdl.data.tables import read_table
@@ -55,12 +56,14 @@ def test_from_a_csv_to_a_scored_controller_and_a_urdf(arm, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not RECORDINGS.exists(), reason="../shared/recordings is absent")
-def test_a_real_robots_recording_gives_a_filter_that_holds_on_another():
+def test_a_real_robots_recording_gives_a_filter_that_holds_on_another(monkeypatch, capsys):
     """The TX40: the shortest of the four, and the one with a coupled wrist."""
     script = ROOT / "benchmarks" / "recordings.py"
-    done = subprocess.run(
-        [sys.executable, script, RECORDINGS, "tx40"], capture_output=True, text=True, check=True
-    )
-    _, urdf, _, ours, stated, measured, _, cost, *_ = done.stdout.splitlines()[-1].split()
-    assert float(ours) < 3.0 < 15 < float(urdf) and "passed" in done.stdout
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr("common.PDL", shutil.which("pdl", path=warm_path()))
+    monkeypatch.setattr(sys, "argv", [script, str(RECORDINGS), "tx40"])
+    runpy.run_path(str(script), run_name="__main__")
+    shown = capsys.readouterr().out
+    _, urdf, _, ours, stated, measured, _, cost, *_ = shown.splitlines()[-1].split()
+    assert float(ours) < 3.0 < 15 < float(urdf) and "passed" in shown
     assert float(measured) >= float(stated) - 0.05 and 0 < float(cost) < 20
