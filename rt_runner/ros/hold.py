@@ -4,6 +4,7 @@ They use no barrier and solve nothing, so they still work when the filter is why
 """
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,14 +23,15 @@ _INTEGRAL_SHARE = 0.5
 """Of a motor's limit: the most that the integral may add."""
 _STUCK_ERROR, _STUCK_INTEGRAL_TIMES = 0.05, 10
 """rad or m. An error that outlasts the integral is a blocked joint, or another controller's."""
-_BLIND_SECONDS = 1.0
-"""Then nothing more is sent: a driver that is started again must not get a command from before."""
 _LONGEST_STEP = 4
 """Periods. A longer gap between two commands is not integrated over."""
 
 
 class Hold(ABC):
     """From the state x = [q, q̇], in which the robot last got the command `last`."""
+
+    blind_seconds: ClassVar[float] = 1.0
+    """Then nothing more is sent: a driver that is started again must get no command from before."""
 
     def __init__(self, controller: Controller, x: Array, last: Array) -> None:
         self._controller, self._period = controller, 1 / controller.document["filter"]["rate"]
@@ -41,7 +43,7 @@ class Hold(ABC):
         elapsed = min(elapsed, _LONGEST_STEP * self._period)
         if x is None:
             self._blind_for += elapsed
-            return self._unseen(elapsed) if self._blind_for <= _BLIND_SECONDS else None
+            return self._unseen(elapsed) if self._blind_for <= self.blind_seconds else None
         if self._blind_for:
             self._blind_for = 0.0
             self._found(x)
@@ -83,6 +85,8 @@ class PositionHold(Hold):
 
 class VelocityHold(Hold):
     """Zero is the one velocity that may be held for ever."""
+
+    blind_seconds = np.inf
 
     def _unseen(self, elapsed: float) -> Array:
         return np.zeros_like(self._last)

@@ -34,9 +34,11 @@ READY, HOLDING, FAILED = b"r", b"h", b"!"
 """What it answers. `FAILED` is followed by the reason."""
 _TITLE = "pdl hold "
 _LINGER_SECONDS = 0.5
-"""For how long a command that needs no renewing is repeated, so that it surely arrives."""
+"""For how long a servo robot must be seen at rest. Only that shows that the stop has arrived."""
+_REST_SPEED = 0.05
+"""rad/s or m/s."""
 _SETTLE_SECONDS = 2.0
-"""For how long a torque robot is held at least, so that it is left at rest."""
+"""For how long any other robot is held at least, so that it is left at rest."""
 _READ_RECORDS = 1024
 
 
@@ -59,7 +61,7 @@ class Holding:
         self._link, self._period = link, 1 / controller.document["filter"]["rate"]
         link.poll()
         self._hold: Hold = hold_from(controller, link.states.x if self._sees() else x, last)
-        self.began = self._published = time.monotonic()
+        self.began = self._published = self._unsettled = time.monotonic()
         self.title = f"{_TITLE}{time.time_ns():020}"
         self._publish()
 
@@ -80,6 +82,14 @@ class Holding:
         waited = time.monotonic() - self._published
         if waited >= self._period / 2 and (fresh or not self._sees()):
             self._publish()
+        speeds = np.split(self._link.states.x, 2)[1]
+        if not self._sees() or np.abs(speeds).max() > _REST_SPEED:
+            self._unsettled = time.monotonic()
+
+    @property
+    def settled(self) -> bool:
+        """Whether the robot has been seen at rest for long enough."""
+        return self._link.states.sensed - self._unsettled > _LINGER_SECONDS
 
 
 class Keeper:
@@ -159,10 +169,13 @@ class Keeper:
             return self._due == math.inf
         now = time.monotonic()
         held_for = now - self._holding.began
-        if self._link.system.command != "torque":
-            return held_for > _LINGER_SECONDS
-        robot_gone = now - self._link.states.sensed > self._options.timeout
-        return held_for > _SETTLE_SECONDS and (robot_gone or self._dismissed)
+        if self._link.system.command == "torque":
+            given_up = now - self._link.states.sensed > self._options.timeout
+        elif self._holding.settled:
+            return True
+        else:
+            given_up = held_for > self._options.timeout
+        return held_for > _SETTLE_SECONDS and (given_up or self._dismissed)
 
 
 def _main() -> None:

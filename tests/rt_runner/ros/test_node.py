@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -63,6 +64,21 @@ def test_it_guards_the_wall_and_rests_whichever_process_is_killed(kind, lab):
     if kind != "torque":  # the last command does the rest
         wait_for(lambda: not lab.processes("ros.keeper"))
         arm.until_at_rest()
+
+
+def test_the_keeper_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
+    """A killed process can block the middleware for a second or more, and the stop with it."""
+    arm = Arm(lab, params := arm_settings("velocity"))
+    node, _ = start_node(lab, params)
+    lab.peer("drive", "velocity", PAST_THE_WALL)
+    arm.until_swinging()
+    with frozen(arm.process):
+        node.kill()
+        time.sleep(2)
+        assert lab.processes("ros.keeper")
+        assert not arm.until(lambda seen: len(seen.commands)).commands[-1].any()
+    arm.until_at_rest()
+    wait_for(lambda: not lab.processes("ros.keeper"), 30)
 
 
 def test_it_rests_while_it_is_frozen_and_while_the_robot_or_an_obstacle_is_quiet(lab):
