@@ -84,7 +84,8 @@ class Lab(contextlib.AbstractContextManager):
         """Its errors come on its standard output."""
         enter = ["nsenter", f"--target={self._holder.pid}", "--user", "--net", "--mount"]
         enter += ["--preserve-credentials", f"--wd={self.folder}"]
-        local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_HOME": f"{self.folder}/ros"}
+        # LOCALHOST would force shared memory on every node. The only subnet here is loopback.
+        local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_HOME": f"{self.folder}/ros"}
         command, env = [*enter, *map(str, arguments)], os.environ | local
         self._started.append(subprocess.Popen(command, env=env, stderr=subprocess.STDOUT, **_PIPES))
         return self._started[-1]
@@ -94,7 +95,8 @@ class Lab(contextlib.AbstractContextManager):
         return self.start("nice", sys.executable, "-m", "rt_runner.ros.example_robot")
 
     def peer(self, role, *arguments):
-        return self.start(sys.executable, PEER, role, *map(json.dumps, arguments))
+        udp = ["env", "FASTDDS_BUILTIN_TRANSPORTS=UDPv4"]  # as pdl's nodes: tests kill peers too
+        return self.start(*udp, sys.executable, PEER, role, *map(json.dumps, arguments))
 
 
 def read_until(process, text):

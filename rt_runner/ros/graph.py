@@ -1,5 +1,6 @@
 """A ROS node that is polled, with no executor: an executor costs more than a whole tick."""
 
+import os
 import secrets
 import threading
 import time
@@ -71,6 +72,8 @@ class Graph:
     """A node with a context of its own. It leaves signals to the process."""
 
     def __init__(self, role: str, ours: bool = True) -> None:
+        # Killed while it writes to Fast DDS's shared memory, a node leaves its readers deaf.
+        os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node(

@@ -3,6 +3,7 @@
 import re
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -72,6 +73,7 @@ def test_the_keeper_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
     node, _ = start_node(lab, params)
     lab.peer("drive", "velocity", PAST_THE_WALL)
     arm.until_swinging()
+    assert "/dev/shm/fastdds" not in Path(f"/proc/{node.pid}/maps").read_text()
     with frozen(arm.process):
         node.kill()
         time.sleep(2)
