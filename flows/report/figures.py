@@ -17,6 +17,7 @@ from pdl.storage.files import atomic
 
 _WIDTH, _SHARED_GAP, LEGEND_LINE = 10.0, 0.3, 0.25
 """Inches: of every figure, between panels that share a y axis, and for a line of a legend."""
+_BARRIER_HEIGHT = 2.55
 _COMPRESSION = 3
 _LEGEND_COLUMNS = 2
 _NAMED_ROWS = 5
@@ -155,7 +156,7 @@ def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
     least, columns = _least_by_row(views), columns or len(views)
     keyed = min(max(map(len, least.values())), _NAMED_ROWS + 1)
     footer = LEGEND_LINE * -(-keyed // _LEGEND_COLUMNS)
-    height = footer + 3.0 * -(-len(views) // columns)
+    height = footer + _BARRIER_HEIGHT * -(-len(views) // columns)
     figure = Figure((_WIDTH, height * len(least)))
     for below, (unit, rows) in enumerate(reversed(least.items())):
         named = sorted(rows, key=rows.__getitem__)[:_NAMED_ROWS]
