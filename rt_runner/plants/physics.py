@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 
 import mujoco
+import numpy as np
 
 from pdl.arrays import Array
 from rt_runner.plants.divergence import SimulationDiverged
@@ -12,6 +13,8 @@ from rt_runner.plants.drivetrain import Drivetrain
 _log = logging.getLogger(__name__)
 _BAD_STATE = slice(int(mujoco.mjtWarning.mjWARN_BADQPOS), int(mujoco.mjtWarning.mjWARN_BADQACC) + 1)
 """The warnings after which MuJoCo resets itself and carries on."""
+_LIGHT = 1.5
+"""A servo's step × damping ÷ inertia. Above 2 it is unstable, and inertia varies with the pose."""
 
 # Left to itself, MuJoCo writes its warnings to MUJOCO_LOG.TXT in the working folder.
 mujoco.set_mju_user_warning(lambda message: _log.info("MuJoCo: %s", message))
@@ -39,6 +42,10 @@ class MujocoPhysics:
         self.model, self.data = self._worlds[load]
         mujoco.mj_resetData(self.model, self.data)
         self._bad_states = self.data.warning.number[_BAD_STATE]
+        self._damping = -self.model.actuator_biasprm[:, 2]
+        mobility = self.model.dof_invweight0[self.motors[: self.model.nu]]
+        self._light = self._drivetrain.timestep * self._damping * mobility > _LIGHT
+        self._has_light_servos = bool(self._light.any())
 
     def _change_load(self) -> None:
         if self._drivetrain.load != self._load:
@@ -57,10 +64,30 @@ class MujocoPhysics:
         self._change_load()
         drivetrain, data = self._drivetrain, self.data
         if drivetrain.friction_varies:
-            friction = drivetrain.dry_friction(data.actuator_force, data.qvel[self.motors])
+            torques = np.clip(data.actuator_force, *self.model.actuator_forcerange.T)
+            friction = drivetrain.dry_friction(torques, data.qvel[self.motors])
             self.model.dof_frictionloss[self.motors] = friction
         data.ctrl = controls
-        self._step(drivetrain.substeps)
+        if not self._has_light_servos:
+            return self._step(drivetrain.substeps)
+        for _ in range(drivetrain.substeps):
+            self._step_light_servos()
+
+    def _step_light_servos(self) -> None:
+        """Limit a light servo only if its torque over the whole step would pass its limit.
+
+        MuJoCo limits the torque at a step's start, and holds that for the step. A light joint then
+        leaps over the speeds at which its servo is not saturated, and back, for ever.
+        """
+        model, data = self.model, self.data
+        q, dq = data.qpos.copy(), data.qvel.copy()
+        model.actuator_forcelimited[:] = ~self._light
+        self._step(1)
+        torques = data.actuator_force - self._damping * (data.qvel - dq)[self.motors]
+        if (beyond := self._light & (np.abs(torques) > model.actuator_forcerange[:, 1])).any():
+            data.qpos, data.qvel = q, dq
+            model.actuator_forcelimited[beyond] = True
+            self._step(1)
 
     def advance(self, torques: Array) -> None:
         """Simulate one tick under these torques of the motors."""

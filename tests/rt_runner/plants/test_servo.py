@@ -3,8 +3,11 @@ import pytest
 from servos import START, servo_plant, servo_settings
 
 from pdl.systems.base import system_for
+from rt_runner import PlantSetup
+from rt_runner.plants.registry import build_plant
 
 IDEAL = {"plant.coulomb_friction": 0.0, "plant.torque_lag": 0.0}
+DEFAULT_GAINS = {"plant.servo_stiffness": None, "plant.servo_damping": None}
 
 
 def drive(command, changes, u, seconds):
@@ -42,3 +45,26 @@ def test_a_jump_gets_no_more_than_the_torque_limit():
     model, x = drive("position", changes, START + np.eye(4)[0], 0.2)
     momentum = model.mass_matrix(x[-1, :4]) @ x[-1, 4:]
     assert momentum[0] == pytest.approx(2 * 0.2, rel=0.02)
+
+
+@pytest.mark.parametrize("command", ["position", "velocity"])
+@pytest.mark.parametrize("speed", [0.7, 1.3, 2.0, 5.0])
+def test_a_light_joint_that_is_stopped_with_full_torque_comes_to_rest(command, speed):
+    """One step of physics at that torque changes its speed by more than its servo asks for."""
+    light = {"plant.payload": {}, "plant.rotor_inertia": 0.0, "plant.delay": 0.0}
+    params = servo_settings(command, IDEAL | light | DEFAULT_GAINS)
+    start, period = np.r_[START, 0, 0, 0, speed], 1 / params.filter.rate
+    plant = build_plant(PlantSetup(system_for(params), {"start": start}, params.plant, 0, period))
+    plant.reset()
+    for _ in range(round(0.5 / period)):
+        plant.apply(np.array(START) * (command == "position"))
+    assert np.abs(plant.read().truth - np.r_[START, np.zeros(4)]).max() < 0.02
+
+
+def test_a_light_joint_gets_no_more_than_its_limit_either():
+    """Its motor cannot carry the payload, which falls."""
+    changes = {"plant.rotor_inertia": 0.0, "robot.torque_limit": [100, 100, 100, 0.3]}
+    model, x = drive("velocity", changes | {"plant.servo_damping": 300.0}, np.zeros(4), 0.08)
+    (q, dq), ddq = np.split((x[-1] + x[-2]) / 2, 2), (x[-1, 4:] - x[-2, 4:]) * 50
+    torque = model.mass_matrix(q) @ ddq + model.bias(q, dq)
+    assert abs(torque[3]) == pytest.approx(0.3, rel=0.1) and abs(dq[3]) > 0.1
