@@ -22,6 +22,12 @@ def create_app() -> object:
     spare_the_collector()
     from prefect.server.api.server import create_app as prefect_app
 
+    try:
+        from flows.orchestration.schema import create_if_missing
+
+        create_if_missing()
+    except Exception as error:  # as a later Prefect's migrations may need more of it
+        print(f"leaving the new database to Prefect: {error!r}", file=sys.stderr)
     return prefect_app(ephemeral=os.environ["PREFECT_UI_ENABLED"] == "false")
 
 
@@ -90,6 +96,7 @@ def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
     command += ["--app-dir", str(state / "prefect")]  # else the working folder leads the path
     settings = {
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "true" if port else "false",
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "true" if port else "false",
         "PREFECT_UI_ENABLED": "true" if port else "false",
         "PREFECT_UI_STATIC_DIRECTORY": str(state / "prefect" / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
