@@ -35,11 +35,17 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run the whole loop: experiment, validate, train, synthesize, and repeat."""
-    from flows.console import print_summary
-    from flows.jobs.run import run_learning
-    from pdl.settings.schema import parse_assignments
+    from flows.orchestration.server import prefect_server
+    from flows.workspace import root as workspace
 
-    print_summary(run_learning(parse_assignments(changes or ()), resume), as_json)
+    workspace.enter()
+    with workspace.exclusive(), prefect_server() as ready:  # it starts while the rest loads
+        from flows.console import print_summary
+        from flows.jobs.run import run_learning
+        from pdl.settings.schema import parse_assignments
+
+        summary = run_learning(parse_assignments(changes or ()), resume, ready)
+    print_summary(summary, as_json)
 
 
 @app.command()

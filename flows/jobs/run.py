@@ -9,7 +9,7 @@ from typing import Any
 
 from flows.console import difference_lines, say
 from flows.orchestration.clerk import Clerk, hired
-from flows.orchestration.server import existing_server, prefect_server
+from flows.orchestration.server import Ready, existing_server, prefect_server
 from flows.stages.experiment import runner_for
 from flows.stages.plan import directly
 from flows.workspace import root as workspace
@@ -59,8 +59,8 @@ def _warm_up(params: Params, controller: Controller | None) -> None:
         build_filter(controller or Controller.from_params(params), params.runner.tick)
 
 
-def _conduct_with_prefect(run: Run, controller: Controller | None = None) -> None:
-    with prefect_server() as ready, runner_for(run.params, controller) as address:
+def _conduct_with_prefect(run: Run, ready: Ready, controller: Controller | None = None) -> None:
+    with runner_for(run.params, controller) as address:
         from flows.orchestration.episodes import conduct_as_flow
 
         _warm_up(run.params, controller)
@@ -89,20 +89,18 @@ def _to_resume(changes: Mapping[str, Any]) -> Run | None:
     return run
 
 
-def run_learning(changes: Mapping[str, Any], resume: bool) -> dict[str, Any]:
-    """`pdl run`."""
+def run_learning(changes: Mapping[str, Any], resume: bool, ready: Ready) -> dict[str, Any]:
+    """`pdl run`. The caller holds the workspace's lock, and has started Prefect."""
     params = checked_params(changes)
-    with workspace.exclusive():
-        workspace.ensure_repository()
-        workspace.require_versionable(RUNS)
-        existing_server()  # one that does not answer is refused before a run is begun
-        run = _to_resume(changes) if resume else None
-        if run and run.record["finished"]:
-            return run.summary()
-        run = run or Run.create(RUNS / new_name(), "run", params)
-        say(f"starting Prefect and the runner for {run.folder}")
-        _conduct_with_prefect(run)
+    workspace.ensure_repository()
+    workspace.require_versionable(RUNS)
+    run = _to_resume(changes) if resume else None
+    if run and run.record["finished"]:
         return run.summary()
+    run = run or Run.create(RUNS / new_name(), "run", params)
+    say(f"starting Prefect and the runner for {run.folder}")
+    _conduct_with_prefect(run, ready)
+    return run.summary()
 
 
 def check_evaluation(params: Params, changes: Mapping[str, Any], controller: Controller) -> None:
@@ -132,7 +130,8 @@ def run_evaluation(params: Params, controller: Controller) -> dict[str, Any]:
         run = Run.create(RUNS / new_name(), "evaluate", params, label=label, differences=found)
         controller.save(run.episode(0).controller)
         if server:
-            _conduct_with_prefect(run, controller)
+            with prefect_server() as ready:
+                _conduct_with_prefect(run, ready, controller)
         else:
             with _supervised(run) as clerk, runner_for(params, controller) as address:
                 from flows.orchestration.loop import conduct

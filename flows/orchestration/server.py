@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,10 +17,14 @@ PREFECT_PORT = 4200
 _MARKER = "prefect.url"
 _FACTORY = "flows.orchestration.server:create_app"
 
+Ready = Callable[[], str]
+"""Waits until a server answers, and returns the address of its API."""
+
 
 def create_app() -> object:
     """Prefect's own application. Without its UI and scheduler it starts sooner."""
     spare_the_collector()
+    graceful = signal.signal(signal.SIGTERM, signal.SIG_DFL)  # there is nothing to wind up yet
     from prefect.server.api.server import create_app as prefect_app
 
     try:
@@ -28,6 +33,7 @@ def create_app() -> object:
         create_if_missing()
     except Exception as error:  # as a later Prefect's migrations may need more of it
         print(f"leaving the new database to Prefect: {error!r}", file=sys.stderr)
+    signal.signal(signal.SIGTERM, graceful)
     return prefect_app(ephemeral=os.environ["PREFECT_UI_ENABLED"] == "false")
 
 
@@ -47,7 +53,7 @@ def existing_server() -> str | None:
 
 def _begin_database(database: Path) -> bool:
     """Make a new database from the template. Says whether there was one."""
-    for partial in database.parent.glob(f"{database.name}*"):
+    for partial in database.parent.glob(f"*{database.name}*"):
         partial.unlink()  # its first start was cut short
     return copy_template("prefect", database)
 
@@ -69,8 +75,8 @@ def _send_last_logs() -> None:
 
 
 @contextlib.contextmanager
-def prefect_server(port: int | None = None) -> Iterator[Callable[[], str]]:
-    """Point Prefect at a server. Yields a function that waits until it is ready.
+def prefect_server(port: int | None = None) -> Iterator[Ready]:
+    """Point Prefect at a server.
 
     With `port`, a new server also schedules and has a UI, and other commands in the workspace use
     it. A server's own messages go to .pdl/prefect.log.

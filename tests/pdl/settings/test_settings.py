@@ -2,7 +2,7 @@ import codecs
 import sys
 
 import pytest
-from helpers import ROOT, command, pdl
+from helpers import OWN_PREFECT, ROOT, command, pdl, processes_in, wait_for
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -99,9 +99,10 @@ def test_any_override_is_accepted_or_refused_clearly(name, data, value):
     ],
 )
 def test_the_command_refuses_before_any_work(change, message, workspace):
-    done = pdl(workspace, "run", "--set", change, "--json", status=2)
+    done = pdl(workspace, "run", "--set", change, "--json", status=2, env=OWN_PREFECT)
     assert message in done.stderr and done.stdout == ""
     assert not (workspace / "runs").exists()
+    wait_for(lambda: not processes_in(workspace), 30)
 
 
 def test_init_never_overwrites(workspace):
