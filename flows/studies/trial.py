@@ -108,8 +108,8 @@ def pack(trial: Trial, folder: Path, kind: str) -> bytes:
 def _libraries(run: Run) -> list[str]:
     """The modules that a trial is likely to need."""
     record, modules = run.record, [__name__]
-    if record["kind"] != batch.KIND:
-        modules.append("flows.stages.validate")
+    if record["kind"] != batch.KIND:  # pandera loads its checks when it first needs them
+        modules += ["flows.stages.validate", "pandera.backends.pandas.builtin_checks"]
     if record["with_report"]:
         modules.append("flows.report.page")
     if "variations" not in record and record["params"]["episodes"]:
