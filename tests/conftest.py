@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import inspect
 import os
 import sys
@@ -64,6 +65,10 @@ def pytest_collection_modifyitems(items):
             names |= {value for value in item.callspec.params.values() if isinstance(value, str)}
         if _SLOW_FIXTURES & names:
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests live for good
 
 
 @pytest.fixture(autouse=True)

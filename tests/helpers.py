@@ -111,7 +111,8 @@ def start_shared_prefect():
     os.environ[PREFECT_ADDRESS] = address
 
 
-def _shared_prefect():
+def shared_prefect():
+    """The address of its API, once it answers."""
     if PREFECT_ADDRESS not in os.environ:
         start_shared_prefect()
     wait_for(lambda: answers(f"{os.environ[PREFECT_ADDRESS]}/health"))
@@ -129,7 +130,7 @@ def _environment(arguments, env, warm):
     env, words = {**os.environ, **(env or {})}, [str(argument) for argument in arguments]
     is_flow = {"run", "sweep", "compare", "step", "--courses"} & set(words[1:])
     if words[0] == "pdl" and is_flow and "PREFECT_API_URL" not in env:
-        env["PREFECT_API_URL"] = _shared_prefect()
+        env["PREFECT_API_URL"] = shared_prefect()
     if warm and words[0] in ("pdl", "dvc"):
         env["PATH"] = warm_path(env)
     return env

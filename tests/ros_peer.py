@@ -3,7 +3,6 @@
 import json
 import math
 import sys
-import threading
 
 import rclpy
 from sensor_msgs.msg import JointState
@@ -18,21 +17,26 @@ def state(message):
     return [message.position[i] for i in places], [message.velocity[i] for i in places]
 
 
+def waiting(subscription):
+    while taken := subscription.handle.take_message(subscription.msg_type, False):
+        yield taken[0]
+
+
 def observe(node, topic):
-    """Answers each line of input with all that has come since the one before."""
-    seen = []
-    node.create_subscription(JointState, "/joint_states", lambda m: seen.append((0, state(m))), 50)
-    node.create_subscription(Float64MultiArray, topic, lambda m: seen.append((1, m.data[::-1])), 50)
-    node.create_subscription(UInt32, "/pdl/flags", lambda m: seen.append((2, m.data)), 50)
+    """Answers each line of input with all that has come since the one before.
 
-    def answer():
-        for _ in sys.stdin:
-            news = [seen.pop(0) for _ in range(len(seen))]
-            states, commands, flags = ([v for k, v in news if k == kind] for kind in range(3))
-            q, dq = ([each[half] for each in states] for half in range(2))
-            print(json.dumps([q, dq, list(map(list, commands)), flags]), flush=True)
-
-    threading.Thread(target=answer, daemon=True).start()
+    It spares the processor an executor.
+    """
+    topics = {"/joint_states": JointState, topic: Float64MultiArray, "/pdl/flags": UInt32}
+    inboxes = [
+        node.create_subscription(kind, name, lambda _: None, 2000) for name, kind in topics.items()
+    ]
+    for _ in sys.stdin:
+        messages, commands, flags = (list(waiting(inbox)) for inbox in inboxes)
+        states = list(map(state, messages))
+        q, dq = ([each[half] for each in states] for half in range(2))
+        commands, flags = [list(m.data[::-1]) for m in commands], [m.data for m in flags]
+        print(json.dumps([q, dq, commands, flags]), flush=True)
 
 
 def drive(node, command, pose):

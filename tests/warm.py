@@ -28,6 +28,7 @@ _SERVERS = {
         "pdl init|run|stage|evaluate|campaign|schedule|sweep|compare|stress|course",
         "pdl import|score|export|lineage|track",
         "pdl runner fetch",
+        "pdl bench tick",
         "dvc",
         "python -P -m flows.orchestration.clerk|flows.campaign.serving|uvicorn",
     ),
@@ -35,7 +36,7 @@ _SERVERS = {
 }
 """How the commands begin that each server takes. A small server is quicker to fork.
 
-Not `pdl runner` itself or `pdl bench`, whose weight and timing are under test.
+Not `pdl runner` itself or `pdl bench realtime`, whose weight and timing are under test.
 """
 _LIBRARIES = {
     "pipeline": ["warm_pipeline"],

@@ -1,14 +1,13 @@
 import os
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
+import httpx
 import pytest
-from helpers import ROOT, command, pdl_json
+from helpers import ROOT, command, pdl_json, shared_prefect
 
 from flows.processes import await_health, claim_port, tethered
-from flows.workspace.templates import copy_template
 
 INITDB = next(
     iter(sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))), shutil.which("initdb")
@@ -38,39 +37,16 @@ def database():
 def test_a_run_reaches_a_server_on_postgresql(database, workspace, tmp_path):
     import sqlalchemy
 
-    tracking, prefect = (f"http://127.0.0.1:{claim_port()}" for _ in range(2))
+    port, diary = claim_port(), tmp_path / "server.log"
+    serve = [str(ROOT / "mlflow/server.sh"), "--port", str(port), "--workers", "1"]
     stores = {"PDL_DATABASE": database, "PDL_ARTIFACTS": str(tmp_path / "artifacts")}
-    home = {"PREFECT_HOME": str(tmp_path / "prefect"), "PREFECT_UI_ENABLED": "false"}
-    copy_template("prefect", tmp_path / "prefect/prefect.db")  # spares its migrations
-    diary = tmp_path / "servers.log"
-    with (
-        tethered(
-            [str(ROOT / "mlflow/server.sh"), "--port", tracking.split(":")[2], "--workers", "1"],
-            diary,
-            stores,
-        ) as first,
-        tethered(
-            [
-                sys.executable,
-                "-m",
-                "prefect",
-                "server",
-                "start",
-                "--host",
-                "127.0.0.1",
-                "--port",
-                prefect.split(":")[2],
-            ],
-            diary,
-            home,
-        ) as second,
-    ):
-        await_health(f"{tracking}/health", first, diary)
-        await_health(f"{prefect}/api/health", second, diary)
-        shared = {"MLFLOW_TRACKING_URI": tracking, "PREFECT_API_URL": f"{prefect}/api"}
+    shared = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}"}
+    with tethered(serve, diary, stores) as server:
+        await_health(f"http://127.0.0.1:{port}/health", server, diary)
         summary = pdl_json(workspace, "run", env=shared)
         assert len(pdl_json(workspace, "lineage", "pdl-biped/2", env=shared)["data"]) == 1
-        assert "report" in command(workspace, "prefect", "artifact", "ls", env=shared | home).stdout
+    links = httpx.post(f"{shared_prefect()}/artifacts/filter", json={}, trust_env=False).json()
+    assert any(a["key"] == "report" and summary["mlflow_run_id"] in a["data"] for a in links)
     with sqlalchemy.create_engine(database).connect() as connection:
         runs = dict(connection.execute(sqlalchemy.text("select run_uuid, status from runs")).all())
     assert list(runs.values()) == ["FINISHED"] * 3 and summary["mlflow_run_id"] in runs
