@@ -34,19 +34,26 @@ class Arm:
     def __init__(self, lab, params):
         Path(lab.folder, "params.yaml").write_text(render(params))
         self.process, self._rate = lab.robot(), params.filter.rate
+        self.last_command = None
         self._observer = lab.peer("observe", RosOptions().commands_topic(params.robot.command))
+
+    def _look(self):
+        seen = look(self._observer)
+        if len(seen.commands):
+            self.last_command = seen.commands[-1]
+        return seen
 
     def until(self, condition):
         """All that is seen from now until it meets the condition."""
         parts = []
 
         def gathered():
-            parts.append(look(self._observer))
+            parts.append(self._look())
             q, dq, commands, flags = zip(*parts, strict=True)
             seen = Seen(*map(np.vstack, (q, dq, commands)), [f for part in flags for f in part])
             return condition(seen) and seen
 
-        look(self._observer)
+        self._look()
         return wait_for(gathered, 60)
 
     def until_swinging(self):

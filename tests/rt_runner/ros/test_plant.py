@@ -59,7 +59,7 @@ def test_a_killed_runner_leaves_the_robot_at_rest(kind, lab, ros_runner):
     held = arm.until_at_rest()
     assert np.abs(held.q[-1, 1:] - LEFT[1:]).max() < 0.1
     if kind == "position":
-        np.testing.assert_allclose(held.commands[-1], held.q[-1], atol=0.02)
+        np.testing.assert_allclose(arm.last_command, held.q[-1], atol=0.02)
 
 
 def test_arming_a_frozen_runner_and_a_dead_robot(lab, ros_runner):
