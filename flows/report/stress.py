@@ -34,7 +34,7 @@ def draw_stress(
         for row in own[np.argsort(h[:, own].min(axis=0))[:_NAMED_ROWS]]:
             by_time.plot(t, factor * h[:, row], label=rows[row].name.replace("$", r"\$"))
         by_time.set(xlabel="time (s)", ylabel=f"h ({shown})")
-        by_time.legend(fontsize="x-small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
+        by_time.legend(fontsize="x-small", frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
         for panel in (by_trial, by_time):
             panel.set_yscale("symlog", linthresh=factor * _LINEAR_WITHIN.get(unit, _LINEAR_ELSE))
             panel.axhline(0, color="black", linewidth=0.8)
