@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, equal_parts
 
 FRICTION_SPEED = 0.05
 """rad/s over which Coulomb friction changes sign in the model."""
@@ -37,8 +37,7 @@ class Drive(NamedTuple):
     @classmethod
     def split(cls, flat: Any) -> "Drive":
         """The inverse of `flat`."""
-        joints = flat.shape[0] // len(cls._fields)
-        return cls(*(flat[at : at + joints] for at in range(0, flat.shape[0], joints)))
+        return cls(*equal_parts(flat, len(cls._fields)))
 
     @classmethod
     def ideal(cls, joints: int) -> "Drive":

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, equal_parts
 from pdl.dynamics.drive import FRICTION_SPEED
 
 BODY_SIZE = 10
@@ -26,9 +26,9 @@ class Theta(NamedTuple):
     @classmethod
     def split(cls, flat: Any) -> "Theta":
         """The parts of θ as a controller stores it."""
-        joints = flat.shape[0] // (BODY_SIZE + len(cls._fields) - 1)
-        starts = range(BODY_SIZE * joints, flat.shape[0], joints)
-        return cls(flat[: BODY_SIZE * joints], *(flat[at : at + joints] for at in starts))
+        at_joints = len(cls._fields) - 1
+        end = BODY_SIZE * flat.shape[0] // (BODY_SIZE + at_joints)
+        return cls(flat[:end], *equal_parts(flat[end:], at_joints))
 
     def flat(self) -> Array:
         """θ as a controller stores it."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, equal_parts
 
 
 class TorqueError(NamedTuple):
@@ -24,8 +24,7 @@ class TorqueError(NamedTuple):
     @classmethod
     def split(cls, flat: Any) -> "TorqueError":
         """The parts of a controller's `torque_error`, flattened."""
-        joints = flat.shape[0] // len(cls._fields)
-        return cls(*(flat[at : at + joints] for at in range(0, flat.shape[0], joints)))
+        return cls(*equal_parts(flat, len(cls._fields)))
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array], joints: int) -> "TorqueError":
