@@ -14,7 +14,7 @@ SAYS = {
     "04": "too fast to stop: stop the robot\ndead encoder: stop the robot",
 }
 TESTED_ELSEWHERE = ("08",)
-"""The Gymnasium example runs in pdl/test_gym.py."""
+"""The Gymnasium example runs in pdl/gym/test_wrapper.py."""
 
 
 def test_each_example_runs_and_shows_its_idea(tmp_path, capsys):
