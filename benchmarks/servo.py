@@ -37,6 +37,7 @@ CLEAR_OF_ENDS = 0.25
 DEPTH = 0.1
 """m by which a motion would pass the wall, at least."""
 MOTION_SECONDS, PRESS_SECONDS, TARGET_SECONDS = 6.0, 3.0, 20.0
+GENTLE_MOVES, GENTLE_REACH, GENTLE_SECONDS = 8, 0.35, 2.0
 TRUSTING = {"filter.adapt": False}
 """The same filter, taking the servos to track perfectly."""
 PLAIN = TRUSTING | {"filter.acceleration": 1e4}
@@ -177,8 +178,19 @@ def motions(case: str, seeds: list[int], count: int) -> list[list[object]]:
     return rows
 
 
-def stress(case: str, seed: int, trials: int, learned: bool) -> list[object]:
-    params = settings(case, {"seed": seed} | ({} if learned else TRUSTING))
+def gentle_motion(case: str, seed: int) -> dict[str, Any]:
+    """Slow moves near the start, in place of `motion.excite`."""
+    start = np.array(settings(case, {}).motion.waypoints[0])
+    away = np.random.default_rng(seed).uniform(
+        -GENTLE_REACH, GENTLE_REACH, (GENTLE_MOVES, len(start))
+    )
+    waypoints = np.vstack([start, start + away]).tolist()
+    return {"motion": {"waypoints": waypoints, "seconds": GENTLE_SECONDS}}
+
+
+def stress(case: str, seed: int, trials: int, learned: bool, gentle: bool) -> list[object]:
+    changes = {"seed": seed} | ({} if learned else TRUSTING)
+    params = settings(case, changes | (gentle_motion(case, seed) if gentle else {}))
     rig = Rig(params, after_one_episode(params) if learned else Controller.from_params(params))
     verdicts = rig.verdicts(range(trials))
     figures, least = tally(verdicts, rig.controller.system), {}
@@ -208,6 +220,9 @@ def main() -> None:
     parser.add_argument("--motions", type=int, default=10, help="for each seed")
     parser.add_argument("--trials", type=int, default=1000, help="with the first seed")
     parser.add_argument("--unlearned", action="store_true", help="stress perfect tracking instead")
+    parser.add_argument(
+        "--gentle", action="store_true", help="stress after an episode of slow moves"
+    )
     given = parser.parse_args()
     for case in given.robots:
         if given.study == "motions":
@@ -216,7 +231,8 @@ def main() -> None:
             print_table(headings, motions(case, given.seeds, given.motions))
         elif given.study == "stress":
             headings = ["robot", "trials", "held", "least h", "first failures"]
-            print_table(headings, [stress(case, given.seeds[0], given.trials, not given.unlearned)])
+            row = stress(case, given.seeds[0], given.trials, not given.unlearned, given.gentle)
+            print_table(headings, [row])
         else:
             print_table(["robot", "median µs", "p99 µs"], [tick_time(case, given.seeds[0])])
         print(f"{time.process_time():.0f} s of CPU\n", flush=True)

@@ -85,6 +85,8 @@ def _with_margin(
     growths = np.array([growth_beyond(at_rest) for at_rest in splits])
     best = (splits + _APPROACH_SPEED * growths).argmin(axis=0), np.arange(len(least))
     at_rest, growth = splits[best], gentleness * _HARDER_MOTION[system.command] * growths[best]
+    # Gentle motion may put the whole miss down to rest, though harder motion would raise it too.
+    growth += (gentleness - 1) * at_rest / activity.max()
     growth[~model.determined] = growth.max()
     response = model.response._replace(error_at_rest=at_rest, error_per_speed=growth)
     return response, coverage if rank <= pieces else None

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import make_workspace, pdl, pdl_json
+from helpers import ROOT, make_workspace, pdl, pdl_json
 from servos import COMMANDS, learned, servo_settings
 
+from flows.stress.rehearse import after_one_episode
 from flows.stress.trials import Rig
 from pdl import Controller
 from pdl.data.tables import read_table
+from pdl.systems.loading import load_params
 
 
 @pytest.mark.slow
@@ -44,3 +46,15 @@ def test_hostile_commands_reach_the_barriers_and_do_not_pass(command, backend):
     assert ("learned model" in rig.twin.origin) == (backend == "bridge")
     off = Controller.from_params(servo_settings(command, {"filter.enabled": False}))
     assert not np.any([verdict.held for verdict in Rig(params, off).verdicts(range(3))])
+
+
+@pytest.mark.slow
+def test_a_margin_that_was_learned_from_slow_moves_holds_at_full_speed():
+    example = ROOT / "examples/ur5-velocity/params.yaml"
+    start = np.array(load_params(example).motion.waypoints[0])
+    poses = [start, *(start + np.random.default_rng(5).uniform(-0.35, 0.35, (8, 6)))]
+    slowly = {"waypoints": np.round(poses, 2).tolist(), "seconds": 2.0}
+    params = load_params(example, {"motion": slowly, "seed": 401})
+    assert all(
+        verdict.held for verdict in Rig(params, after_one_episode(params)).verdicts(range(8))
+    )
