@@ -13,6 +13,7 @@ import importlib.util
 import json
 import os
 import runpy
+import shlex
 import signal
 import socket
 import sys
@@ -62,12 +63,11 @@ def serving(folder):
     (folder / "inherited.json").write_text(json.dumps(_inherited()))
     (folder / "bin").mkdir()
     tests = Path(__file__).parent
-    code = (
-        f"import sys; sys.path += {[str(tests), str(tests.parent)]}; import warm; warm.stand_in()"
-    )
+    folders = [str(tests), str(tests.parent)]
+    code = f"import sys; sys.path += {folders}; import warm; warm.stand_in()"
     for script in (folder / "bin" / "pdl", folder / "bin" / "dvc", folder / "python"):
-        line = f'exec "{sys.executable}" -P -S -c "{code}" "{folder}" {script.name} "$@"'
-        script.write_text(f"#!/bin/sh\n{line}\n")
+        line = shlex.join([sys.executable, "-P", "-S", "-c", code, str(folder), script.name])
+        script.write_text(f'#!/bin/sh\nexec {line} "$@"\n')
         script.chmod(0o755)
     for module in tests.glob("warm*.py"):
         (folder / module.name).symlink_to(module)
