@@ -38,7 +38,7 @@ _LINGER_SECONDS = 0.5
 _REST_SPEED = 0.05
 """rad/s or m/s."""
 _SETTLE_SECONDS = 2.0
-"""For how long any other robot is held at least, so that it is left at rest."""
+"""For how long any robot is held at least, so that it is left at rest."""
 _READ_RECORDS = 1024
 
 
@@ -170,12 +170,10 @@ class Keeper:
         now = time.monotonic()
         held_for = now - self._holding.began
         if self._link.system.command == "torque":
-            given_up = now - self._link.states.sensed > self._options.timeout
-        elif self._holding.settled:
-            return True
+            done = now - self._link.states.sensed > self._options.timeout
         else:
-            given_up = held_for > self._options.timeout
-        return held_for > _SETTLE_SECONDS and (given_up or self._dismissed)
+            done = self._holding.settled or held_for > self._options.timeout
+        return held_for > _SETTLE_SECONDS and (done or self._dismissed)
 
 
 def _main() -> None:
