@@ -104,8 +104,13 @@ OWN_PREFECT = {"PREFECT_API_URL": ""}
 def start_shared_prefect():
     """For this process, and the workers that it starts later. It does not wait for the server."""
     folder = SHARED_PREFECT.enter_context(tempfile.TemporaryDirectory())
-    without_automations = {"PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false"}
-    with contextlib.chdir(folder), mock.patch.dict(os.environ, without_automations):
+    unused = (
+        "TRIGGERS",
+        "EVENT_PERSISTER",
+        "TASK_RUN_RECORDER",
+    )  # no test reads their records here
+    lean = {f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false" for service in unused}
+    with contextlib.chdir(folder), mock.patch.dict(os.environ, lean):
         SHARED_PREFECT.enter_context(prefect_server())
         address = os.environ["PREFECT_API_URL"]
     os.environ[PREFECT_ADDRESS] = address
