@@ -47,7 +47,8 @@ def test_the_whole_loop_runs_through_the_bridge(tmp_path):
 
 @pytest.mark.wall_clock
 def test_a_position_robot_follows_its_targets_through_the_bridge(tmp_path, runner):
-    changes = {"robot.command": "position", "filter": {"rate": 125}, "safety": PATIENT}
+    brisk = {"rate": 125, "acceleration": 200.0}  # unlearned, it starts anew after a skipped state
+    changes = {"robot.command": "position", "filter": brisk, "safety": PATIENT}
     changes["motion"] = {"waypoints": [[0, -1.1, 1.9, 0.4], [0.3, -1.1, 1.9, 0.4]], "seconds": 0.8}
     (tmp_path / "params.yaml").write_text(render(settings("arm", changes)))
     with driver(tmp_path, "--watchdog", "5") as (process, address), connect(runner) as client:
