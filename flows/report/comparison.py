@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from flows.report.figures import LEGEND_LINE, panels, plot_barriers, save
+from flows.report.figures import LEGEND_LINE, panels, plot_barriers, room_for_titles, save
 from flows.report.views import BLUE, INK, ORANGE, RED, View
 from pdl.biped.system import Biped
 from pdl.controller import load_controller
@@ -46,7 +46,8 @@ def plot_comparison(views: Sequence[View], path: Path) -> Path:
     biped = views[0].system
     if not isinstance(biped, Biped):
         return plot_barriers(views, path, columns=3)
-    figure, axes = panels(len(views), columns=min(_COLUMNS, len(views)), footer=LEGEND_LINE)
+    columns, room = min(_COLUMNS, len(views)), room_for_titles(views)
+    figure, axes = panels(len(views), columns=columns, room=room, footer=LEGEND_LINE)
     deepest = min(_plot_steps(panel, view, biped) for panel, view in zip(axes, views, strict=True))
     width = 100 * biped.description["stone_width"]
     bottom, top = max(min(1.2 * deepest, -width), -3 * width), 1.5 * width

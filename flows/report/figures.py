@@ -17,7 +17,7 @@ from pdl.storage.files import atomic
 
 _WIDTH, _SHARED_GAP, LEGEND_LINE = 10.0, 0.3, 0.25
 """Inches: of every figure, between panels that share a y axis, and for a line of a legend."""
-_BARRIER_HEIGHT = 2.55
+_BARRIER_HEIGHT, _TITLE_LINE = 2.55, 0.2
 _COMPRESSION = 3
 _LEGEND_COLUMNS = 2
 _NAMED_ROWS = 5
@@ -43,6 +43,12 @@ class Margins(NamedTuple):
 
 
 _USUAL = Margins()
+
+
+def room_for_titles(views: Sequence[View], more_lines: int = 0) -> Margins:
+    """A comparison's titles have more than one line."""
+    breaks = more_lines + max(view.title.count("\n") for view in views)
+    return Margins(above=_USUAL.above + _TITLE_LINE * breaks)
 
 
 def _grid(
@@ -161,7 +167,7 @@ def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
     for below, (unit, rows) in enumerate(reversed(least.items())):
         named = sorted(rows, key=rows.__getitem__)[:_NAMED_ROWS]
         band = below * height + footer, (below + 1) * height
-        axes = _grid(figure, len(views), columns, True, band, _USUAL)
+        axes = _grid(figure, len(views), columns, True, band, room_for_titles(views))
         lines: dict[str, Any] = {}
         for view, panel in zip(views, axes, strict=True):
             _plot_rows(panel, view, unit, named)
@@ -203,7 +209,7 @@ def plot_fit(view: View, path: Path) -> Path | None:
     # Rows that were crossed, or nearly so, are those whose prediction mattered.
     h = view.log[system.columns("h")].to_numpy()
     nearest = np.lexsort((h.min(axis=0), np.ptp(h, axis=0) < _CONSTANT))[:_FITTED_ROWS]
-    figure, axes = panels(len(nearest), sharey=False, room=Margins(above=0.55))
+    figure, axes = panels(len(nearest), sharey=False, room=room_for_titles([view], more_lines=1))
     for panel, index in zip(axes, sorted(nearest), strict=True):
         row = system.barrier_rows[index]
         measured = data[system.columns("residual")[index]].where(data["interior"], np.nan)
