@@ -11,7 +11,7 @@ from pdl.barriers.base import Barrier
 from pdl.barriers.check import check_derivatives
 from pdl.barriers.frames import HalfSpaces, InsideBox, InsideSphere, OutsideBox, OutsideSphere
 from pdl.barriers.joints import JointLimits, JointSpeeds
-from pdl.barriers.specs import Spec
+from pdl.barriers.specs import Spec, slot_of
 from pdl.exceptions import InputError
 from pdl.plugins import build
 from pdl.settings.schema import nearest
@@ -76,7 +76,8 @@ def build_barrier(system: System, description: ArmDescription, spec: Spec, field
     except InputError as error:
         raise InputError(f"params.yaml: {field}.{error}") from None
     if guards_bodies(spec):
-        return build_body_barrier(model, description, spec, field)
+        slot = slot_of(spec, system.context_names)
+        return build_body_barrier(model, description, spec, slot, field)
     frame = spec["frame"]
     if kind == "half_space":
         return HalfSpaces(model, frame, np.array([spec["point"]]), np.array([spec["normal"]]))

@@ -9,7 +9,7 @@ from pdl.arrays import Array, Mask
 from pdl.barriers.bodies import BodyBarrier
 from pdl.barriers.dodging import BallPath
 from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane, box_faces
-from pdl.barriers.specs import Spec, center_of, is_named, resting_context, slot_of
+from pdl.barriers.specs import Spec, center_of, is_named
 from pdl.barriers.spheres import Check, Pose, Spheres
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
@@ -66,9 +66,9 @@ def _self_collision(model: Model, description: ArmDescription, field: str) -> Bo
 
 
 def build_body_barrier(
-    model: Model, description: ArmDescription, spec: Spec, field: str
+    model: Model, description: ArmDescription, spec: Spec, slot: int | None, field: str
 ) -> BodyBarrier:
-    """A row for each link, or for each pair of links."""
+    """A row for each link, or for each pair of links. `slot` is as for `BodyBarrier`."""
     if spec["kind"] == "self_collision":
         return _self_collision(model, description, field)
     if "links" in spec:
@@ -86,7 +86,6 @@ def build_body_barrier(
         for face, obstacle in enumerate(obstacles):
             used = [[(spheres.link, k, face) not in skipped] for k in range(len(spheres.radii))]
             checks += [Check(row, spheres, obstacle, np.array(used))] if np.any(used) else []
-    slot = slot_of(spec, list(resting_context(description["barriers"])))
     label = spec.get("name", spec["kind"])
     return BodyBarrier(model, checks, [f"{label} {spheres.link}" for spheres in guarded], slot)
 
