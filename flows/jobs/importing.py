@@ -133,7 +133,7 @@ def import_and_learn(
         "controller": str(run.episode(1).controller) if learn else None,
         "fit": fit["report"] if fit else None,
         "estimator": fit["estimator"] if fit else None,
-        "screening": run.episode(1).screening(),
+        "screening": fit["estimator"].get("screening", []) if fit else [],
         "report": str(run.report) if learn else None,
         "mlflow_run_id": run.record.get("mlflow_run_id"),
     }

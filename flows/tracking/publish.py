@@ -123,7 +123,7 @@ def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
     tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
     datasets = {
         Path(source["folder"], episode.dataset.name): source["dataset_md5"]
-        for source in episode.sources()[-_LISTED_DATASETS:]
+        for source in fit["sources"][-_LISTED_DATASETS:]
     }
     _log_datasets(tracker, ids, episode, datasets, "training")
 
