@@ -97,6 +97,8 @@ def trial(address, params, controller=None):
 
 SHARED_PREFECT, PREFECT_ADDRESS = contextlib.ExitStack(), "PDL_TEST_PREFECT"
 """What ends the server that commands share, and the variable that gives its address."""
+_UNREAD_SERVICES = ("TRIGGERS", "EVENT_PERSISTER", "TASK_RUN_RECORDER")
+"""No test reads their records on that server."""
 OWN_PREFECT = {"PREFECT_API_URL": ""}
 """The `env` of a test about the server that a command starts for itself."""
 
@@ -104,12 +106,7 @@ OWN_PREFECT = {"PREFECT_API_URL": ""}
 def start_shared_prefect():
     """For this process, and the workers that it starts later. It does not wait for the server."""
     folder = SHARED_PREFECT.enter_context(tempfile.TemporaryDirectory())
-    unused = (
-        "TRIGGERS",
-        "EVENT_PERSISTER",
-        "TASK_RUN_RECORDER",
-    )  # no test reads their records here
-    lean = {f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false" for service in unused}
+    lean = {f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false" for service in _UNREAD_SERVICES}
     with contextlib.chdir(folder), mock.patch.dict(os.environ, lean):
         SHARED_PREFECT.enter_context(prefect_server())
         address = os.environ["PREFECT_API_URL"]

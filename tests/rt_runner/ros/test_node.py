@@ -76,7 +76,7 @@ def test_the_keeper_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
     assert "/dev/shm/fastdds" not in Path(f"/proc/{node.pid}/maps").read_text()
     with frozen(arm.process):
         node.kill()
-        time.sleep(2)
+        time.sleep(3)  # longer than it holds a robot that it sees at rest
         assert lab.processes("ros.keeper")
         assert not arm.until(lambda seen: len(seen.commands)).commands[-1].any()
     arm.until_at_rest()
