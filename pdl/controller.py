@@ -160,6 +160,11 @@ class Controller:
         """Why this controller may not move a real robot. Empty unless it failed screening."""
         return list(self.document["estimator"].get("screening", ()))
 
+    @property
+    def left_out(self) -> list[str]:
+        """What the barriers do not guard, a sentence each."""
+        return list(self.document["system"].get("left_out", ()))
+
     def _joint_values(self, call: str, **given: ArrayLike) -> list[Array]:
         joints, found = self.system.model.joints, []
         for name, value in given.items():

@@ -1,7 +1,7 @@
 """A fixed-base robot as a `System`."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,8 @@ from pdl.arm.nominal import (
     default_gains,
 )
 from pdl.arm.params import ArmParams, ObstacleParams
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
+from pdl.barriers.joints import position_unit
 from pdl.barriers.specs import resting_context
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
@@ -119,6 +120,11 @@ class Arm(System):
     @property
     def resting_context(self) -> Array:
         return np.array(list(self._context.values()))
+
+    @cached_property
+    def continuous(self) -> Mask:
+        turning = [position_unit(self.model, joint) == "rad" for joint in self.model.joints]
+        return turning & (self.lower <= -UNBOUNDED) & (self.upper >= UNBOUNDED)
 
     @classmethod
     def describe(cls, params: ArmParams) -> ArmDescription:

@@ -86,8 +86,8 @@ class SafetyFilter(ABC):
         return self(x, u_nominal, context, t).copy()
 
     @abstractmethod
-    def reset(self) -> None:
-        """Forget the motion."""
+    def reset(self, u: Array | None = None) -> None:
+        """Forget the motion. `u` is the command that the robot last got, if that is known."""
 
     @property
     @abstractmethod

@@ -32,7 +32,7 @@ class CompensatedFilter(SafetyFilter):
             return np.zeros(len(u))
         return u_nominal + (u - wanted)  # exactly the nominal input, where that was safe
 
-    def reset(self) -> None:
+    def reset(self, u: Array | None = None) -> None:
         self._whole.reset()
 
     @property

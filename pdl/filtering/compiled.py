@@ -106,7 +106,7 @@ class CompiledFilter(KernelFilter):
     def unexplained(self) -> Array:
         return self.state["motion"]["estimate"][: self.system.model.nq].copy()
 
-    def reset(self) -> None:
+    def reset(self, u: Array | None = None) -> None:
         self.state["motion"] = 0
 
     def predict_many(self, states: Array, contexts: Array) -> Predictions:

@@ -72,7 +72,7 @@ class ReferenceFilter(SafetyFilter):
     def unexplained(self) -> Array:
         return self._motion.estimate.copy()
 
-    def reset(self) -> None:
+    def reset(self, u: Array | None = None) -> None:
         self._motion.reset()
 
     def predict(self, x: Array, context: Array) -> None:

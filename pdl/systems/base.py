@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array, Indices
+from pdl.arrays import Array, Indices, Mask
 from pdl.barriers.base import Barrier, CompoundBarrier, RowLabel
 from pdl.plugins import load_class
 
@@ -132,6 +132,11 @@ class System(ABC):
     def resting_context(self) -> Array:
         """The context where nothing says otherwise."""
         return np.zeros(len(self.context_names))
+
+    @property
+    def continuous(self) -> Mask:
+        """Which joints turn without end, so that a driver may report their angles wrapped."""
+        return np.zeros(self.model.nq, dtype=bool)
 
     @property
     def input_range(self) -> tuple[Array, Array]:

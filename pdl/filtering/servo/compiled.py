@@ -91,7 +91,7 @@ class CompiledGovernor(ServoFilter, KernelFilter):
     def unexplained(self) -> Array:
         return self.state["track"]["offset"][: self.system.model.nq].copy()
 
-    def reset(self) -> None:
+    def reset(self, u: Array | None = None) -> None:
         self.state["track"] = 0
         fill(self.state["last"], self.resting_command)
 

@@ -32,7 +32,7 @@ class ReferenceGovernor(ServoFilter):
     def unexplained(self) -> Array:
         return np.zeros(self.shapes[1]) if self._track is None else self._track.offset.copy()
 
-    def reset(self) -> None:
+    def reset(self, u: Array | None = None) -> None:
         self._track: Track | None = None
         self._t = -math.inf
         self._last, self._last_flags = self.resting_command, 0

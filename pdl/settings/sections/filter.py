@@ -16,7 +16,7 @@ class FilterParams(Section):
     margin: NonNegative | list[NonNegative] = Field(
         0.0, description="units of dh_e/dt, a fixed δ̄: one or one each; with servos, units of h"
     )
-    rate: float = Field(1000.0, ge=20, le=10_000, description="Hz, the control loop")
+    rate: float = Field(1000.0, ge=5, le=10_000, description="Hz, the control loop")
     adapt: bool | None = Field(
         None, description="allow for torque that the model does not explain; null: when braking"
     )

@@ -200,7 +200,7 @@ def test_a_urdf_with_no_inertias_or_efforts_is_enough(command):
         ("velocity", {"robot.compensates_gravity": True}, "is for torque commands"),
         ("position", {"learner.kind": "pdl"}, "learns from torques"),
         ("torque", {"filter.acceleration": 5}, "is for position or velocity commands"),
-        ("position", {"filter.rate": 19}, "filter.rate"),
+        ("position", {"filter.rate": 4}, "filter.rate"),
     ],
 )
 def test_settings_that_do_not_fit_the_command_are_refused(command, changes, words):
