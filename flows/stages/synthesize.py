@@ -16,6 +16,6 @@ def synthesize(params: Params, episode: Episode) -> None:
             data = [source["dataset_md5"] for source in record["sources"]]
             controller = controller.with_estimator(record["estimator"], dict(arrays), data)
     if not episode.number:
-        for sentence in controller.system.left_out:
+        for sentence in controller.system.description.get("left_out", ()):
             say(f"  note: {sentence}")
     controller.save(episode.controller)

@@ -87,7 +87,7 @@ class Viewer:
         self.controls = Player(server.gui, replay) if replay else Poser(server.gui, scene, start)
         self.stage = Stage(server, scene)
         self.address = f"http://{server.get_host()}:{server.get_port()}"
-        self.notes = [*scene.notes, *scene.system.left_out]
+        self.notes = [*scene.notes, *scene.system.description.get("left_out", ())]
         if self.notes:
             with server.gui.add_folder("Left out", expand_by_default=bool(scene.notes)):
                 server.gui.add_html(paragraphs(*map(html.escape, self.notes)))

@@ -34,6 +34,7 @@ from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System
 from pdl.systems.nominal import NominalController
+from pdl.systems.remarks import left_out, locked_ranges
 from pdl.urdf.editing import lock_others, perturb
 from pdl.urdf.elements import UNBOUNDED
 from pdl.urdf.reading import check_ranges, movable_joints, read_urdf
@@ -109,7 +110,7 @@ class Arm(System):
             raise InputError(
                 f"robot.urdf: joint `{name}` has no effort limit. Set robot.torque_limit."
             )
-        self.left_out = description.get("left_out", ())
+        self.left_out, self.locked = left_out(description), locked_ranges(description)
         self._context = resting_context(description["barriers"])
         self.context_names = tuple(self._context)
         self.barriers = [

@@ -82,7 +82,13 @@ class System(ABC):
     home: Array
     """A typical configuration."""
     left_out: Sequence[str] = ()
-    """What whole-body barriers do not guard, a sentence each."""
+    """What the barriers do not guard, a sentence each. Only real gaps, each worth a warning."""
+    locked: Mapping[str, tuple[float, float]] = {}
+    """The least and the most, in rad or m, at which each locked joint is taken to stand.
+
+    The two are equal unless the joint is guarded over its whole travel. Mimics are listed too. A
+    locked joint that has no value and on which no barrier depends is not: it may stand anywhere.
+    """
     room: float = np.inf
     """How far, in units of h, all barriers can be tightened at once and still leave a safe set."""
     base_force_rows: Array = np.zeros((0, 3))
