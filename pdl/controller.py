@@ -21,6 +21,7 @@ from pdl.exceptions import InfeasibleWarning, InputError, NonFiniteError
 from pdl.filtering.flags import Flag
 from pdl.filtering.gains import RECORDED_SINCE_2, filter_record
 from pdl.storage.files import atomic, check_version, read_json
+from pdl.systems.remarks import left_out
 
 if TYPE_CHECKING:
     from pdl.estimators.base import Estimator
@@ -163,7 +164,7 @@ class Controller:
     @property
     def left_out(self) -> list[str]:
         """What the barriers do not guard, a sentence each."""
-        return list(self.document["system"].get("left_out", ()))
+        return left_out(self.document["system"])
 
     def _joint_values(self, call: str, **given: ArrayLike) -> list[Array]:
         joints, found = self.system.model.joints, []
