@@ -1,8 +1,6 @@
 """A link's collision geometry as triangles: arrays of n × 3 corners × 3 coordinates, in metres."""
 
-import io
-import xml.etree.ElementTree as ET
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -11,59 +9,29 @@ from scipy.spatial import ConvexHull
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
+from pdl.shapes.formats import PARSERS
 from pdl.storage.files import md5
 from pdl.urdf.collision import LARGEST_LINK, Part
 
 MAX_BYTES = 200 * 1024 * 1024
-_FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb")
-_APPEARANCE = {
-    *("library_images", "library_effects", "library_materials", "bind_material"),
-    *("library_lights", "instance_light", "library_cameras", "instance_camera"),
-    *("library_animations", "extra"),
-}
-"""COLLADA's tags that hold no geometry, and whose faults therefore do not matter."""
 _SIDES = 32
 """Of the prism that stands for a cylinder: 0.5% wider at its edges."""
 _BALL_CORNERS = 400
 
-
-def _collada(raw: bytes) -> Array:
-    """With its unit and its nodes' transforms. `up_axis` is ignored, as it is in ROS."""
-    import collada
-
-    root = ET.fromstring(raw)
-    for parent in list(root.iter()):
-        parent[:] = [child for child in parent if child.tag.rpartition("}")[2] not in _APPEARANCE]
-    document = collada.Collada(io.BytesIO(ET.tostring(root)))
-    found = [np.zeros((0, 3, 3))]
-    for geometry in document.scene.objects("geometry"):
-        for faces in geometry.primitives():
-            if len(faces) and not isinstance(faces, collada.lineset.BoundLineSet):
-                faces = faces.triangleset() if hasattr(faces, "triangleset") else faces
-                found.append(faces.vertex[faces.vertex_index])
-    return np.concatenate(found) * (document.assetInfo.unitmeter or 1.0)
-
-
-def _parse(raw: bytes, suffix: str) -> Array:
-    if suffix == ".dae":
-        return _collada(raw)
-    import trimesh
-
-    scene = trimesh.load_scene(io.BytesIO(raw), suffix[1:], process=False, skip_materials=True)
-    return np.asarray(scene.to_mesh().triangles, dtype=float)
+MeshReader = Callable[[Path], Array]
 
 
 @lru_cache(maxsize=64)
 def _read(path: Path, content_hash: str) -> Array:
-    fix = f"Export it again as one of {', '.join(_FORMATS)}, or give its link robot.shapes."
-    if (suffix := path.suffix.lower()) not in _FORMATS:
+    fix = f"Export it again as one of {', '.join(PARSERS)}, or give its link robot.shapes."
+    if (suffix := path.suffix.lower()) not in PARSERS:
         raise InputError(f"{path}: this kind of mesh is not supported. {fix}")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: is over {MAX_BYTES >> 20} MiB. Simplify the mesh.")
     if (raw := path.read_bytes()).startswith(b"version https://git-lfs"):
         raise InputError(f"{path}: is a Git LFS pointer, not the mesh. Run `git lfs pull`.")
     try:
-        found = _parse(raw, suffix)
+        found = PARSERS[suffix](raw)
     except Exception as error:  # the parsers raise many kinds
         raise InputError(f"{path}: cannot be read as a mesh ({error!s:.200}). {fix}") from None
     if not len(found) or not np.isfinite(found).all():
@@ -77,6 +45,11 @@ def content_hash(path: Path) -> str:
         return md5(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Make the mesh readable.") from None
+
+
+def read_mesh(path: Path) -> Array:
+    """All of a file's triangles, in its own units, or an InputError."""
+    return _read(path.absolute(), content_hash(path))
 
 
 @cache
@@ -109,9 +82,9 @@ def _prism(outline: Array, length: float) -> Array:
     return np.concatenate([np.stack(corners, axis=1) for corners in faces])
 
 
-def _unplaced(part: Part) -> Array:
+def _unplaced(part: Part, read: MeshReader) -> Array:
     if part.file is not None:
-        return _read(part.file.absolute(), content_hash(part.file)) * part.size
+        return read(part.file) * part.size
     if part.kind == "box":
         square = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) / 2
         return _prism(square, 1.0) * part.size
@@ -127,11 +100,11 @@ def _unplaced(part: Part) -> Array:
     return np.concatenate([tube, ball + end, ball - end])
 
 
-def triangles(parts: Sequence[Part]) -> Array:
+def triangles(parts: Sequence[Part], read: MeshReader = read_mesh) -> Array:
     """The parts' surfaces in their link's frame. A round part's triangles lie just outside it."""
     found = []
     for part in parts:
-        placed = _unplaced(part) @ part.placement[:3, :3].T + part.placement[:3, 3]
+        placed = _unplaced(part, read) @ part.placement[:3, :3].T + part.placement[:3, 3]
         if part.file and (reach := np.abs(placed).max()) > LARGEST_LINK:
             raise InputError(
                 f"{part.file}: reaches {reach:.0f} m from its link. "
