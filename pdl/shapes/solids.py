@@ -9,7 +9,7 @@ import coal
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.shapes.meshes import triangles
+from pdl.shapes.meshes import MeshReader, read_mesh, triangles
 from pdl.shapes.volume import hull_of
 from pdl.urdf.collision import Part
 
@@ -48,11 +48,11 @@ def _is_convex(faces: Array) -> bool:
     return bool(closed and heights.max(axis=1).min() > -_FLAT)
 
 
-def _exact(part: Part) -> tuple[Any, Any]:
+def _exact(part: Part, read: MeshReader) -> tuple[Any, Any]:
     if part.kind != "mesh":
         frame = placement(part.placement[:3, :3].copy(), part.placement[:3, 3].copy())
         return _PRIMITIVES[part.kind](*part.size), frame
-    corners, mesh = triangles([part]).reshape(-1, 3), coal.BVHModelOBBRSS()
+    corners, mesh = triangles([part], read).reshape(-1, 3), coal.BVHModelOBBRSS()
     mesh.beginModel(len(corners) // 3, len(corners))
     mesh.addVertices(corners)
     mesh.addTriangles(np.arange(len(corners)).reshape(-1, 3))
@@ -66,8 +66,8 @@ class Solid:
     Convex hulls are tried first: their distance is a lower bound, and a hundred times quicker.
     """
 
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self._parts, faces = parts, triangles(parts)
+    def __init__(self, parts: Sequence[Part], read: MeshReader = read_mesh) -> None:
+        self._parts, self._read, faces = parts, read, triangles(parts, read)
         hull = hull_of(faces.reshape(-1, 3))
         self.corners: Array = hull.points[hull.vertices]
         """Of its hull."""
@@ -76,14 +76,16 @@ class Solid:
         self.radius = float(np.linalg.norm(self.corners - self.center, axis=1).max())
         plain = len(parts) == 1 and np.array_equal(parts[0].placement, np.eye(4))
         if plain and parts[0].kind != "mesh":
-            self._hull, self.convex = _exact(parts[0])[0], True
+            self._hull, self.convex = _exact(parts[0], read)[0], True
         else:
             meshes = all(part.kind in ("mesh", "box") for part in parts)
             self._hull, self.convex = _convex(self.corners), meshes and _is_convex(faces)
 
     @cached_property
     def _pieces(self) -> list[tuple[Any, Any]]:
-        return [(self._hull, _HERE)] if self.convex else [_exact(part) for part in self._parts]
+        if self.convex:
+            return [(self._hull, _HERE)]
+        return [_exact(part, self._read) for part in self._parts]
 
     def _each_pair(self, other: "Solid", where: Any) -> list[tuple[Any, ...]]:
         theirs = [(shape, where * frame) for shape, frame in other._pieces]

@@ -1,7 +1,7 @@
 """How close the true geometry comes to each obstacle, and to itself, over a motion.
 
-No fitted sphere is used. A distance changes no faster than the bodies move, so most ticks are ruled
-out by their neighbours and never measured.
+No fitted sphere is used, and meshes are read by two loaders. A distance changes no faster than
+the bodies move, so most ticks are ruled out by their neighbours and never measured.
 """
 
 import bisect
@@ -16,6 +16,7 @@ from pdl.arrays import Array
 from pdl.barriers.specs import Spec, center_of
 from pdl.dynamics.model import Model
 from pdl.exceptions import NonFiniteError
+from pdl.shapes.coal_meshes import read_with_coal
 from pdl.shapes.kinematics import Kinematics, Places
 from pdl.shapes.solids import Solid, placement
 from pdl.urdf.collision import Part
@@ -180,7 +181,7 @@ class Truth:
         self, model: Model, parts: Mapping[str, Sequence[Part]], guards: Sequence[Guard]
     ) -> None:
         self._kinematics, self.guards = Kinematics(model), list(guards)
-        self._solids = {link: Solid(own) for link, own in parts.items()}
+        self._solids = {link: Solid(own, read_with_coal) for link, own in parts.items()}
 
     def __call__(self, q: Array, context: Array) -> list[Closest]:
         """For each guard. `q` has a row for each tick, and `context` one too, or one for all.
