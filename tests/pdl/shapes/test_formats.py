@@ -78,6 +78,7 @@ WHOLE = {
     "two solids.stl": ascii_stl(),
     "awkward names.stl": ascii_stl(["vertex 1", "endsolid"]),
     "old line ends.stl": ascii_stl().upper().replace("\n", "\r"),
+    "binary.stl": b"solid" + BOTH.export(None, "stl")[5:],
     "text.ply": PLY,
     "nested.glb": glb(),
     "centimetres.dae": dae_in_centimetres(),
@@ -85,6 +86,7 @@ WHOLE = {
 PARTIAL = {
     "last solid.stl": (without_last_lines(ascii_stl(), 10), "cut off"),
     "last line.stl": (without_last_lines(ascii_stl(), 1), "cut off"),
+    "binary.stl": (BOTH.export(None, "stl")[:-50], "cut off"),
     "first solid.stl": (ascii_stl().replace("endsolid near\n", ""), "cut off"),
     "lost corners.stl": (ascii_stl().replace("vertex", "vortex", 3), "three corners"),
     "last faces.obj": (without_last_lines(obj(relative=False), 12), "cut off"),
