@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from flows.workspace.root import PARAMS
 from pdl.controller import Controller
@@ -10,10 +11,19 @@ from pdl.storage.files import write_text
 from pdl.storage.text import read_yaml
 from pdl.urdf.export import identified_urdf
 from pdl.urdf.locating import setting_file
+from pdl.urdf.macros import Arguments
 
 
-def _workspace_urdf(folder: Path) -> tuple[Path, tuple[str, ...]] | None:
-    """`robot.urdf` and `robot.packages` of the nearest workspace at or above a folder."""
+class _Original(NamedTuple):
+    """A workspace's `robot.urdf`, `robot.packages` and `robot.xacro_args`."""
+
+    path: Path
+    packages: tuple[str, ...]
+    arguments: Arguments
+
+
+def _workspace_urdf(folder: Path) -> _Original | None:
+    """That of the nearest workspace at or above a folder."""
     for root in (folder, *folder.parents):
         if (root / PARAMS).is_file():
             robot = read_yaml(root / PARAMS).get("robot")
@@ -21,8 +31,10 @@ def _workspace_urdf(folder: Path) -> tuple[Path, tuple[str, ...]] | None:
                 return None
             listed = robot.get("packages")
             packages = tuple(str(root / str(p)) for p in listed) if isinstance(listed, list) else ()
+            arguments = given if isinstance(given := robot.get("xacro_args"), dict) else {}
             with suppress(InputError):  # a package that is gone
-                return root / setting_file(name, packages, "robot.urdf"), packages
+                path = root / setting_file(name, packages, "robot.urdf")
+                return _Original(path, packages, arguments)
             return None
     return None
 
@@ -60,13 +72,13 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
     model, text = controller.estimator.model, None
     notes = ["URDF has no tag for rotors, offsets or motor gains: each joint has them in a comment"]
     found = filter(None, map(_workspace_urdf, (folder.resolve(), Path.cwd())))
-    for original, packages in dict.fromkeys(found):
+    for original, packages, arguments in {one.path: one for one in found}.values():
         if original.resolve() == target.resolve():
             raise InputError(
                 f"--urdf: {target} is robot.urdf, which is never changed. Name another."
             )
         try:
-            text = text or identified_urdf(original, model, packages)
+            text = text or identified_urdf(original, model, packages, arguments)
         except InputError as error:
             notes.append(str(error))
     if not text:

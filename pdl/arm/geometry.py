@@ -36,6 +36,10 @@ def urdf_path(robot: RobotParams) -> Path:
     return setting_file(robot.urdf, robot.packages, "robot.urdf")
 
 
+def _collisions(robot: RobotParams) -> Collisions:
+    return Collisions(urdf_path(robot), robot.packages, robot.xacro_args)
+
+
 def _links(description: ArmDescription) -> list[str]:
     return [link.attrib["name"] for link in ET.fromstring(description["urdf"]).findall("link")]
 
@@ -82,7 +86,7 @@ def _disabled(robot: RobotParams, description: ArmDescription) -> set[frozenset[
     if not robot.srdf:
         return set()
     path = setting_file(robot.srdf, robot.packages, "robot.srdf")
-    return disabled_pairs(path, _links(description), robot.packages)
+    return disabled_pairs(path, _links(description), robot.packages, robot.xacro_args)
 
 
 def _listed(pairs: Iterable[tuple[str, str]]) -> str:
@@ -140,7 +144,7 @@ def _remarks(
 def describe_geometry(params: ArmParams, description: ArmDescription) -> Geometry:
     """`description` is the rest of the arm's, with the cleaned URDF."""
     robot, guarded = params.robot, _guarded(params.robot, description)
-    collisions = Collisions(urdf_path(robot), robot.packages)
+    collisions = _collisions(robot)
     if not (shaped := _shaped(robot, collisions, guarded)):
         raise InputError(
             f"{collisions.path}: none of {guarded} has a <collision>, so there is no shape to "
@@ -162,7 +166,7 @@ def true_parts(robot: RobotParams, links: Iterable[str]) -> dict[str, list[Part]
     from pdl.shapes.meshes import triangles
     from pdl.shapes.robot import as_parts
 
-    collisions = Collisions(urdf_path(robot), robot.packages)
+    collisions = _collisions(robot)
     found: dict[str, list[Part]] = {}
     for link in links:
         own = as_parts(_own_spheres(robot, link))
@@ -180,7 +184,7 @@ def _apart(robot: RobotParams, description: ArmDescription) -> list[tuple[str, s
     """The pairs that must not touch: those that are guarded, and those thought never to."""
     from pdl.shapes.robot import verdicts
 
-    collisions = Collisions(urdf_path(robot), robot.packages)
+    collisions = _collisions(robot)
     judged = verdicts(description["urdf"], _shaped(robot, collisions, description["shapes"]))
     never = [links for links, verdict in judged.items() if verdict.touch == "never"]
     guarded = [(pair["links"][0], pair["links"][1]) for pair in description["pairs"]]

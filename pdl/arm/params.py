@@ -40,7 +40,10 @@ class RobotParams(Section):
     rotor_inertia: NonNegative | list[NonNegative] = Field(
         0.0, description="kg m², at each motor's joint: one, or one each"
     )
-    packages: list[str] = Field([], description="folders in which package://NAME is FOLDER/NAME")
+    packages: list[str] = Field([], description="folders that hold its packages, at any depth")
+    xacro_args: dict[str, str | bool | int | float] = Field(
+        {}, description="arguments for a xacro file, such as {ur_type: ur5e}"
+    )
     srdf: str | None = Field(None, description="pairs of links that self_collision leaves out")
     shapes: dict[str, LinkShapes] = Field(
         {}, description="spheres of your own, by link, for a tool or a held object"
@@ -224,5 +227,5 @@ class ArmParams(Params):
         robot, listed = self.robot, [getattr(b, "links", None) or [] for b in self.barriers]
         every = "all" in listed or any(isinstance(b, SelfCollisionParams) for b in self.barriers)
         links = None if every else [link for names in listed for link in names]
-        described = robot_files(robot.urdf, robot.srdf, robot.packages, links)
+        described = robot_files(robot.urdf, robot.srdf, robot.packages, links, robot.xacro_args)
         return super().files() + described + plugin_files(self.nominal.kind, *custom)

@@ -131,7 +131,7 @@ class Arm(System):
     def describe(cls, params: ArmParams) -> ArmDescription:
         params.learner.check_command(params.robot.command)
         path = urdf_path(params.robot)
-        urdf = read_urdf(path, params.robot.packages)
+        urdf = read_urdf(path, params.robot.packages, params.robot.xacro_args)
         actuated = _choose_joints(urdf, params, path)
         urdf = lock_others(urdf, actuated + params.robot.passive)
         check_ranges(urdf, path)

@@ -13,6 +13,7 @@ from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.urdf.locating import Locator
+from pdl.urdf.macros import NO_ARGUMENTS, Arguments
 from pdl.urdf.reading import end_link, parse_robot, read_expanded
 
 LARGEST_LINK = 20.0
@@ -85,9 +86,11 @@ def _part(collision: ET.Element, locator: Locator, where: str) -> Part:
 class Collisions:
     """The collision geometry of a URDF's links. Each link's is checked when it is asked for."""
 
-    def __init__(self, path: Path, packages: Sequence[str] = ()) -> None:
+    def __init__(
+        self, path: Path, packages: Sequence[str] = (), arguments: Arguments = NO_ARGUMENTS
+    ) -> None:
         self.path, self.locator = path, Locator(packages, path)
-        robot = parse_robot(read_expanded(path, self.locator), path)
+        robot = parse_robot(read_expanded(path, self.locator, arguments), path)
         self._links = {link.get("name", ""): link for link in robot.findall("link")}
         self.links = list(self._links)
         self.movable = {
@@ -110,10 +113,13 @@ class Collisions:
 
 
 def disabled_pairs(
-    path: Path, links: Collection[str], packages: Sequence[str] = ()
+    path: Path,
+    links: Collection[str],
+    packages: Sequence[str] = (),
+    arguments: Arguments = NO_ARGUMENTS,
 ) -> set[frozenset[str]]:
     """The pairs of links whose collisions an SRDF disables."""
-    robot = parse_robot(read_expanded(path, Locator(packages, path)), path, "an SRDF")
+    robot = parse_robot(read_expanded(path, Locator(packages, path), arguments), path, "an SRDF")
     if robot.find("link/inertial") is not None or robot.find("joint/parent") is not None:
         raise InputError(f"{path}: is a URDF. Give robot.srdf the robot's SRDF, or null.")
 

@@ -14,6 +14,7 @@ from pdl.exceptions import InputError
 from pdl.urdf.editing import lock_others
 from pdl.urdf.elements import read_tensor, tensor_attributes, words
 from pdl.urdf.locating import Locator
+from pdl.urdf.macros import NO_ARGUMENTS, Arguments
 from pdl.urdf.reading import clean_urdf, read_expanded
 from pdl.urdf.sharing import share
 
@@ -36,7 +37,12 @@ _SINGLE = {
 """Children of which ROS reads the first, and MuJoCo refuses a second."""
 
 
-def identified_urdf(original: Path | str, model: Model, packages: Sequence[str] = ()) -> str:
+def identified_urdf(
+    original: Path | str,
+    model: Model,
+    packages: Sequence[str] = (),
+    arguments: Arguments = NO_ARGUMENTS,
+) -> str:
     """The URDF `original`, a file or its text, with `model`'s inertias and friction in it.
 
     Meshes, comments and other tags stay. A joint that the model locks stays free, and the dynamics
@@ -45,7 +51,7 @@ def identified_urdf(original: Path | str, model: Model, packages: Sequence[str] 
     """
     source = original if isinstance(original, Path) else "the URDF"
     if isinstance(original, Path):
-        original = read_expanded(original, Locator(packages, original))
+        original = read_expanded(original, Locator(packages, original), arguments)
     text = original.strip()
     cleaned = clean_urdf(text, source)
     nominal = Model(lock_others(cleaned, model.joints))

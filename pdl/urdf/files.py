@@ -6,11 +6,16 @@ from collections.abc import Collection, Sequence
 from pdl.exceptions import InputError
 from pdl.urdf.collision import Collisions
 from pdl.urdf.locating import Locator, setting_file
+from pdl.urdf.macros import NO_ARGUMENTS, Arguments
 from pdl.urdf.reading import read_expanded
 
 
 def robot_files(
-    urdf: str | None, srdf: str | None, packages: Sequence[str], links: Collection[str] | None
+    urdf: str | None,
+    srdf: str | None,
+    packages: Sequence[str],
+    links: Collection[str] | None,
+    arguments: Arguments = NO_ARGUMENTS,
 ) -> list[str]:
     """Every file that the `robot` settings lead to, with the meshes of `links` (None for all).
 
@@ -21,7 +26,7 @@ def robot_files(
         if urdf:
             path = setting_file(urdf, packages, "robot.urdf")
             found.append(urdf if "://" not in urdf else str(path))
-            collisions = Collisions(path, packages)
+            collisions = Collisions(path, packages, arguments)
             for link in collisions.links if links is None else links:
                 with contextlib.suppress(InputError):
                     collisions.parts(link)
@@ -30,6 +35,6 @@ def robot_files(
         if srdf:
             path = setting_file(srdf, packages, "robot.srdf")
             found.append(srdf if "://" not in srdf else str(path))
-            read_expanded(path, locator := Locator(packages, path))
+            read_expanded(path, locator := Locator(packages, path), arguments)
             found += map(str, locator.used)
     return list(dict.fromkeys(found))

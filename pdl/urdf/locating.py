@@ -4,13 +4,17 @@ import os
 import re
 import sysconfig
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from urllib.parse import unquote
 
 from pdl.exceptions import InputError
 
 _PACKAGE = "package://"
+_MANIFEST = "package.xml"
+_IGNORE_MARKS = {"COLCON_IGNORE", "CATKIN_IGNORE", "AMENT_IGNORE"}
 _FILE = "file://"
 _FIND = re.compile(r"^(?:file://)?\$\(find ([^)]+)\)")
 
@@ -33,6 +37,27 @@ def _declared_name(manifest: Path) -> str | None:
         return None
 
 
+def _manifests(top: Path) -> Iterator[Path]:
+    """Each package.xml at or under a folder, the shallowest first. As for colcon, the search does
+    not enter a package, or a folder that is marked to be ignored."""
+    pending, seen = deque([top]), set()
+    while pending:
+        folder = pending.popleft()
+        if (real := os.path.realpath(folder)) in seen:  # a loop of symbolic links
+            continue
+        seen.add(real)
+        try:
+            with os.scandir(folder) as listing:
+                entries = {entry.name: entry.is_dir() for entry in listing}
+        except OSError:
+            continue
+        if _MANIFEST in entries:
+            yield folder / _MANIFEST
+        elif folder == top or _IGNORE_MARKS.isdisjoint(entries):
+            inner = (name for name, is_folder in entries.items() if is_folder)
+            pending += [folder / name for name in sorted(inner) if not name.startswith(".")]
+
+
 def _portable(path: Path, description: Path | None) -> Path:
     """From the working folder, if it would move with that and a description named from there."""
     plain = os.path.abspath(path)
@@ -47,8 +72,9 @@ def _portable(path: Path, description: Path | None) -> Path:
 class Locator:
     """Finds files for one description, and remembers in `used` each one that it rests on.
 
-    A package is looked for in `packages`, then in and beside each folder above the description,
-    and last among the installed ones.
+    A package is known by its folder's name or by its package.xml. It is looked for in `packages`,
+    then in and beside each folder above the description, then at any depth under `packages`, and
+    last among the installed ones.
     """
 
     def __init__(self, packages: Sequence[str] = (), description: Path | None = None) -> None:
@@ -56,17 +82,26 @@ class Locator:
         self._description = description
         self.used: list[Path] = []
 
+    def _declaring(self, name: str, manifests: Iterable[Path]) -> Iterator[Path]:
+        for manifest in manifests:
+            if _declared_name(manifest) == name:
+                self.note(manifest)
+                yield manifest.parent
+
     def _candidates(self, name: str) -> Iterator[Path]:
         for folder in self._packages:
+            if not os.path.isfile(folder / name / _MANIFEST):  # a repository named as its package
+                yield from self._declaring(name, _manifests(folder / name))
             yield folder / name
         above = [] if self._description is None else self._description.resolve().parents
         for folder in (*self._packages, *above):
             if folder.name == name:
                 yield folder
-            elif _declared_name(folder / "package.xml") == name:
-                self.note(folder / "package.xml")
-                yield folder
+            else:
+                yield from self._declaring(name, [folder / _MANIFEST])
             yield folder / name
+        for folder in self._packages:
+            yield from self._declaring(name, _manifests(folder))
         for folder in _installed_folders():
             yield folder / name
 
@@ -83,7 +118,7 @@ class Locator:
                 return folder
         raise InputError(
             f"{where}: package `{name}` is not found. "
-            f"Add the folder that holds `{name}/` to robot.packages in params.yaml."
+            "Add a folder that holds it, at any depth, to robot.packages in params.yaml."
         )
 
     def file(self, name: str, where: str) -> Path:
@@ -92,18 +127,18 @@ class Locator:
         if text.startswith(_PACKAGE):
             package, _, inner = text.removeprefix(_PACKAGE).partition("/")
             first = self.package(package, f"{where}: {name}")
-            folders, text = [first, *self._candidates(package)], inner.lstrip("/")
+            folders, text = chain([first], self._candidates(package)), inner.lstrip("/")
         elif "://" in text and not text.startswith(_FILE):
             raise InputError(f"{where}: {name} is not a file. Use a path, file:// or package://.")
         else:
-            folders = [self._description.parent if self._description else Path()]
-            text = text.removeprefix(_FILE)
+            first = self._description.parent if self._description else Path()
+            folders, text = chain([first]), text.removeprefix(_FILE)
         for folder in folders:
             for path in (folder / text, folder / unquote(text)):
                 if os.path.isfile(path):
                     return self.note(path)
         raise InputError(
-            f"{where}: {name} is missing: there is no file {folders[0] / text}. "
+            f"{where}: {name} is missing: there is no file {first / text}. "
             "Restore it, or correct the path or robot.packages."
         )
 

@@ -15,7 +15,7 @@ from pdl.settings.schema import nearest
 from pdl.storage.text import read_text
 from pdl.urdf.elements import clean_joint, clean_link, make_fixed
 from pdl.urdf.locating import Locator
-from pdl.urdf.macros import expand, is_xacro
+from pdl.urdf.macros import NO_ARGUMENTS, Arguments, check_arguments, expand, is_xacro
 
 MAX_BYTES = 4 * 1024 * 1024
 MAX_LINKS = 200
@@ -30,15 +30,20 @@ _OTHER_FORMATS = {
 }
 
 
-def read_urdf(path: Path, packages: Sequence[str] = ()) -> str:
+def read_urdf(path: Path, packages: Sequence[str] = (), arguments: Arguments = NO_ARGUMENTS) -> str:
     """The cleaned text of a URDF or xacro file."""
-    return clean_urdf(read_expanded(path, Locator(packages, path)), path)
+    text = read_expanded(path, locator := Locator(packages, path), arguments)
+    if arguments:
+        check_arguments(arguments, path, locator.used)
+    return clean_urdf(text, path)
 
 
-def read_expanded(path: Path, locator: Locator) -> str:
+def read_expanded(path: Path, locator: Locator, arguments: Arguments = NO_ARGUMENTS) -> str:
     """The whole text of a URDF file, or of the URDF that a xacro file stands for."""
     text = read_xml(path).strip()
-    return expand(text, path, locator) if is_xacro(text) and "<!ENTITY" not in text else text
+    if is_xacro(text) and "<!ENTITY" not in text:
+        return expand(text, path, locator, arguments)
+    return text
 
 
 def read_xml(path: Path) -> str:
