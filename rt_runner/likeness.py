@@ -16,7 +16,7 @@ _POSES = 8
 """Kinematics are analytic, so two robots that differ anywhere differ at almost every pose."""
 _OWN_BUSINESS = ("urdf", "torque_limit", "rotor_inertia", "period", "shapes", "left_out")
 """Compared by other means, or what a controller may believe differently from the workspace."""
-_TELLING_KEYS = {"frame", "links"}
+_TELLING_KEYS = {"frame", "links", "clearance"}
 """A barrier that has one of these, and did not before, guards something else."""
 
 

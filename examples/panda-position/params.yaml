@@ -9,7 +9,7 @@ robot:
 filter: {rate: 125}
 barriers:
   - {kind: half_space, frame: panda_hand, point: [0.5, 0, 0], normal: [-1, 0, 0]}
-  - {kind: joint_limits}
+  - {kind: joint_limits, clearance: 0.02}
   - {kind: joint_speeds}
 motion:
   excite: 20

@@ -9,7 +9,7 @@ barriers:
   - {kind: half_space, links: all, point: [0, 0, 0], normal: [0, 0, 1]}
   - {kind: sphere, links: all, center: [0.4, 0.4, 0.4], radius: 0.1, keep: outside}
   - {kind: self_collision}
-  - {kind: joint_limits}
+  - {kind: joint_limits, clearance: 0.02}
   - {kind: joint_speeds}
 motion:
   seconds: 1.5

@@ -10,7 +10,7 @@ robot:
 filter: {rate: 30}
 barriers:
   - {kind: half_space, links: all, point: [0, 0, 0], normal: [0, 0, 1]}
-  - {kind: joint_limits}
+  - {kind: joint_limits, clearance: 0.005}
 motion:
   excite: 20
   waypoints: [[0.0, -0.4, 0.0, 0.2, 0.0, 0.8]]

@@ -9,7 +9,7 @@ robot:
 filter: {rate: 500}
 barriers:
   - {kind: half_space, frame: tool0, point: [0, 0, 0.25], normal: [0, 0, 1]}
-  - {kind: joint_limits}
+  - {kind: joint_limits, clearance: 0.02}
   - {kind: joint_speeds}
 motion:
   excite: 20

@@ -53,10 +53,14 @@ def _joint_barrier(system: System, spec: Spec, field: str) -> Barrier:
         return JointSpeeds(model, joints, values("limit", _SPEED_SHARE * system.speed_limit))
     span = system.upper - system.lower
     clear = _RANGE_KEPT_CLEAR * np.where(span < UNBOUNDED / 2, span, 2 * np.pi)
+    if "clearance" in spec:
+        clear[chosen] = per_joint(spec["clearance"], len(joints), f"{field}.clearance")
     lower, upper = values("lower", system.lower + clear), values("upper", system.upper - clear)
-    if (lower >= upper).any():
-        raise InputError(f"params.yaml: {field}: the range is empty. Keep lower below upper.")
-    return JointLimits(model, joints, lower, upper)
+    for name in np.array(joints)[lower >= upper]:
+        fix = "Lower `clearance`" if "clearance" in spec else "Keep lower below upper"
+        raise InputError(f"params.yaml: {field}: the range is empty for joint `{name}`. {fix}.")
+    kept_clear = [clear[chosen] * (spec[side] is None) for side in ("lower", "upper")]
+    return JointLimits(model, joints, lower, upper, np.concatenate(kept_clear))
 
 
 def build_barrier(system: System, description: ArmDescription, spec: Spec, field: str) -> Barrier:

@@ -57,11 +57,17 @@ def _check_waypoints(system: System, waypoints: list[list[float]]) -> None:
                     f"{where}: joint `{name}` is at {value}. "
                     f"Keep it in [{low:g}, {high:g}], in radians or metres."
                 )
-    start, still = np.array(waypoints[0]), np.zeros(len(joints))
-    h = extend(system.barriers, 1.0, start, still, system.resting_context).h
-    if h.min() < -_ON_BOUNDARY:
-        row = system.barrier_rows[int(h.argmin())]
-        depth = f"{-h.min():.3g} {row.unit or ''}".strip()
+
+
+def _check_start(system: System, start: Array, may_rest: bool) -> None:
+    """`may_rest` admits a joint between its barrier and its end stop."""
+    h = extend(system.barriers, 1.0, start, np.zeros_like(start), system.resting_context).h
+    room = h.copy()
+    for barrier, rows in zip(system.barriers, system.row_slices, strict=True):
+        room[rows] += may_rest * barrier.rest_depth
+    if room[worst := int(room.argmin())] < -_ON_BOUNDARY:
+        row = system.barrier_rows[worst]
+        depth = f"{-h[worst]:.3g} {row.unit or ''}".strip()
         raise InputError(
             f"params.yaml: motion.waypoints[0]: is {depth} past `{row.name}`. "
             "Start the motion inside every barrier."
@@ -88,7 +94,7 @@ def _excitation(system: System, params: ArmParams, duration: float) -> ArmTask:
     random = np.random.default_rng(params.seed)
     if waypoints := params.motion.waypoints:
         _check_waypoints(system, waypoints[:1])
-        start = np.array(waypoints[0])
+        _check_start(system, start := np.array(waypoints[0]), may_rest=False)
     else:
         start = find_start(system, random)
     passages = design(Envelope(system, start), duration, random)
@@ -108,4 +114,5 @@ def plan(system: System, params: ArmParams) -> ArmTask:
             "Set motion.excite to its length in seconds, such as 20, or give motion.waypoints."
         )
     _check_waypoints(system, motion.waypoints)
+    _check_start(system, np.array(motion.waypoints[0]), may_rest=True)
     return _task(motion.waypoints, motion.seconds)

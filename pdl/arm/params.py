@@ -77,6 +77,19 @@ class JointLimitParams(Section):
     joints: list[str] | None = Field(None, min_length=1)
     lower: float | list[float] | None = None
     upper: float | list[float] | None = None
+    clearance: NonNegative | list[NonNegative] | None = Field(
+        None, description="rad or m kept inside the URDF's range; null is 3% of it"
+    )
+
+    @model_validator(mode="after")
+    def _clearance_counts(self) -> "JointLimitParams":
+        if None not in (self.lower, self.upper, self.clearance):
+            raise ValueError("`clearance` does nothing beside `lower` and `upper`. Remove it.")
+        return self
+
+    def stored(self) -> dict[str, Any]:
+        """As a controller keeps it. An unset clearance is left out, so older checksums stand."""
+        return self.model_dump(exclude={"clearance"} if self.clearance is None else None)
 
 
 class JointSpeedParams(Section):

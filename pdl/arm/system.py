@@ -23,7 +23,7 @@ from pdl.arm.nominal import (
     along_waypoints,
     default_gains,
 )
-from pdl.arm.params import ArmParams, ObstacleParams
+from pdl.arm.params import ArmParams, JointLimitParams, ObstacleParams
 from pdl.arrays import Array, Mask
 from pdl.barriers.joints import position_unit
 from pdl.barriers.specs import resting_context
@@ -147,7 +147,9 @@ class Arm(System):
             "rotor_inertia": params.robot.rotor_inertia,
             "nominal": params.nominal.model_dump(),
             "barriers": [
-                barrier.stored() if isinstance(barrier, ObstacleParams) else barrier.model_dump()
+                barrier.stored()
+                if isinstance(barrier, ObstacleParams | JointLimitParams)
+                else barrier.model_dump()
                 for barrier in params.barriers
             ],
         }

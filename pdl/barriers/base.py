@@ -28,6 +28,8 @@ class Barrier(ABC):
     """k inequalities h ≥ 0. Extend `PositionBarrier` or `VelocityBarrier`."""
 
     relative_degree: ClassVar[int]
+    rest_depth: Array | float = 0.0
+    """How far past each row, in its unit, a motion may start: as at a joint's end stop."""
 
     def __init__(self, model: Model) -> None:
         self.model = model

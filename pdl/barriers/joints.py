@@ -32,10 +32,21 @@ def position_unit(model: Model, joint: str) -> str:
 
 
 class JointLimits(PositionBarrier):
-    """h = [q − lower; upper − q] for the chosen joints, in rad or m."""
+    """h = [q − lower; upper − q] for the chosen joints, in rad or m.
 
-    def __init__(self, model: Model, joints: Sequence[str], lower: Array, upper: Array) -> None:
+    `clearance` is how far each row lies inside the joint's own limit, where a robot may rest.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        joints: Sequence[str],
+        lower: Array,
+        upper: Array,
+        clearance: Array | float = 0.0,
+    ) -> None:
         super().__init__(model)
+        self.rest_depth = clearance
         self.rows, self.offset = _both_signs(model, joints), np.concatenate([-lower, upper])
         self._joints = joints
 

@@ -34,3 +34,10 @@ def test_each_motor_may_have_its_own_rotor():
     np.testing.assert_allclose(added, np.diag([0.1, 0, 0.2, 0.3]), atol=1e-12)
     with pytest.raises(InputError, match=r"robot\.rotor_inertia: has 3 values. Give one, or 4"):
         system_for(settings("arm", {"robot.rotor_inertia": [0.1, 0.2, 0.3]}))
+
+
+def test_a_motion_may_start_at_an_end_stop_but_not_past_a_limit_of_the_users():
+    at_stop = {"motion.waypoints.0": [0, -1, float(system_for(settings("arm")).upper[2]), 0]}
+    assert task(at_stop | {"barriers": [{"kind": "joint_limits"}]})["start"][1] == -1
+    with pytest.raises(InputError, match="past `barriers.0. joint_limits elbow upper`"):
+        task(at_stop | {"barriers": [{"kind": "joint_limits", "upper": 2.0}]})
