@@ -127,8 +127,9 @@ def _check_start(system: System, task: Mapping[str, Any]) -> None:
         return  # it has no resting context of its own, so only the plant knows the context
     q, dq = np.reshape(task["start"], (2, -1))
     for index, barrier in enumerate(system.barriers):
-        worst = np.min(barrier.evaluate(q, dq, system.resting_context)[0])
-        if not worst >= -_START_DEPTH:
+        h = np.asarray(barrier.evaluate(q, dq, system.resting_context)[0])
+        if (beyond := ~(h + barrier.rest_depth >= -_START_DEPTH)).any():
+            worst = h[beyond].min()
             raise InputError(
                 f"the task starts beyond the controller's barriers[{index}], at h = {worst:.3g}. "
                 "Start on its safe side."

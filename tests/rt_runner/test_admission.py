@@ -121,6 +121,12 @@ def test_a_start_beyond_a_named_obstacle_is_refused():
         fitted(settings("arm", {"barriers": [wall | {"point": [0.7, 0, 0]}]}))
 
 
+def test_a_start_at_an_end_stop_is_admitted():
+    stop = float(system_for(settings("arm")).upper[2])
+    changes = {"barriers": [{"kind": "joint_limits"}], "motion.waypoints.0": [0, -1, stop, 0]}
+    assert fitted(settings("arm", changes)) == []
+
+
 def test_a_changed_shape_is_refused_and_a_new_one_is_a_changed_setting():
     def guarding(barrier, **radii):
         shapes = {k: {"spheres": [{"center": [0, 0, 0], "radius": r}]} for k, r in radii.items()}
