@@ -39,5 +39,5 @@ def test_each_motor_may_have_its_own_rotor():
 def test_a_motion_may_start_at_an_end_stop_but_not_past_a_limit_of_the_users():
     at_stop = {"motion.waypoints.0": [0, -1, float(system_for(settings("arm")).upper[2]), 0]}
     assert task(at_stop | {"barriers": [{"kind": "joint_limits"}]})["start"][1] == -1
-    with pytest.raises(InputError, match="past `barriers.0. joint_limits elbow upper`"):
+    with pytest.raises(InputError, match=r"past `barriers\[0\] joint_limits elbow upper`"):
         task(at_stop | {"barriers": [{"kind": "joint_limits", "upper": 2.0}]})
