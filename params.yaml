@@ -103,6 +103,10 @@ stress:  # `pdl stress`, for fixed-base robots
   payload: 0.0  # kg, the most that is added at the last link
   delay: 0.0  # s, the most that is added to the plant's
   obstacle_speed: 0.5  # m/s at which named spheres pass the robot; 0 leaves them
+  blocked: 1.0  # s, the longest that a joint is blocked
+  missed_calls: 3  # the most that are missed in a row
+  target_noise: 0.01  # rad or m, the deviation of a noisy harmless target
+  swing: 0.8  # rad or m that a harmless target moves; 0 runs none
   gate: 0  # trials that a campaign's new controller must all hold
 
 robot:  # the nominal model

@@ -24,6 +24,7 @@ def stress(
     """Try to break a controller with hostile commands, in simulation."""
     from flows.console import print_json, print_table
     from flows.stress.tally import Tally, barrier_table, headline
+    from flows.stress.variation_tally import VariationTally, variation_headline, variation_tables
     from flows.studies import stress as study
     from flows.studies.cluster import Cluster
     from flows.workspace.preflight import checked_params
@@ -37,10 +38,14 @@ def stress(
     if as_json:
         return print_json(summary)
     figures, worst = cast(Tally, summary), summary["worst"]
-    title, headings, rows = barrier_table(figures)
-    print(f"{title}:")
-    print_table(headings, rows)
-    print(f"\n{headline(figures)}.\nplants: {summary['plants']}, varied as `stress` says")
+    besides = cast(VariationTally, summary)
+    for title, headings, rows in (barrier_table(figures), *variation_tables(besides)):
+        print(f"{title}:")
+        print_table(headings, rows)
+        print()
+    for sentence in (headline(figures), *variation_headline(besides)):
+        print(f"{sentence}.")
+    print(f"plants: {summary['plants']}, varied as `stress` says")
     for caution in summary["cautions"]:
         print(f"note: {caution}")
     fault = f"; {worst['fault']}" if worst["fault"] else ""

@@ -1,6 +1,7 @@
 """Some of a stress test's trials, in a worker's process."""
 
 from flows.stress.trials import Rig, Verdict
+from flows.stress.variations import Variation, variations
 from flows.workspace.runs import FORMAT_VERSION, Run
 from pdl.controller import Controller
 from pdl.settings.params import Params
@@ -16,13 +17,22 @@ def batch_tags(numbers: range) -> dict[str, int]:
 
 
 def run_batch(run: Run, params: Params, controller: Controller) -> None:
-    """Run the trials that the run's tags name, and keep their verdicts."""
+    """Run the trials that the run's tags name and their variations, and keep the verdicts."""
     first, count = (run.record["tags"][key] for key in ("first_trial", "trials"))
-    verdicts = Rig(params, controller).verdicts(range(first, first + count))
-    content = {"format_version": FORMAT_VERSION, "verdicts": [v._asdict() for v in verdicts]}
+    rig, numbers = Rig(params, controller), range(first, first + count)
+    content = {
+        "format_version": FORMAT_VERSION,
+        "verdicts": [verdict._asdict() for verdict in rig.verdicts(numbers)],
+        "variations": [variation.as_json() for variation in variations(rig, numbers)],
+    }
     write_json(run.folder / _FILE, content)
 
 
 def read_verdicts(run: Run) -> list[Verdict]:
     """What `run_batch` kept."""
     return [Verdict(**fields) for fields in read_json(run.folder / _FILE)["verdicts"]]
+
+
+def read_variations(run: Run) -> list[Variation]:
+    """Likewise."""
+    return [Variation.from_json(fields) for fields in read_json(run.folder / _FILE)["variations"]]

@@ -4,17 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flows.stress.disturbances import Blockable
 from pdl.arrays import Array
 from pdl.estimators.servo import Response, sag, stored_sag
 from pdl.filtering.servo.track import Commanding, Track
 from pdl.settings.sections.plant import PlantParams
-from rt_runner.plants.base import Plant, PlantSetup, Reading
+from rt_runner.plants.base import PlantSetup, Reading
 
 AS_LEARNED = PlantParams(coulomb_friction=1.0)
 """A trial's friction is then a multiple of the learned dead band."""
 
 
-class ModelledServos(Plant):
+class ModelledServos(Blockable):
     """Heavier links sag more and answer later, and stronger motors less. A payload is not felt."""
 
     simulated = True
@@ -38,10 +39,15 @@ class ModelledServos(Plant):
         (q, dq), delay = np.reshape(self.setup.task["start"], (2, -1)), self._response.delay
         self._track = Track.steady(q, dq, delay, int(delay.max() / self.setup.period) + 1)
         self._ticks = 0
+        self._lower, self._upper = np.full(len(q), -np.inf), np.full(len(q), np.inf)
+
+    def confine(self, joint: int, lower: float = -np.inf, upper: float = np.inf) -> None:
+        self._lower[joint], self._upper[joint] = lower, upper
+        self._track.position = np.clip(self._track.position, self._lower, self._upper)
 
     def read(self) -> Reading:
         track, delay, period = self._track, self._response.delay, self.setup.period
-        q = track.delayed(delay, period)
+        q = np.clip(track.delayed(delay, period), self._lower, self._upper)
         dq = track.speeds[(delay / period).astype(int), np.arange(len(q))]
         context = self.setup.system.resting_context
         return Reading(self._ticks * period, q, dq, context, truth=np.concatenate([q, dq]))
@@ -51,7 +57,8 @@ class ModelledServos(Plant):
         carried = response.offset + sag(self.setup.system.model, self._weights, track.position)
         commanding = Commanding.of(track, response.law(self.command), carried, period)
         friction = np.clip(u - commanding.at_rest, -response.dead_band, response.dead_band)
-        track.advance(commanding.speed(u - friction), period)
+        room = (self._lower - track.position) / period, (self._upper - track.position) / period
+        track.advance(np.clip(commanding.speed(u - friction), *room), period)
         self._ticks += 1
 
     def stop(self) -> None:

@@ -1,14 +1,14 @@
 """One motion of a simulated plant under a filter, in this process and as fast as it will go."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Collection
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdl.arrays import Array
-from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
+from pdl.systems.base import System
 from rt_runner.plants.base import Plant
 from rt_runner.plants.divergence import SimulationDiverged
 
@@ -16,6 +16,17 @@ Command = Callable[[float, Array], Array]
 """The nominal input at a time and a measured state."""
 Scene = Callable[[Array], Array]
 """The context at each of some times."""
+
+
+class Tick(Protocol):
+    """What a simulation needs of a `SafetyFilter`."""
+
+    system: System
+    flags: int
+
+    def reset(self) -> None: ...
+
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float, /) -> Array: ...
 
 
 class Recording(NamedTuple):
@@ -35,14 +46,16 @@ class Recording(NamedTuple):
 
 def simulate(
     plant: Plant,
-    tick: SafetyFilter,
+    tick: Tick,
     command: Command,
     seconds: float,
     scene: Scene | None = None,
+    missed: Collection[int] = (),
 ) -> Recording:
     """Run a plant that reports its true state. No monitor stops it, so all that happens is seen.
 
-    Without a `scene`, obstacles rest.
+    Without a `scene`, obstacles rest. At the `missed` ticks the filter is not called, and the
+    plant keeps its last command.
     """
     period, model = plant.setup.period, tick.system.model
     count, joints = round(seconds / period) + 1, model.nq
@@ -56,10 +69,14 @@ def simulate(
     for row, x in enumerate(states):
         reading = plant.read()
         x[:joints], x[joints:], truth[row] = reading.q, reading.dq, reading.truth
-        inputs[row] = u = tick(x, command(reading.t, x), contexts[row], reading.t)
-        flags[row] = tick.flags
+        wanted = command(reading.t, x)
+        if row in missed:
+            inputs[row] = inputs[row - 1]
+        else:
+            inputs[row] = tick(x, wanted, contexts[row], reading.t)
+            flags[row] = tick.flags
         try:
-            plant.apply(u)
+            plant.apply(inputs[row])
         except SimulationDiverged:
             broke_off = "the simulation diverged"
         if tick.flags & non_finite:

@@ -1,6 +1,6 @@
 """Run and judge hostile trials. The seed and a trial's number decide all of it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,12 +9,13 @@ import pandas as pd
 
 from flows.stages.meshes import mesh_figures
 from flows.stress.commands import COMMANDS
+from flows.stress.disturbances import Obstructed, Obstruction
 from flows.stress.passing import Passing
 from flows.stress.plants import draw_plant, draw_start
 from flows.stress.simulate import Recording, simulate
 from flows.stress.twin import Twin
 from pdl.arm.params import ArmParams
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.controller import Controller
 from pdl.data.tables import write_table
 from pdl.evaluation.metrics import good_rows, measure
@@ -22,6 +23,7 @@ from pdl.exceptions import InputError
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
+from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import system_for
 from rt_runner.plants.base import PlantSetup
 
@@ -44,6 +46,8 @@ class Verdict(NamedTuple):
     """Which link that was, and from what."""
     lanes: int = 0
     """How many balls passed."""
+    jolted: bool = False
+    """Whether a speed was passed just after an obstruction's jolt, which fails no trial."""
 
     @property
     def touched(self) -> bool:
@@ -81,49 +85,73 @@ class Rig:
             )
         self.twin = Twin.of(params, controller)
         self._truth = system.truth(params)
-        self._known = np.array(own.task(params)["start"][: system.model.nq])
-        self._tick = build_filter(controller, params.runner.tick)
+        self.known = np.array(own.task(params)["start"][: system.model.nq])
+        self.tick = build_filter(controller, params.runner.tick)
         by_degree = {1: params.stress.speed_tolerance, 2: params.stress.tolerance}
         self._tolerances = np.array([by_degree[degree] for degree in system.barrier_degrees()])
 
-    def _limit_passed(self, truth: Array) -> str | None:
+    def _limit_passed(self, truth: Array, jolted: Mask) -> str | None:
         system = self.controller.system
         lower = np.concatenate([system.lower, -system.speed_limit])
         upper = np.concatenate([system.upper, system.speed_limit])
-        if not len(beyond := np.argwhere((truth < lower) | (truth > upper))):
+        passed = (truth < lower) | (truth > upper)
+        passed[jolted, system.model.nq :] = False
+        if not len(beyond := np.argwhere(passed)):
             return None
         return f"{system.state_columns[beyond[0, 1]]} passed its URDF limit"
 
-    def attempt(self, number: int) -> Attempt:
-        """Run one trial to its end."""
-        params, tick, twin = self.params, self._tick, self.twin
-        random, seconds = np.random.default_rng([params.seed, number]), params.stress.seconds
-        plant = draw_plant(twin.params, params.stress, twin.system, random)
-        start = draw_start(tick, self._known, random).tolist()
+    def _draw_plant(self, number: int) -> tuple[PlantParams, np.random.Generator]:
+        """A trial's plant, and the stream from which the rest of the trial is drawn."""
+        random = np.random.default_rng([self.params.seed, number])
+        return draw_plant(self.twin.params, self.params.stress, self.twin.system, random), random
+
+    def setup_from(self, number: int, pose: Array, seconds: float) -> PlantSetup:
+        """A trial's plant, at rest in a pose."""
         task = {
-            "waypoints": [start[: len(self._known)]] * 2,
+            "waypoints": [pose.tolist()] * 2,
             "seconds": seconds,
-            "start": start,
+            "start": [*pose.tolist(), *[0.0] * len(pose)],
             "steps": 1,
             "timed": True,
             "duration": seconds,
         }
-        command = COMMANDS[number % len(COMMANDS)](tick.system, random)
-        period = 1 / tick.settings["rate"]
-        setup = PlantSetup(twin.system, task, plant, params.episode_seed(number), period)
-        pose = np.array(start[: len(self._known)])
-        scene = Passing(tick, pose, params.stress.obstacle_speed, seconds, random)
-        recording = simulate(twin.build(setup), tick, command, seconds, scene)
-        h = tick.predict_many(recording.truth, recording.context).h
+        plant, period = self._draw_plant(number)[0], 1 / self.tick.settings["rate"]
+        return PlantSetup(self.twin.system, task, plant, self.params.episode_seed(number), period)
+
+    def judge(
+        self, number: int, command: str, recording: Recording, blocked: Obstructed | None
+    ) -> tuple[Verdict, Array]:
+        """The verdict on a motion, but for its meshes, and the true h at each tick."""
+        system = self.controller.system
+        h = self.tick.predict_many(recording.truth, recording.context).h
+        jolted = blocked.jolted(recording.t) if blocked else np.zeros(len(h), dtype=bool)
+        excused = np.outer(jolted, np.array(system.barrier_degrees()) == 1)
+        depths, speeds = -h / self._tolerances, recording.truth[jolted, system.model.nq :]
         verdict = Verdict(
             number,
-            command.name,
+            command,
             h.min(axis=0).tolist(),
-            float(np.max(-h / self._tolerances)),
-            recording.broke_off or self._limit_passed(recording.truth),
+            float(np.where(excused, np.minimum(depths, 0), depths).max()),
+            recording.broke_off or self._limit_passed(recording.truth, jolted),
             float(np.mean(recording.flags & Flag.INFEASIBLE.value > 0)),
-            lanes=scene.lanes,
+            jolted=bool((depths[excused] > 1).any() or (np.abs(speeds) > system.speed_limit).any()),
         )
+        return verdict, h
+
+    def attempt(
+        self, number: int, obstruction: Obstruction | None = None, missed: Collection[int] = ()
+    ) -> Attempt:
+        """Run one trial to its end. With an obstruction no ball passes, as it might bar the way."""
+        settings, tick, random = self.params.stress, self.tick, self._draw_plant(number)[1]
+        pose = draw_start(tick, self.known, random)[: len(self.known)]
+        setup = self.setup_from(number, pose, settings.seconds)
+        command = COMMANDS[number % len(COMMANDS)](tick.system, random)
+        balls = Passing(tick, pose, settings.obstacle_speed, settings.seconds, random)
+        plant = self.twin.build(setup)
+        blocked, scene = (Obstructed(plant, obstruction), None) if obstruction else (None, balls)
+        recording = simulate(blocked or plant, tick, command, settings.seconds, scene, missed)
+        verdict, h = self.judge(number, command.name, recording, blocked)
+        verdict = verdict._replace(lanes=scene.lanes if scene else 0)
         if self._truth and not recording.broke_off:
             found = self._truth(recording.truth[:, : len(pose)], recording.context)
             nearest = min(found, key=lambda closest: closest.distance)
@@ -137,7 +165,7 @@ class Rig:
     def save_log(self, attempt: Attempt, path: Path) -> None:
         """Write a trial as the runner writes an experiment, with its plant in the header."""
         system, recording, task = self.controller.system, attempt.recording, attempt.setup.task
-        measured = self._tick.predict_many(recording.x, recording.context)
+        measured = self.tick.predict_many(recording.x, recording.context)
         log: dict[str, Any] = {
             "t": recording.t,
             "step": np.zeros_like(recording.flags),
@@ -162,7 +190,7 @@ class Rig:
             "controller": self.controller.checksum,
             "simulated": True,
             "lockstep": True,
-            "tick": self._tick.name,
+            "tick": self.tick.name,
             "outcome": outcome,
             "stop_reason": recording.broke_off,
             "ticks": len(recording.t),

@@ -1,11 +1,13 @@
 """The simulated robot that trials are run on, before each trial's errors are added."""
 
+import copy
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
+from flows.stress.disturbances import Blockable
 from flows.stress.servo_twin import AS_LEARNED, ModelledServos
 from pdl.arrays import Array
 from pdl.controller import Controller
@@ -14,8 +16,11 @@ from pdl.settings.params import Params
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import System, build_system
 from pdl.urdf.export import identified_urdf
-from rt_runner.plants.base import Plant, PlantSetup
+from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.fixed_mujoco import MujocoFixedBase
+
+_STOP_RESPONSE, _STOP_IMPEDANCE = (0.002, 1.0), (0.999, 0.999)
+"""MuJoCo's `solref` and `solimp` for an obstruction: it gives for 2 ms, and does not bounce."""
 
 
 def _shares(values: Array) -> Array:
@@ -23,7 +28,32 @@ def _shares(values: Array) -> Array:
     return values / values.mean() if values.any() else values
 
 
-class _LearnedPlant(MujocoFixedBase):
+class _BlockableMujoco(MujocoFixedBase, Blockable):
+    """An obstruction is a joint limit, so an impact throws the other joints as it really would."""
+
+    def __init__(self, setup: PlantSetup) -> None:
+        self._models: list[tuple[mujoco.MjModel, mujoco.MjModel]] = []
+        """For each load, the model that runs and a copy with no obstruction."""
+        super().__init__(setup)
+
+    def _compile(self, params: PlantParams) -> mujoco.MjModel:
+        model = super()._compile(params)
+        self._models.append((model, copy.copy(model)))
+        return model
+
+    def confine(self, joint: int, lower: float = -np.inf, upper: float = np.inf) -> None:
+        for model, free in self._models:
+            own = model.joint(self.setup.system.model.joints[joint]).id
+            for field in ("jnt_limited", "jnt_range", "jnt_solref", "jnt_solimp"):
+                getattr(model, field)[own] = getattr(free, field)[own]
+            if np.isfinite([lower, upper]).any():
+                ends = model.jnt_range[own] if model.jnt_limited[own] else (-np.inf, np.inf)
+                model.jnt_range[own] = max(lower, ends[0]), min(upper, ends[1])
+                model.jnt_limited[own] = True
+                model.jnt_solref[own], model.jnt_solimp[own, :2] = _STOP_RESPONSE, _STOP_IMPEDANCE
+
+
+class _LearnedPlant(_BlockableMujoco):
     """The settings give the mean friction, and θ how it is shared among the joints."""
 
     def __init__(self, setup: PlantSetup, theta: Theta, nominal: System) -> None:
@@ -83,10 +113,10 @@ class Twin(NamedTuple):
         described = self.theta is None and self.servos is None
         return "params.yaml's plant" if described else "the controller's learned model"
 
-    def build(self, setup: PlantSetup) -> Plant:
+    def build(self, setup: PlantSetup) -> Blockable:
         """The plant of one trial."""
         if self.servos is not None:
             return ModelledServos(setup, self.servos)
         if self.theta is None or self.nominal is None:
-            return MujocoFixedBase(setup)
+            return _BlockableMujoco(setup)
         return _LearnedPlant(setup, self.theta, self.nominal)

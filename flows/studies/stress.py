@@ -8,11 +8,21 @@ import numpy as np
 from flows.console import difference_lines
 from flows.report.animation import write_worst_moments
 from flows.report.attachments import attach
-from flows.report.stress import draw_stress
+from flows.report.stress import Course, draw_disturbed, draw_straying, draw_stress
 from flows.report.views import view_of
-from flows.stress.batch import KIND, batch_tags, read_verdicts
+from flows.stress.batch import KIND, batch_tags, read_variations, read_verdicts
+from flows.stress.disturbances import Disturbance
 from flows.stress.tally import Tally, barrier_table, headline, tally, worst
 from flows.stress.trials import Rig, Verdict
+from flows.stress.variation_tally import (
+    spelled,
+    tally_variations,
+    variation_cautions,
+    variation_headline,
+    variation_metrics,
+    variation_tables,
+)
+from flows.stress.variations import Variation, disturbed, harmless, variations
 from flows.studies.cluster import Cluster, run_trials
 from flows.studies.summary import publish_study
 from flows.studies.sweep import SWEEPS
@@ -31,7 +41,7 @@ _LARGEST_BATCH = 250
 _STILL = "worst-moment.png"
 
 
-def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> list[Verdict]:
+def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> list[Run]:
     size = min(_LARGEST_BATCH, -(-len(numbers) // cluster.workers))
     batches = [numbers[start : start + size] for start in range(0, len(numbers), size)]
     trials = [
@@ -42,11 +52,12 @@ def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> li
     for outcome in outcomes:
         if outcome.error:  # trials that are missing must not improve the figures
             raise PdlError(f"{outcome.run.folder}: some trials did not run: {outcome.error}")
-    return [verdict for outcome in outcomes for verdict in read_verdicts(outcome.run)]
+    return [outcome.run for outcome in outcomes]
 
 
 def _cautions(rig: Rig, figures: Tally) -> list[str]:
-    document, found = rig.controller.document, []
+    document = rig.controller.document
+    found = [f"not guarded, and so not tried: {gap}" for gap in rig.controller.left_out]
     kinds = {barrier["kind"] for barrier in document["system"]["barriers"]}
     missing = [kind for kind in ("joint_limits", "joint_speeds") if kind not in kinds]
     if figures["past_urdf_limit_or_broken_off"] and missing:
@@ -67,15 +78,43 @@ def _command_table(title: str, verdicts: list[Verdict]) -> Table:
     return title, ["command", "trials", "held"], rows
 
 
+def _draw_disturbed(rig: Rig, varied: list[Variation], pictures: Path) -> None:
+    runs = {run.number: run for run in varied if run.case.hostile}
+    if verdicts := [run.verdict for run in runs.values() if run.verdict]:
+        number, (_, disturbance), *_ = runs[worst(verdicts).number]
+        attempt, rows = disturbed(rig, number, disturbance), rig.controller.system.barrier_rows
+        name = f"number {number}, {attempt.verdict.command}, {spelled(disturbance)}"
+        draw_disturbed(pictures, rows, attempt.recording.t, attempt.h, name)
+
+
+def _draw_straying(rig: Rig, varied: list[Variation], pictures: Path) -> None:
+    runs = [(run.straying, run.number, run.case.disturbance) for run in varied if run.straying]
+    if not runs or not (outcome := harmless(rig, *max(runs)[1:])):
+        return
+    (_, number, disturbance), comparison = max(runs), outcome[1]
+    joint = int(comparison.gaps.max(axis=0).argmax())
+    name = rig.controller.system.model.joints[joint]
+    title = f"joint {name} in number {number} ({spelled(disturbance)})"
+    course = Course(title, comparison.t, *(positions[:, joint] for positions in comparison[1:]))
+    found = {kind: [one for one, _, own in runs if own is kind] for kind in Disturbance}
+    groups = {spelled(kind): group for kind, group in found.items() if group}
+    gaps = {kind: np.array([one.gap for one in group]) for kind, group in groups.items()}
+    beyond = {kind: np.array([one.overshoot for one in group]) for kind, group in groups.items()}
+    draw_straying(pictures, gaps, beyond, course)
+
+
 def stress(
     params: Params, controller: Controller, numbers: range, cluster: Cluster
 ) -> dict[str, Any]:
     """Run the trials with these numbers, keep the worst as a log, and publish the summary."""
     rig, folder = Rig(params, controller), SWEEPS / new_name()
     attempt = rig.attempt(numbers[0])  # bad settings fail here, before any worker starts
-    verdicts = [attempt.verdict]
-    if len(numbers) > 1:
-        verdicts = _in_parallel(rig, numbers, folder, cluster)
+    if len(numbers) == 1:
+        verdicts, varied = [attempt.verdict], variations(rig, numbers)
+    else:
+        batches = _in_parallel(rig, numbers, folder, cluster)
+        verdicts = [verdict for batch in batches for verdict in read_verdicts(batch)]
+        varied = [variation for batch in batches for variation in read_variations(batch)]
         attempt = rig.attempt(worst(verdicts).number)
     kept, verdict = Episode(folder / "worst", 0), attempt.verdict
     with workspace.exclusive():
@@ -85,23 +124,30 @@ def stress(
         version([kept])
 
     figures = tally(verdicts, controller.system)
+    besides = tally_variations(varied, controller.system)
     least = np.array([each.least for each in verdicts])
     name = ", ".join(filter(None, [f"number {verdict.number}", verdict.command, verdict.fault]))
     pictures, rows = Run(folder).report.parent, controller.system.barrier_rows
     draw_stress(pictures, rows, least, attempt.recording.t, attempt.h, name)
+    _draw_disturbed(rig, varied, pictures)
+    _draw_straying(rig, varied, pictures)
     view = view_of(kept)
     view.title = f"trial {verdict.number}"
     write_worst_moments([view], [params.model_dump()], pictures / _STILL)
     if (pictures / _STILL).exists():
         attach(pictures, "still", {_STILL: "The worst moment of the worst trial."})
-    ranges, cautions = params.stress.model_dump(exclude={"gate"}), _cautions(rig, figures)
+    ranges = params.stress.model_dump(exclude={"gate"})
+    cautions = _cautions(rig, figures) + variation_cautions(besides)
     tables = [
-        _command_table(headline(figures), verdicts),
+        _command_table(". ".join([headline(figures), *variation_headline(besides)]), verdicts),
         barrier_table(figures),
+        *variation_tables(besides),
         (f"Plants: {rig.twin.origin}, varied", ["setting", "value"], list(ranges.items())),
     ]
     summary = {
         **figures,
+        **besides,
+        "left_out": controller.left_out,
         "controller": controller.checksum,
         "seed": params.seed,
         "plants": rig.twin.origin,
@@ -114,7 +160,8 @@ def stress(
         },
         "cautions": cautions,
     }
-    metrics = {key: value for key, value in figures.items() if isinstance(value, int | float)}
+    every = {**figures, **besides, **variation_metrics(besides)}
+    metrics = {key: value for key, value in every.items() if isinstance(value, int | float)}
     if meshes := figures["meshes"]:
         metrics |= {"meshes_touched": meshes["touched"], "meshes_closest_m": meshes["closest_m"]}
     return publish_study(folder, KIND, params, summary, metrics, tables, cautions)

@@ -17,6 +17,14 @@ class StressParams(Section):
     obstacle_speed: float = Field(
         0.5, ge=0, le=10, description="m/s at which named spheres pass the robot; 0 leaves them"
     )
+    blocked: float = Field(1.0, ge=0, le=60, description="s, the longest that a joint is blocked")
+    missed_calls: int = Field(3, ge=0, le=1000, description="the most that are missed in a row")
+    target_noise: float = Field(
+        0.01, ge=0, le=1, description="rad or m, the deviation of a noisy harmless target"
+    )
+    swing: float = Field(
+        0.8, ge=0, le=3, description="rad or m that a harmless target moves; 0 runs none"
+    )
     gate: int = Field(
         0, ge=0, le=100_000, description="trials that a campaign's new controller must all hold"
     )

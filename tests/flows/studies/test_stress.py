@@ -1,8 +1,11 @@
+import re
+import xml.etree.ElementTree as ET
 from pathlib import Path
 
 import pytest
-from helpers import pdl_json, tracked_runs
+from helpers import pdl, pdl_json, tracked_runs
 from hostile import WEAK, fenced
+from robots import ARM, TABLE
 
 from flows.stress.trials import Rig
 from flows.versioning.dvc_yaml import render_pipeline
@@ -29,3 +32,23 @@ def test_stress_counts_every_trial_and_keeps_the_worst(tmp_path):
     assert "hostile trials held" in (lab / summary["report"]).read_text()
     (run,) = tracked_runs(lab)
     assert run.data.metrics["violations"] == summary["violations"]
+
+    assert set(summary["disturbed"]) == {"blocked_joint", "missed_calls"}
+    noisy = summary["strayed"]["noisy_targets"]
+    assert run.data.metrics["strayed.noisy_targets.gap_rad"] == noisy["gap_rad"]
+    assert run.data.metrics["max_strayed_rad"] == summary["max_strayed_rad"] >= noisy["gap_rad"]
+    assert "strayed from harmless commands" in (lab / summary["report"]).read_text()
+
+
+@pytest.mark.slow
+def test_stress_prints_how_far_the_filter_strayed_and_what_is_not_guarded(tmp_path):
+    hand = (robot := ET.fromstring(ARM)).find("link[@name='hand']")
+    hand.remove(hand.find("collision"))
+    (urdf := tmp_path / "bare.urdf").write_bytes(ET.tostring(robot))
+    changes = {"robot.urdf": str(urdf), "barriers": [TABLE], "stress.seconds": 0.2}
+    params, lab = fenced(changes | {"filter.rate": 200.0}), tmp_path / "lab"
+    workspaces.create(lab, render(params), render_pipeline(params))
+    Controller.from_params(params).save(lab / "bare")
+    printed = pdl(lab, "stress", "bare", "--replay", "0").stdout
+    assert re.search(r"noisy targets +1 ", printed) and "mrad from harmless commands" in printed
+    assert re.search("note: not guarded.*hand", printed)
