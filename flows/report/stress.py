@@ -99,8 +99,9 @@ def draw_straying(
             across = place + np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
             panel.plot(across, 1000 * np.sort(values), ".", color=BLUE, clip_on=False)
         names = [name.replace(" ", "\n") for name in figures]
-        panel.set_xticks(range(len(names)), names, fontsize="small")
+        panel.set_xticks(range(len(names)), names, fontsize="x-small")
         panel.set_yscale("symlog", linthresh=_LINEAR_MRAD)
+        panel.yaxis.set_major_formatter("{x:g}")
         top = max(10 * _LINEAR_MRAD, 2000 * max(values.max() for values in figures.values()))
         panel.set(ylabel=f"{label} (mrad or mm)", xlim=(-0.5, len(names) - 0.5), ylim=(0, top))
     course.plot(worst.t, worst.target, "--", color=GREY, label="target")
