@@ -15,6 +15,12 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
+_NEAR = 0.7
+"""difflib's ratio from which one name is taken for a misspelling of another."""
+_TELLING = 4
+"""Characters from which a name that is part of another suggests it."""
+_MOST_LISTED = 20
+
 
 class Section(BaseModel):
     """A group of settings that refuses unknown keys, wrong types and non-finite numbers."""
@@ -32,18 +38,68 @@ def _sections(annotation: Any) -> Iterator[type[Section]]:
         yield from _sections(argument)
 
 
+def _fields(schema: type[Section]) -> dict[str, Any]:
+    """Each key as it is written, with its type."""
+    return {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
+
+
 def _keys(schema: type[Section], prefix: str = "") -> Iterator[str]:
-    for name, field in schema.model_fields.items():
+    for name, annotation in _fields(schema).items():
         yield prefix + name
-        for section in _sections(field.annotation):
+        for section in _sections(annotation):
             yield from _keys(section, f"{prefix}{name}.")
 
 
+def _near(name: str, choices: Sequence[str]) -> str | None:
+    """The choice that `name` misspells, or else the one that it is a long part of."""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=_NEAR)
+    around = [choice for choice in lowered if len(name) >= _TELLING and name.lower() in choice]
+    one_less = [choice for choice in lowered if choice == name.lower()[:-1]]
+    return next((lowered[choice] for choice in close or one_less or sorted(around, key=len)), None)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    shown = ", ".join(f"`{name}`" for name in names[:_MOST_LISTED])
+    return shown + (f" and {more} more" if more > 0 else "")
+
+
 def nearest(name: str, choices: Sequence[str]) -> str:
-    """A sentence that suggests the valid name closest to `name`."""
-    same_leaf = [c for c in choices if c.split(".")[-1] == name.split(".")[-1]]
-    close = difflib.get_close_matches(name, same_leaf or choices, n=1, cutoff=0.0)
-    return f"Did you mean `{close[0]}`?" if close else ""
+    """A sentence that suggests a valid name near `name`, or lists them if none is."""
+    if guess := _near(name, choices):
+        return f"Did you mean `{guess}`?"
+    return f"Choose from {_listed(list(choices))}." if choices else ""
+
+
+def _holder(schema: type[Section], location: Sequence[str | int]) -> tuple[type[Section], str]:
+    """The section at an error's location, and its `kind` if it is one of several."""
+    sections, kind = [schema], ""
+    for part in location:
+        kinds = [one for one in sections if part in get_args(_fields(one).get("kind"))]
+        if kinds and len(sections) > 1:
+            sections, kind = kinds, str(part)
+        elif inner := list(_sections(_fields(sections[0]).get(str(part)))):
+            sections, kind = inner, ""
+    return sections[0], kind
+
+
+def _unknown_key(schema: type[Section], location: Sequence[str | int], dotted: str) -> str:
+    """A guess if one is near, and else the keys that may stand there. A kind's are always given.
+
+    `dotted` is the key as the user gave it, which after `--set` may go on past the unknown part.
+    """
+    section, kind = _holder(schema, location[:-1])
+    keys, name = list(_fields(section)), str(location[-1])
+    guess = _near(name, keys)
+    if kind:
+        opening = f"Did you mean `{guess}`? " if guess else ""
+        return f"{opening}The keys of a `{kind}` are {_listed(keys)}."
+    if guess:
+        parts = [guess if part == name else part for part in dotted.split(".")]
+        return f"Did you mean `{'.'.join(parts)}`?"
+    elsewhere = [key for key in _keys(schema) if key.rpartition(".")[2] == name]
+    return f"Did you mean `{elsewhere[0]}`?" if elsewhere else f"Choose from {_listed(keys)}."
 
 
 def _locate(values: Any, location: Sequence[str | int], missing: bool) -> list[str | int]:
@@ -71,7 +127,7 @@ def validate(schema: type[S], values: Any, source: object, overridden: Sequence[
             plain = ".".join(p for p in parts if isinstance(p, str))
             given = next((o for o in overridden if f"{o}.".startswith(f"{plain}.")), None)
             if item["type"] == "extra_forbidden":
-                text = f"unknown key. {nearest(given or plain, list(_keys(schema)))}"
+                text = f"unknown key. {_unknown_key(schema, item['loc'], given or plain)}"
             elif item["type"] == "missing":
                 text = "missing. Add it."
             elif item["type"] == "value_error":
