@@ -21,7 +21,7 @@ from pdl.biped.params import BipedParams
 from pdl.controller import Controller
 from pdl.dynamics.drive import Drive
 from pdl.evaluation.wording import ABSENT, amounts_text, measured_numbers, violation_text
-from pdl.filtering.reference import ReferenceFilter
+from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
 from pdl.systems.loading import make_params
 from rt_runner.plants.registry import plant_class
@@ -183,7 +183,7 @@ def compare(
     """Run the comparison, and log its tables and figure. With no `margins`, it chooses them."""
     for margin in margins:  # a list of the wrong length is refused before any trial runs
         own = make_params(params.model_dump(), {"filter.margin": margin}, "--margin")
-        ReferenceFilter(Controller.from_params(own))
+        build_filter(Controller.from_params(own), "reference")
     attempts = [] if margins else _search_margins(params)
     found = [fixed.best(attempts).margin] if attempts else []
     contenders = _contenders(margins or [*EQUAL_MARGINS, *found])

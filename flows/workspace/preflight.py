@@ -9,7 +9,7 @@ import numpy as np
 from flows.workspace import root as workspace
 from pdl.controller import Controller
 from pdl.exceptions import InputError
-from pdl.filtering.reference import ReferenceFilter
+from pdl.filtering.select import build_filter
 from pdl.learning.base import Learner
 from pdl.plugins import load_class
 from pdl.settings.params import Params
@@ -28,7 +28,7 @@ def check(params: Params, experiment: bool = True) -> Params:
     A job that runs no `experiment` needs no task, plant or runner.
     """
     controller = Controller.from_params(params)
-    ReferenceFilter(controller)
+    build_filter(controller, "reference")
     if ":" in params.learner.kind:
         load_class(params.learner.kind, Learner, "params.yaml: learner.kind")
     if experiment:
