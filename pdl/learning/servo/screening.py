@@ -8,9 +8,9 @@ import pandas as pd
 from pdl.controller import Controller
 from pdl.data.servo import stored_model
 from pdl.estimators.servo import MAX_DELAY
+from pdl.evaluation.commands import copy_problems
 from pdl.evaluation.servo import controller_misses
 from pdl.learning.servo.response import GAINS, MAX_LAG
-from pdl.systems.base import stack
 
 _MOST_MISS = 0.05
 """rad or m, RMS. A servo that is predicted worse than this is not answering these commands."""
@@ -28,9 +28,10 @@ def servo_problems(controller: Controller, dataset: pd.DataFrame) -> Iterator[st
     if not any(estimate["determined"] for estimate in estimates):
         yield "no joint moves enough to show its response. Record a motion such as motion.excite"
         return
-    u, q, dq = (stack(dataset, system.columns(name)) for name in ("u", "q", "dq"))
-    if np.array_equal(u, q) or np.array_equal(u, dq):
-        yield "its commands are copies of the measurements. Log what was sent to the robot"
+    recordings = (
+        [log for _, log in dataset.groupby("recording")] if "recording" in dataset else [dataset]
+    )
+    yield from copy_problems(recordings, system)
     advice = f"Check that `u` holds {system.command} commands, and their unit and clock"
     gain = np.maximum(response.gain / GAINS[1], GAINS[0] / response.gain)
     extreme = np.max([gain, response.delay / MAX_DELAY, response.lag / MAX_LAG], axis=0)

@@ -75,7 +75,7 @@ def test_sag_is_found_from_kinematics_alone():
     controller, stiffness = plain("position"), 300.0
     q = START + 0.6 * np.sin(np.outer(T, [0.7, 1.1, 1.7, 2.3]))
     sag = np.array([controller.system.model.gravity(pose) for pose in q]) / stiffness
-    fitted = pdl.fit(controller, T[:-1], q[:-1], q[1:] + sag[:-1])
+    fitted = pdl.fit(controller, T[:-1], q[:-1].round(4), q[1:] + sag[:-1])
     pose, still = START + np.array([1.0, 0.3, -0.4, 0.5]), np.zeros(4)
     needed = controller.system.model.gravity(pose) / stiffness
     assert np.abs(needed).max() > 0.03
