@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdl.controller import Controller
+from pdl.evaluation.drift import worse_notes
 from pdl.exceptions import InputError
 from pdl.importing.cleaning import dataset_from_rows
 from pdl.learning.episode import learn
@@ -61,6 +62,7 @@ def fit(
     learned = learn(controller, [data], None, learning, cutting.smoothing, seed)
     if learned.fit is None:
         raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
+    notices += worse_notes(learned.fit.report, "held-out data")
     notices += [f"failed screening: {cause}" for cause in learned.estimator.get("screening", ())]
     for notice in notices:
         warnings.warn(f"fit: {notice}", RuntimeWarning, 2)

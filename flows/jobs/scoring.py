@@ -14,6 +14,8 @@ from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_table
 from pdl.estimators.record import EstimatorRecord
+from pdl.evaluation.commands import copy_problems
+from pdl.evaluation.drift import drift_notes, worse_notes
 from pdl.evaluation.score import Score, score
 from pdl.evaluation.servo import ServoScore, score_servos
 from pdl.evaluation.wording import screening_caution
@@ -65,7 +67,13 @@ def score_logs(
             if controller.system.command == "torque"
             else score_servos(controller, datasets)
         )
-        cautions = _cautions(path, controller, sources) + run.record["cautions"]
+        cautions = [
+            *_cautions(path, controller, sources),
+            *copy_problems(datasets, controller.system),
+            *drift_notes(estimator, figures),
+            *worse_notes(figures, "these logs"),
+            *run.record["cautions"],
+        ]
         summary = {
             "format_version": FORMAT_VERSION,
             "controller": str(path),

@@ -12,15 +12,19 @@ from flows.report.figures import save
 from flows.report.views import BLUE, GREY, ORANGE
 from flows.workspace.records import Table
 from pdl.barriers.joints import position_unit
-from pdl.estimators.record import Estimate, EstimatorRecord
+from pdl.estimators.record import Estimate, EstimatorRecord, JointEstimate, ServoEstimate
+from pdl.evaluation.drift import worse_notes
 from pdl.evaluation.score import Trace
 from pdl.evaluation.torque import torque_units
 from pdl.evaluation.wording import ABSENT, amount_text, listed
+from pdl.learning.identification.fit import DETERMINED
 from pdl.learning.report import FitReport
 from pdl.systems.base import System
 
 _COSTLIEST_ROWS = 8
 _PANEL_INCHES = 1.35
+_NEAR_URDF = 1.25
+"""An inertia within this factor of the URDF's has hardly been moved by the data."""
 
 
 def _with_spread(estimate: Estimate) -> str:
@@ -31,13 +35,27 @@ def _share(value: float | None) -> str:
     return ABSENT if value is None else f"{value:.2f}"
 
 
+def _origin(joint: JointEstimate) -> str:
+    """Where an inertia came from. Data can refute the URDF's without fixing another."""
+    if joint["determined"]:
+        return "data"
+    value, given = joint["inertia"]["value"], joint["inertia"]["urdf"]
+    return "mostly URDF" if given / _NEAR_URDF <= value <= given * _NEAR_URDF else "data, roughly"
+
+
+def _servo_origin(servo: ServoEstimate, servos: Sequence[ServoEstimate]) -> str:
+    if servo["determined"]:
+        return "data"
+    return "the other joints" if any(other["determined"] for other in servos) else "not learned"
+
+
 def identified_tables(estimator: EstimatorRecord) -> list[Table]:
     """Each joint's values with one standard deviation. A sliding joint's are in kg and N."""
     rows = [
         [
             joint["joint"],
             f"{_with_spread(joint['inertia'])} ({joint['inertia']['urdf']:.3g})",
-            "data" if joint["determined"] else "mostly URDF",
+            _origin(joint),
             f"{_with_spread(joint['mass'])} ({joint['mass']['urdf']:.3g})",
             *(_with_spread(part) for part in (joint["rotor"], joint["viscous"], joint["coulomb"])),
         ]
@@ -101,7 +119,7 @@ def servo_tables(estimator: EstimatorRecord, figures: Mapping[str, Any], data: s
         learned.append(
             [
                 servo["joint"],
-                "data" if servo["determined"] else "the other joints",
+                _servo_origin(servo, estimator["servos"]),
                 *(
                     f"{1000 * seconds:.1f}"
                     for seconds in (values["delay"], values["lag"], values["inertia"] ** 0.5)
@@ -168,15 +186,17 @@ def tracked_numbers(estimator: EstimatorRecord, figures: Mapping[str, Any]) -> d
 
 def fit_notes(estimator: EstimatorRecord, report: FitReport) -> list[str]:
     """What the tables leave unsaid."""
-    notes = []
+    notes = worse_notes(report, "held-out data")
     if report.get("terms"):
         notes.append(f"kept because they help on unseen data: {', '.join(report['terms'])}")
     if open_joints := [j["joint"] for j in estimator.get("identified", ()) if not j["determined"]]:
         notes.append(
-            f"the data does not determine the inertia at {listed(open_joints)}. "
+            f"the data does not determine the inertia at {listed(open_joints)} "
+            f"to within {DETERMINED:.0%}. "
             "Accelerate those joints harder, as motion.excite does, or set robot.rotor_inertia"
         )
-    if still := [s["joint"] for s in estimator.get("servos", ()) if not s["determined"]]:
+    still = [servo["joint"] for servo in estimator.get("servos", ()) if not servo["determined"]]
+    if 0 < len(still) < len(estimator.get("servos", ())):
         notes.append(
             f"{listed(still)} hardly moved, and took the other servos' response. "
             "Move every joint, as motion.excite does"

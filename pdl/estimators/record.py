@@ -17,7 +17,7 @@ class JointEstimate(TypedDict):
 
     joint: str
     determined: bool
-    """Whether the data fixes `inertia`. If not, it rests mostly on the URDF."""
+    """Whether the data fixes `inertia` closely. If not, it may still be far from the URDF's."""
     inertia: Estimate
     """The joint's diagonal entry of D, averaged over the data."""
     mass: Estimate

@@ -1,0 +1,41 @@
+"""What the tables of a fit say of where each value came from."""
+
+import numpy as np
+import pytest
+from logged import fitted, turntable
+
+from flows.report.identification import fit_notes, identified_tables, servo_tables
+
+
+@pytest.mark.parametrize(
+    ("value", "sd", "label"),
+    [
+        (2.8, 0.9, "data, roughly"),
+        (0.03, 0.02, "data, roughly"),
+        (0.1, 0.5, "mostly URDF"),
+        (2.8, 0.1, "data"),
+    ],
+)
+def test_an_inertia_is_put_down_to_the_urdf_only_if_it_is_near_the_urdfs(value, sd, label):
+    joint = {
+        name: {"value": value, "sd": sd, "urdf": 0.09}
+        for name in ("inertia", "mass", "rotor", "viscous", "coulomb")
+    }
+    joint |= {"joint": "lift", "determined": sd < 0.15 * value}
+    ((_, headings, (row,)),) = identified_tables({"kind": "structured", "identified": [joint]})
+    assert row[headings.index("from")] == label
+
+
+def test_a_servo_is_not_put_down_to_other_joints_when_none_moved():
+    still = np.zeros(200)
+    learned, _ = fitted(turntable("position"), np.arange(200) / 50, still, still)
+    estimator = learned.document["estimator"]
+    ((_, headings, (row,)),) = servo_tables(estimator, {}, "")
+    assert row[headings.index("from")] == "not learned"
+    assert "other servos" not in " ".join(fit_notes(estimator, {}))
+
+
+def test_a_fit_that_predicts_worse_than_no_fit_is_noted():
+    report = {"position_rmse": 0.02, "perfect_position_rmse": 0.01}
+    assert "worse than perfect tracking" in " ".join(fit_notes({"kind": "servo"}, report))
+    assert fit_notes({"kind": "servo"}, report | {"position_rmse": 0.005}) == []
