@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pdl.controller import Controller
+from pdl.data.jumps import JumpCutter
 from pdl.data.residuals import Replay, Smoother, replay
 from pdl.data.schema import describe_rows, log_schema, validate_log
 from pdl.data.servo import barrier_misses
 from pdl.data.timing import is_gap, max_gap, sample_period
+from pdl.data.unwrapping import Unwrapper
 from pdl.exceptions import LogRejected
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
@@ -21,6 +23,10 @@ from pdl.systems.base import System, stack
 _UNUSABLE = int(Flag.STALE | Flag.STOP | Flag.NON_FINITE)
 _LEAST_SEGMENT_ROWS = 40
 """However slow the log, a piece is long enough to smooth."""
+_LONGEST_SERVO_SEGMENT = 2.0
+"""s. A servo's log is not smoothed, and its margin needs many pieces."""
+_LEAST_ROWS, _ENOUGH_SERVO_SECONDS = 10, 0.75
+"""A shorter stretch is left out, unless it is a servo's and lasts this long."""
 _STRETCH_SECONDS, _LEAST_STRETCHES = 5.0, 5
 """A long log is thinned to stretches that outlast a low-pass filter's edges, and to several."""
 
@@ -48,8 +54,9 @@ def _validated(
     params: DatasetParams,
     source: object,
 ) -> Iterator[tuple[pd.DataFrame, float]]:
-    """Each batch's usable rows, with the log's sample period."""
+    """Each batch's usable rows, unwrapped and cut at jumps, with the log's sample period."""
     schema, previous = log_schema(system), pd.DataFrame()
+    unwrap, cut_at_jumps = Unwrapper(system, system.continuous), JumpCutter(system)
     gaps: list[int] = []
     missing = span = period = 0.0
     for batch in batches:
@@ -59,11 +66,14 @@ def _validated(
         validate_log(joined, schema, source)
         intervals = np.diff(t := joined["t"].to_numpy())
         period = period or sample_period(t)
-        long = is_gap(intervals, max_gap(params, period))
+        long = is_gap(intervals, longest := max_gap(params, period))
         gaps += list(joined.index[1:][long])
         missing, span = missing + intervals[long].sum(), span + intervals.sum()
         previous = batch.iloc[-1:]
-        batch = batch[list(schema.columns)]
+        cut = cut_at_jumps(unwrap(batch[list(schema.columns)], longest), period, longest)
+        displaced = np.any([np.zeros(len(batch)), *cut.displaced.values()], axis=0)
+        if (batch := cut.batch[~displaced]).empty:
+            continue
         yield add_gravity(batch, system, 1) if system.compensates_gravity else batch, period
     missing -= header.get("excused_s", 0)  # left by rows that an import dropped, and reported
     # A simulation in step with the runner cannot skip a tick, so there any gap is damage.
@@ -82,9 +92,14 @@ def _validated(
         )
 
 
-def _groups(batch: pd.DataFrame, period: float, params: DatasetParams) -> Iterator[tuple[int, int]]:
+def _groups(
+    batch: pd.DataFrame, system: System, period: float, params: DatasetParams
+) -> Iterator[tuple[int, int]]:
     """Row ranges of whole steps, less their first moments, cut to at most `params.segment`."""
-    t, longest = batch["t"].to_numpy(), max(params.segment, _LEAST_SEGMENT_ROWS * period)
+    least = _LEAST_SEGMENT_ROWS * period
+    if system.command != "torque":
+        least = min(least, _LONGEST_SERVO_SEGMENT)
+    t, longest = batch["t"].to_numpy(), max(params.segment, least)
     edges = [0, *np.flatnonzero(np.diff(batch["step"])) + 1, len(t)]
     for first, last in pairwise(edges):
         first += int(np.searchsorted(t[first:last], t[first] + params.settle))
@@ -100,7 +115,9 @@ def _segments(
     """Gap-free stretches of a group, evenly resampled, with smoothed q̈ and u."""
     gaps = np.flatnonzero(is_gap(np.diff(group["t"]), max_gap(params, period))) + 1
     for values in np.split(group.to_numpy(dtype=float), gaps):
-        if len(t := values[:, 0]) < 10:
+        t = values[:, 0]
+        lasting = system.command != "torque" and np.ptp(t) >= _ENOUGH_SERVO_SECONDS
+        if len(t) < _LEAST_ROWS and not lasting:
             continue
         if system.command != "torque":  # a target jumps, and nothing is differentiated
             yield pd.DataFrame(values, columns=group.columns).assign(interior=True)
@@ -162,7 +179,7 @@ def build_dataset(
     system, parts = controller.system, list[pd.DataFrame]()
     thinning, groups = _Thinning(header["rows"], params.max_rows), 0
     for batch, period in _validated(batches, header, system, params, source):
-        for first, last in _groups(batch, period, params):
+        for first, last in _groups(batch, system, period, params):
             if thinning.keeps(last - first, period):
                 groups += 1
                 for segment in _segments(batch.iloc[first:last], system, period, params):

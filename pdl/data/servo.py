@@ -29,6 +29,8 @@ class Stretch:
 
     def __init__(self, system: System, data: pd.DataFrame, ticks: int, first_row: int) -> None:
         self.command, self.period = system.command, system.description["period"]
+        self.unit_gain = system.continuous & (system.command == "position")
+        """The joints whose gain must be one: any other would answer each turn differently."""
         logged, u = data["t"].to_numpy(), stack(data, system.columns("u"))
         self.t = logged[0] + self.period * np.arange(ticks + 1)
         self.rows: Indices = first_row + np.searchsorted(logged, self.t[1:] - 1e-9)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from pdl.arrays import Array
 from pdl.settings.sections.dataset import DatasetParams
@@ -18,6 +19,7 @@ _SHORTEST_GAP = 0.01  # s; a robot's motion is as good as straight over less
 _LONGEST_JOIN = 2.5
 """Sampling periods. Rows further apart than this belong to different stretches."""
 _ROUNDING = 1.001
+_IMPACT_ROWS = 7
 _BURST = 8
 """Samples over which the period is averaged, since some loggers stamp them in bursts."""
 
@@ -42,6 +44,11 @@ def stretches(t: Array, step: Array, longest: float) -> list[slice]:
     """The runs of rows with no gap and no impact inside."""
     breaks = np.flatnonzero(is_gap(np.diff(t), longest) | (np.diff(step) != 0)) + 1
     return [slice(first, last) for first, last in pairwise([0, *breaks, len(t)]) if first < last]
+
+
+def near_impacts(step: Array) -> Mask:
+    """Rows whose neighbours lie across an impact, where the state may jump."""
+    return maximum_filter1d(np.diff(step, prepend=step[:1]) != 0, _IMPACT_ROWS)
 
 
 def stretch_numbers(dataset: pd.DataFrame) -> np.ndarray:

@@ -13,9 +13,11 @@ import pandas as pd
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.data.dataset import build_dataset
+from pdl.data.jumps import HARDEST_ACCELERATION, Jump, JumpCutter
 from pdl.data.schema import allowed_ranges
 from pdl.data.tables import BATCH_ROWS
-from pdl.data.timing import Mask, is_gap, max_gap, sample_period, stretches
+from pdl.data.timing import Mask, is_gap, max_gap, near_impacts, sample_period, stretches
+from pdl.data.unwrapping import Unwrapper
 from pdl.exceptions import InputError, LogRejected
 from pdl.importing import faults
 from pdl.importing.signals import Signals
@@ -32,7 +34,6 @@ _FAR = 4 * np.pi  # two turns past its limit, a joint is more likely to be in de
 _MOVING = 0.05  # rad/s or m/s; a joint at rest may report less for ever
 _SPEED_SPIKE = 0.5  # rad/s or m/s
 _TORQUE_SPIKE = 0.05  # of the limit
-_WRAP_TOLERANCE = 0.05  # of a turn
 
 
 class _Cause(Enum):
@@ -42,6 +43,7 @@ class _Cause(Enum):
     NOT_FINITE = "has no finite value", 0.2
     UNORDERED = "does not increase", _FEW
     WILD = "is far from the samples around it", _FEW
+    DISPLACED = "is off by the size of a jump beside it", 1.0
     OUT_OF_RANGE = "is outside", _FEW
     PAST_LIMIT = "passes the URDF's limit, to outside", 1.0
     ALONE = "cannot be derived from so few samples between gaps", 1.0
@@ -103,9 +105,11 @@ class Cleaner:
         targets = system.columns("u") if system.command == "position" else []
         self._positions = system.columns("q") + targets
         self._losses: dict[tuple[str, _Cause], _Loss] = {}
-        self._wrapped: set[str] = set()
+        self._unwrap_continuous = Unwrapper(system, system.continuous)
+        self._unwrap_limited = Unwrapper(system, ~system.continuous)
+        self._cutter, self._jumps = JumpCutter(system), dict[str, list[Jump]]()
         self._arrived = self._kept = self._steps = 0
-        self._last_seen, self._last_sound = pd.DataFrame(), pd.DataFrame()
+        self._last_seen = pd.DataFrame()
         self._latest, self._gaps = -np.inf, _Gaps()
 
     def clean(self, frames: Iterable[pd.DataFrame]) -> Frames:
@@ -132,8 +136,15 @@ class Cleaner:
             f"{self._describe(name, cause)}"
             for (name, cause), loss in self._losses.items()
         ]
-        wrapped = [f"`{n}` wraps around, and was unwrapped" for n in sorted(self._wrapped)]
-        return lost + wrapped + self._signals.warnings()
+        unwrapped = self._unwrap_continuous.wrapped | self._unwrap_limited.wrapped
+        wrapped = [f"`{name}` wraps around, and was unwrapped" for name in sorted(unwrapped)]
+        jumped = [
+            f"`{name}` jumps further than its joint can move, by {first.size:.3g} at "
+            f"{first.t:.6g} s{f' and {len(more)} more times' if more else ''}. Nothing is learned "
+            "across a jump; check the sensor, and `trim` the log if it stayed wrong"
+            for name, (first, *more) in self._jumps.items()
+        ]
+        return lost + wrapped + jumped + self._signals.warnings()
 
     @property
     def excused(self) -> float:
@@ -181,7 +192,7 @@ class Cleaner:
         self._steps = int(steps.iloc[-1])
         batch = self._drop(batch.assign(step=steps), {("t", _Cause.REPEATED): repeated})
         t = batch["t"].to_numpy()
-        check_period(t, self.source)
+        check_period(t, self.system, self.source)
         self._period = self._period or sample_period(t)
         late = faults.out_of_turn(t, self._latest)
         self._latest = t.max(initial=self._latest)
@@ -201,10 +212,14 @@ class Cleaner:
             batch,
             {k: m for k, m in outside.items() if k[1] is _Cause.OUT_OF_RANGE and m.sum() <= few},
         )
+        # A joint that rests where its angle wraps would look wild. One with limits seldom wraps.
+        batch = self._unwrap_continuous(batch, self._longest)
         batch = self._drop(batch, self._wild(batch, given))
+        if len(batch) and self._period > 0:
+            batch = self._cut_at_jumps(self._unwrap_limited(batch, self._longest), few)
         if batch.empty or self._period <= 0:
             return batch.reindex(columns=self.columns, fill_value=0.0)
-        batch = self._with_velocities(self._unwrapped(batch))
+        batch = self._with_velocities(batch)
         check_units(batch, self.system, self.source)
         return self._drop(batch, self._outside(batch, list(self._ranges)))
 
@@ -220,30 +235,24 @@ class Cleaner:
 
     def _wild(self, batch: pd.DataFrame, given: list[str]) -> dict[tuple[str, _Cause], Mask]:
         system = self.system
-        least = dict.fromkeys(system.columns("dq"), _SPEED_SPIKE)
+        # In a slow log, a real move out and back may take only a few samples.
+        unseen_speed = HARDEST_ACCELERATION * self._period
+        unseen_travel = self._period * np.minimum(unseen_speed, system.speed_limit)
+        least = dict.fromkeys(system.columns("dq"), max(_SPEED_SPIKE, unseen_speed))
         if system.command == "torque":  # a target may jump anywhere
             least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
-        found = {n: faults.jumps(batch[n].to_numpy()) for n in system.columns("q")}
+        positions = zip(system.columns("q"), unseen_travel, strict=True)
+        found = {n: faults.jumps(batch[n].to_numpy(), travel) for n, travel in positions}
         found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}
-        calm = ~faults.near_impacts(batch["step"].to_numpy())
+        calm = ~near_impacts(batch["step"].to_numpy())
         return {(name, _Cause.WILD): mask & calm for name, mask in found.items()}
 
-    def _unwrapped(self, batch: pd.DataFrame) -> pd.DataFrame:
-        """Positions that go on turning where the encoder's count starts again."""
-        t = batch["t"].to_numpy()
-        watched = ~is_gap(np.diff(t, prepend=t[0]), self._longest)  # in a gap it may really turn
-        for name in self._positions:
-            values = batch[name].to_numpy()
-            before = self._last_sound[name].iloc[0] if len(self._last_sound) else values[0]
-            turns = np.diff(values, prepend=before) / (2 * np.pi)
-            whole = np.abs(turns - turns.round()) < _WRAP_TOLERANCE
-            wraps = np.where(whole & watched, turns.round(), 0)
-            # Positions that often move by as much are in some other unit.
-            if wraps.any() and np.median(np.abs(turns)) < _WRAP_TOLERANCE:
-                self._wrapped.add(name)
-                batch = batch.assign(**{name: values - 2 * np.pi * np.cumsum(wraps)})
-        self._last_sound = batch[-1:]
-        return batch
+    def _cut_at_jumps(self, batch: pd.DataFrame, few: float) -> pd.DataFrame:
+        """Many jumps are left uncut here, so that the check of units can name their cause."""
+        batch, jumps, displaced = self._cutter(batch, self._period, self._longest, few)
+        for jump in jumps:
+            self._jumps.setdefault(jump.column, []).append(jump)
+        return self._drop(batch, {(n, _Cause.DISPLACED): mask for n, mask in displaced.items()})
 
     def _with_velocities(self, batch: pd.DataFrame) -> pd.DataFrame:
         pairs = zip(self.system.columns("q"), self.system.columns("dq"), strict=True)

@@ -1,7 +1,7 @@
 """Find the samples that no robot produced. Each function gives a mask over the rows."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import median_filter
 
 from pdl.arrays import Array
 from pdl.data.timing import Mask
@@ -33,21 +33,20 @@ def out_of_turn(t: Array, latest: float) -> Mask:
     return t <= np.maximum.accumulate(np.append(latest, t))[:-1]
 
 
-def near_impacts(step: Array) -> Mask:
-    """Rows whose neighbours lie across an impact, where the state may jump."""
-    return maximum_filter1d(np.diff(step, prepend=step[:1]) != 0, _NEIGHBOURS)
+def jumps(positions: Array, possible: float) -> Mask:
+    """Positions that leave the path, by much more than it moves in a sample, and come back.
 
-
-def jumps(positions: Array) -> Mask:
-    """Positions that leave the path, by much more than it moves in a sample, and come back."""
+    The joint itself could do that by as much as `possible`.
+    """
+    least = max(_LEAST_JUMP, possible)
     steps = np.abs(np.diff(positions, prepend=positions[:1]))
-    if not (steps > _LEAST_JUMP).any():
+    if not (steps > least).any():
         return np.zeros(len(positions), dtype=bool)
     usual = _median(steps, 2 * _NEIGHBOURS + 1)
     side = _NEIGHBOURS // 2
     usual[:side] *= side  # at either end the neighbours all lie to one side
     usual[-side:] *= side
-    return np.abs(positions - _median(positions)) > _LEAST_JUMP + _JUMP_STEPS * usual
+    return np.abs(positions - _median(positions)) > least + _JUMP_STEPS * usual
 
 
 def spikes(values: Array, least: float) -> Mask:

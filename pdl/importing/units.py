@@ -8,7 +8,12 @@ from pdl.data.timing import sample_period
 from pdl.exceptions import InputError
 from pdl.systems.base import System
 
-_PERIODS = (2e-5, 0.1)
+_SHORTEST_PERIOD = 2e-5
+_LONGEST_PERIOD, _LONGEST_SERVO_PERIOD = 0.1, 0.2
+_SLOW_CLOCK = 1.25
+"""A loop may run this much slower than it was meant to."""
+_SETTLING = 0.02
+"""s. In a longer period a position servo may do most of its moving between the samples."""
 _MAX_SPEED = 50.0  # rad/s, kept up for a tenth of the log
 _MAX_VIOLATION = 0.3
 _LEAST_ROWS = 20
@@ -38,18 +43,31 @@ def check_context(dataset: pd.DataFrame, system: System, source: object) -> None
         )
 
 
-def check_period(t: Array, source: object) -> None:
+def check_period(t: Array, system: System, source: object) -> None:
     """The sampling period must be a control loop's."""
+    slowest = _LONGEST_SERVO_PERIOD
+    if system.command == "torque":
+        slowest = system.description.get("period", 0.0)
+    longest = max(_LONGEST_PERIOD, _SLOW_CLOCK * slowest)
     if len(t) <= _LEAST_ROWS:
         return  # too short to learn from, which is said later
     if (period := sample_period(t)) < 0:
         raise InputError(f"{source}: column `t` runs backwards. Sort the rows from the oldest.")
-    if not _PERIODS[0] <= period <= _PERIODS[1]:
-        guess = "milliseconds (unit: ms)" if period > _PERIODS[1] else "seconds (unit: s)"
+    if not _SHORTEST_PERIOD <= period <= longest:
+        guess = "milliseconds (unit: ms)" if period > longest else "seconds (unit: s)"
         raise InputError(
             f"{source}: column `t`: samples are {period:.3g} s apart. Is it in {guess}? "
-            "Give its unit, or the right `rate`, in the mapping."
+            "Give its unit, or the right `rate`, in the mapping. "
+            f"A log of this robot needs {1 / longest:.3g} samples a second or more."
         )
+
+
+def _usual_top(speeds: Array) -> float:
+    return float(np.quantile(np.abs(speeds), 0.9))
+
+
+def _alike(moved: Array, expected: Array) -> bool:
+    return bool(abs(moved @ expected) > _ALIKE * np.linalg.norm(moved) * np.linalg.norm(expected))
 
 
 def _ratio(moved: Array, expected: Array) -> float:
@@ -57,10 +75,9 @@ def _ratio(moved: Array, expected: Array) -> float:
     smaller, larger = sorted(float(np.abs(travel).max()) for travel in (moved, expected))
     if smaller < 1e-6 or larger < _MOVED:
         return 1.0
-    overlap = float(moved @ expected)
-    alike = abs(overlap) > _ALIKE * np.linalg.norm(moved) * np.linalg.norm(expected)
     # A joint at rest has two unrelated noises, and a slow log sums a velocity's for long.
-    return overlap / float(expected @ expected) if alike or smaller > _MOVED else 1.0
+    telling = _alike(moved, expected) or smaller > _MOVED
+    return float(moved @ expected) / float(expected @ expected) if telling else 1.0
 
 
 def check_units(log: pd.DataFrame, system: System, source: object) -> None:
@@ -68,24 +85,31 @@ def check_units(log: pd.DataFrame, system: System, source: object) -> None:
     intervals = np.diff(t := log["t"].to_numpy())
     if len(intervals) < _LEAST_ROWS or not np.isfinite(log.to_numpy(dtype=float)).all():
         return  # validation says what is wrong with such a log
-    check_period(t, source)
+    check_period(t, system, source)
     period = sample_period(t)
     smooth = (np.diff(log["step"]) == 0) & (intervals < 5 * period) & (intervals > 0)
     windows = np.arange(0, max(smooth.sum(), 1), max(_WINDOW_ROWS, round(_WINDOW_SECONDS / period)))
-    for position, velocity in zip(system.columns("q"), system.columns("dq"), strict=True):
+    joints = zip(system.columns("q"), system.columns("dq"), system.speed_limit, strict=True)
+    for position, velocity, limit in joints:
         speed = log[velocity].to_numpy()
         moved, expected = (
             np.add.reduceat(np.append(travel[smooth], 0), windows)
             for travel in (np.diff(log[position]), (speed[1:] + speed[:-1]) / 2 * intervals)
         )
-        if not _RATIOS[0] < (ratio := _ratio(moved, expected)) < _RATIOS[1]:
+        ratio = _ratio(moved, expected)
+        if system.command == "position" and period > _SETTLING:
+            # Its sampled speeds may then fall short of any travel that is itself possible.
+            possible = _usual_top(np.diff(log[position]) / period) < min(2 * limit, _MAX_SPEED)
+            if possible and (ratio > 1 or not _alike(moved, expected)):
+                ratio = 1.0
+        if not _RATIOS[0] < ratio < _RATIOS[1]:
             causes = [cause for factor, cause in _SUSPECTS if 0.7 < ratio / factor < 1.4]
             raise InputError(
                 f"{source}: `{position}` changes {ratio:.3g} times as fast as `{velocity}` "
                 f"says. Most likely {(causes or ['a column, sign or unit is wrong'])[0]}. "
                 "Correct the mapping."
             )
-        if (fast := np.quantile(np.abs(speed), 0.9)) > _MAX_SPEED:
+        if (fast := _usual_top(speed)) > _MAX_SPEED:
             raise InputError(
                 f"{source}: `{velocity}` is often over {fast:.0f} rad/s. Is it in degrees? "
                 "Give its unit in the mapping."

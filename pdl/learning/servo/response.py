@@ -33,6 +33,8 @@ _DELAY_SPREAD = {"position": 0.04, "velocity": 0.015}
 tells delay from lag, and joints mostly share a bus."""
 _DRIFT_HORIZON = 0.1
 """s over which a velocity servo's misses add up, while its delay is not known."""
+_DRIFT_PERIODS = 2
+"""And at least so many periods, or the gain would be fitted to single samples."""
 _DRIFT_SHOWN = 0.6
 """A velocity servo is taken to drift only if that leaves this share of its error, or less. Most
 have an integral and do not, and a drift that was fitted to their noise would move the boundary."""
@@ -57,14 +59,17 @@ class _Joint:
         self._joints, self._command = len(stretches[0].paths), stretches[0].command
         self.names = [n for n in _TYPICAL if n != "inertia" or self._command == "position"]
         self._carries = True
+        self._horizon = max(_DRIFT_HORIZON, _DRIFT_PERIODS * stretches[0].period)
 
     def project(self, values: Array) -> tuple[Array, Array]:
         """The residuals, and the dead band, the offset and the sag's weights behind them."""
         named = dict(zip(self.names, values, strict=True))
         changes = {name: np.full(self._joints, value) for name, value in named.items()}
+        if self._stretches[0].unit_gain[self._joint]:
+            del changes["gain"]
         response = Response.perfect(self._joints)._replace(**changes)
         parts = (
-            stretch.equation(self._joint, response, _DRIFT_HORIZON) for stretch in self._stretches
+            stretch.equation(self._joint, response, self._horizon) for stretch in self._stretches
         )
         whole = Equation(*(np.concatenate(part)[self._chosen] for part in zip(*parts, strict=True)))
         scale = len(whole.miss) ** -0.5
@@ -133,6 +138,7 @@ def fit_servos(
     if determined.any():
         found[~determined] = np.median(found[determined], axis=0)
         found[~determined, names.index("gain")] = 1
+    found[stretches[0].unit_gain, names.index("gain")] = 1
     for joint, problem in enumerate(problems):
         dead_band, response.offset[joint], *sag = problem.project(found[joint])[1]
         response.dead_band[joint], weights[joint] = max(dead_band, 0), np.reshape(sag, (count, -1))
