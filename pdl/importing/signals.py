@@ -1,4 +1,4 @@
-"""Signals that look wrong: a velocity that lags its position, and dead or clipped channels."""
+"""Signals that look wrong: late commands or velocities, and dead or clipped channels."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,12 +9,15 @@ from scipy.ndimage import binary_erosion
 
 from pdl.arrays import Array
 from pdl.data.timing import Mask, stretches
+from pdl.evaluation.commands import late_rows
 from pdl.systems.base import System
 
 _CELL = 0.02  # s over which rates are averaged, to rise above the encoder's steps
 _LEAST_LAG = 0.003  # s
 _LAG_PERIODS = 0.75
 """Any velocity taken as a difference of two samples lags by half a period."""
+_ALIASED = 0.05
+"""s. In a longer period, a servo's speed at the samples says little of its speed between them."""
 _LEAST_CORRELATION = 0.3
 _SIGNIFICANT = 5  # standard errors
 _GLITCH = 3  # times the mismatch of all but a twentieth of the cells
@@ -78,11 +81,13 @@ class Signals:
         self._flat = Counter[tuple[str, str]]()
         """Rows by column and verdict."""
         self._rows, self._period = 0, 0.0
+        self._system, self._late_rows = system, 0
 
     def observe(self, batch: pd.DataFrame, period: float, longest: float) -> None:
         """Take in a batch, in which intervals over `longest` are gaps."""
         t = batch["t"].to_numpy()
         self._rows, self._period = self._rows + len(t), period
+        self._late_rows = max(self._late_rows, late_rows(batch, self._system))
         parts = stretches(t, batch["step"].to_numpy(), longest)
         unbroken = np.ones(len(t), dtype=bool)
         unbroken[[part.start for part in parts]] = False
@@ -132,7 +137,16 @@ class Signals:
     def warnings(self) -> list[str]:
         """A sentence for each suspect signal."""
         found = []
-        for joint, lag in self._lags.items():
+        if rows := self._late_rows:
+            late = rows * self._period
+            found.append(
+                f"the commands lag the motion that they caused: they are stamped at least "
+                f"{1000 * late:.3g} ms late, which spoils the fit. Give their `t` a further "
+                f"`offset: {-late:.4g}` under `files` in the mapping; for pdl.fit, pair "
+                f"u[{rows}:] with t[:-{rows}] and x[:-{rows}]"
+            )
+        aliased = self._system.command != "torque" and self._period > _ALIASED
+        for joint, lag in () if aliased else self._lags.items():
             if abs(seconds := lag.seconds()) > max(_LEAST_LAG, _LAG_PERIODS * self._period):
                 found.append(
                     f"`dq_{joint}` {'lags' if seconds > 0 else 'leads'} its position by "
