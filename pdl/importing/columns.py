@@ -21,6 +21,8 @@ class MissingColumn(InputError):
     """The file has no column for `target`."""
 
     target = ""
+    width = 0
+    """How many columns it does have."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,15 @@ class Part:
     commands: str | None = None
     """A bag's topic of position or velocity commands."""
 
+    @property
+    def essential(self) -> list[str]:
+        """The columns that a file must have. A velocity that is not named can be derived."""
+        return [
+            target
+            for target, column in self.columns.items()
+            if not column.optional and not (target in self.derivable and column.place == target)
+        ]
+
     def without(self, targets: Collection[str]) -> "Part":
         """This part, with some of its columns left unread."""
         return replace(self, columns={t: c for t, c in self.columns.items() if t not in targets})
@@ -114,7 +125,7 @@ def locate(part: Part, header: Sequence[str], width: int, path: Path) -> list[in
                 hint = nearest(place, unused) if header else "It has no header row."
             sentences = f"{path}: no column `{place}` for {target}.", hint, _remedy(target, part)
             missing = MissingColumn(" ".join(filter(None, sentences)))
-            missing.target = target
+            missing.target, missing.width = target, width
             raise missing
         if len(matches) > 1:
             raise InputError(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import pandas as pd
 
 from pdl.data.dataset import add_gravity
 from pdl.data.tables import write_table
+from pdl.dynamics.angles import TURN
 from pdl.exceptions import InputError
+from pdl.importing.bag_commands import check_kind
 from pdl.importing.cleaning import Cleaner
 from pdl.importing.columns import Part
 from pdl.importing.faults import stray_times
@@ -52,8 +55,9 @@ def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
 def _joined(paths: Sequence[Path], plan: Plan, reading: Reading) -> Frames:
     """All the files' columns within `trim`, with time from the first sample."""
     frames = _scaled(paths[0], plan.parts[0], reading)
+    by_time = partial(join_by_time, held=reading.held, turns=dict.fromkeys(reading.angles, TURN))
     for path, part in zip(paths[1:], plan.parts[1:], strict=True):
-        join = partial(join_by_time, held=reading.held) if "t" in part.columns else join_by_row
+        join = by_time if "t" in part.columns else join_by_row
         frames = join(frames, _scaled(path, part, reading), path, reading.warnings)
     origin, rows = None, 0
     start, stop = plan.mapping.trim or (None, None)
@@ -92,6 +96,31 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
     return frame
 
 
+def _of_the_right_kind(frames: Frames, system: System, reading: Reading, source: str) -> Frames:
+    """The frames, of which the first is checked if its commands came from a bag's topic."""
+    for index, frame in enumerate(frames):
+        if index == 0 and reading.commands_topic:
+            check_kind(frame, system, reading.commands_topic, source)
+        yield frame
+
+
+def _doubts(plan: Plan, system: System, reading: Reading) -> list[str]:
+    """Warnings of what the mapping says in vain, or leaves unsaid."""
+    doubts, clocks = [], [part.columns["t"] for part in plan.parts if "t" in part.columns]
+    if len(clocks) == 1 and clocks[0].offset:
+        doubts.append(
+            "the `offset` of `t` has no effect, as there is no other clock. To shift some columns "
+            "against the rest, list the file twice under `files`"
+        )
+    unsaid = plan.mapping.includes_gravity is None
+    if reading.measured_efforts and system.compensates_gravity and unsaid:
+        doubts.append(
+            "`u` is the bag's measured effort, and was taken to leave gravity out as this robot's "
+            "commands do; set `includes_gravity` in the mapping, or `commands`"
+        )
+    return doubts
+
+
 def _hashes(paths: Sequence[Path]) -> str:
     """The MD5 of each file, and of each file in a bag's folder."""
     files = (
@@ -112,20 +141,23 @@ def import_log(
     source = " + ".join(map(str, dict.fromkeys(paths)))
     cleaner = Cleaner(system, params or DatasetParams(), source)
     target.parent.mkdir(parents=True, exist_ok=True)
-    held = () if system.command == "torque" else system.columns("u")
+    # Behind a gear, a motor may really turn by more than half a turn in a sample.
+    angles = list(compress(system.columns("q"), system.continuous)) if plan.gear is None else []
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
-        reading = Reading(target.parent, resources, joined=len(paths) > 1, held=held)
+        reading = Reading(
+            target.parent, resources, len(paths) > 1, system.command, system.columns("u"), angles
+        )
         frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
         # The header comes first in the log, and what it has to say is known only at the end.
         rows = reading.spool(cleaner.columns)
-        for frame in cleaner.clean(frames):
+        for frame in cleaner.clean(_of_the_right_kind(frames, system, reading, source)):
             rows.append(frame)
         header = {
             "table": "log",
             "imported": " + ".join(path.name for path in dict.fromkeys(paths)),
             "source_md5": _hashes(paths),
             "mapping": plan.mapping.model_dump(exclude_defaults=True),
-            "warnings": reading.warnings + cleaner.warnings(),
+            "warnings": reading.warnings + _doubts(plan, system, reading) + cleaner.warnings(),
             "excused_s": cleaner.excused,
         }
         write_table(target, (frame.astype({"step": int}) for frame in rows.frames()), header)

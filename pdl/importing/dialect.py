@@ -50,7 +50,7 @@ def count_numbers(fields: list[str]) -> int:
 
 def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[list[str]], list[int]]:
     """The separator, each line's fields, and the indices of the lines that hold numbers."""
-    wanted = sum(not column.labels for column in part.columns.values())
+    wanted = sum(not part.columns[target].labels for target in part.essential)
     fields = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
     counts = {separator: list(map(count_numbers, rows)) for separator, rows in fields.items()}
     for least in range(_SURELY_DATA, min(wanted, _SURELY_DATA) - 1, -1):

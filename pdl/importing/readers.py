@@ -11,7 +11,8 @@ import pyarrow as pa
 from pdl.arrays import Array
 from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
-from pdl.importing.bags import bag_frames, is_bag
+from pdl.importing.bag_messages import is_bag
+from pdl.importing.bags import bag_frames
 from pdl.importing.columns import Column, MissingColumn, Part, locate
 from pdl.importing.delimited import csv_blocks
 from pdl.importing.npz import npz_blocks
@@ -19,6 +20,7 @@ from pdl.importing.spool import Frames, Reading
 from pdl.storage.text import detect_encoding
 
 MAX_FILE_BYTES = 20 * 1024**3
+_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _NUMERIC = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)
 _REFUSED = {
     (b"\x1f\x8b", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive. Save or unpack it as CSV",
@@ -32,6 +34,8 @@ _REFUSED = {
 def read_frames(path: Path, part: Part, reading: Reading) -> Frames:
     """The mapped columns under their names in a log, in the file's own units."""
     head = _head(path)
+    for key in _unused_keys(path, head, part, reading):
+        reading.warn(f"`{key}` in the mapping does not apply to {path.name}, and was not used")
     if is_bag(path, head):
         unnamed = [target for target, column in part.columns.items() if column.optional]
         yield from bag_frames(path, part.without(set(unnamed) - part.derivable), reading)
@@ -42,8 +46,24 @@ def read_frames(path: Path, part: Part, reading: Reading) -> Frames:
                 yield pd.DataFrame(block, columns=list(part.columns))
     except MissingColumn as missing:  # columns are located before any row is read
         if not part.columns[missing.target].optional:
-            raise
+            # A column that is left over may hold the velocities, under another name.
+            if missing.target in part.essential or missing.width > len(part.essential):
+                raise
+            reading.warn(f"{path.name} has no velocities, so they were derived from the positions")
         yield from read_frames(path, part.without([missing.target]), reading)
+
+
+def _unused_keys(path: Path, head: bytes, part: Part, reading: Reading) -> list[str]:
+    """The keys that mean nothing for this kind of file. One mapping may serve several kinds."""
+    bag = is_bag(path, head)
+    text = not bag and not head.startswith((_PARQUET, _ZIP))
+    unused = {
+        "topic": part.topic and not bag,
+        "commands": part.commands and not (bag and part.columns.keys() & reading.inputs),
+        "decimal": part.decimal and not text and not reading.joined,
+        "columns.t.column": bag and part.columns.get("t", Column("t")).place != "t",
+    }
+    return [key for key, is_unused in unused.items() if is_unused]
 
 
 def with_episodes(path: Path, part: Part) -> Part:
@@ -70,9 +90,9 @@ def _blocks(path: Path, head: bytes, part: Part) -> Iterator[Array]:
     for marks, verdict in _REFUSED.items():
         if head.startswith(marks):
             raise InputError(f"{path}: is {verdict}.")
-    if head.startswith(b"PAR1"):
+    if head.startswith(_PARQUET):
         yield from _parquet_blocks(path, part)
-    elif head.startswith(b"PK\x03\x04"):
+    elif head.startswith(_ZIP):
         yield from npz_blocks(path, part)
     else:  # numbers are ASCII in every code page, so other bytes can only be in unused text
         with path.open(encoding=detect_encoding(head), errors="replace") as text:

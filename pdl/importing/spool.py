@@ -1,6 +1,6 @@
 """Rows that wait on disk, so that no recording has to fit in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
+from pdl.dynamics.angles import TURN
+from pdl.importing.columns import Part
 
 Frames = Iterator[pd.DataFrame]
 BLOCK_ROWS = 50_000
@@ -53,9 +55,30 @@ class Reading:
     resources: ExitStack
     joined: bool = False
     """Whether there are several files, whose clocks must then keep their common zero."""
-    held: Sequence[str] = ()
-    """The columns of position or velocity commands, each of which stands until the next."""
+    command: str = "torque"
+    inputs: Sequence[str] = ()
+    """The columns of `u`."""
+    angles: Collection[str] = ()
+    """The columns of continuous joints' positions, which a driver may have wrapped."""
     warnings: list[str] = field(default_factory=list)
+    commands_topic: str | None = None
+    """The bag's topic that `u` was read from, once it has been."""
+    measured_efforts: bool = False
+    """Whether `u` was instead read from the efforts of a bag's states."""
+
+    @property
+    def held(self) -> Sequence[str]:
+        """The columns of position or velocity commands, each of which stands until the next."""
+        return () if self.command == "torque" else self.inputs
+
+    def turns(self, part: Part) -> dict[str, float]:
+        """A whole turn of each of `angles`, in a file's own unit."""
+        return {n: TURN / abs(c.factor) for n, c in part.columns.items() if n in self.angles}
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning, unless it has been given."""
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
 
     def spool(self, names: Sequence[str]) -> Spool:
         """An empty spool, which lasts as long as `resources`."""

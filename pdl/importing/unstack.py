@@ -1,6 +1,7 @@
 """From one long column for all the joints to a column for each."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -73,7 +74,9 @@ def unstack(path: Path, part: Part, reading: Reading) -> Frames:
             if shared or target == f"{name}_{joint}":
                 names[target] = name
         streams.append(_renamed(frames, names))
-    joined, join = streams[0], join_by_time if timed else join_by_row
+    joined = streams[0]
+    by_time = partial(join_by_time, held=reading.held, turns=reading.turns(part))
+    join = by_time if timed else join_by_row
     for joint, stream in zip(part.stacked[1:], streams[1:], strict=True):
         joined = join(joined, stream, f"{path}, joint `{joint}`", reading.warnings)
     return joined

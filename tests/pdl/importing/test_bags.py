@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import settings
-from recordings import DQ, JOINTS, Q, U, assert_reads_as, convert, recording, saved
+from logged import imported
+from recordings import ARM, DQ, JOINTS, Q, U, assert_reads_as, convert, motion, recording, saved
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 from servos import servo_settings
@@ -183,3 +184,79 @@ def test_position_commands_come_from_the_forward_controllers_topic_and_not_from_
         read("commands: /wanted")
     with pytest.raises(InputError, match="Set `commands` to one of"):
         read("commands: /typo")
+
+
+def sent(values):
+    """An array for each of the table's rows, which arrives with that row's state."""
+    return list(zip(TABLE["t"], np.asarray(values), strict=True))
+
+
+AHEAD = motion(TABLE["t"] + 0.05).assign(t=TABLE["t"])
+"""What servos that lag by 50 ms were sent."""
+SLOW = recording(rate=50, seconds=3)
+
+
+@pytest.mark.parametrize("form", ["ros1.bag", "MCAP"])
+def test_a_torque_robots_commands_are_read_in_place_of_its_effort(form):
+    topic, currents = "/forward_effort_controller/commands", TABLE.assign(**TABLE[U] / 10)
+    bag(states(currents, stamped=False), form=form, arrays={topic: sent(TABLE[U])})
+    assert_reads_as(convert(form, mapping=f"commands: {topic}"), TABLE)
+    log, warnings = convert(form)
+    assert f"`commands: {topic}` in the mapping reads what was sent" in " ".join(warnings)
+    np.testing.assert_allclose(log[U], currents[U])
+    with pytest.raises(InputError, match="Set `commands` to one of"):
+        convert(form, mapping="commands: /typo")
+
+
+def test_measured_effort_is_doubted_on_a_robot_that_adds_gravity_itself():
+    system = system_for(servo_settings("torque", {"robot.compensates_gravity": True}))
+    assert "set `includes_gravity`" in " ".join(imported(system, bag(states()))[1])
+    assert imported(system, "MCAP", mapping="includes_gravity: true")[1] == []
+
+
+@pytest.mark.parametrize(("command", "group"), [("position", Q), ("velocity", DQ)])
+@pytest.mark.parametrize("key", ["", "commands: /arm/joint_commands, "])
+def test_commands_may_be_joint_states_under_the_drivers_own_names(command, group, key):
+    measured = states(topic="/arm/joint_states", prefix="Red/", stamped=False)
+    bag(measured, states(AHEAD, "/arm/joint_commands", prefix="Red/", stamped=False))
+    system = system_for(servo_settings(command))
+    log, warnings = imported(system, "MCAP", mapping=f"{{{key}columns: {{q: q_Red/JOINT}}}}")
+    np.testing.assert_allclose(log[Q + DQ + U], np.c_[TABLE[Q + DQ], AHEAD[group]])
+    assert warnings == []
+
+
+def test_joint_states_that_command_something_else_are_refused():
+    bag(states(), states(AHEAD, "/joint_commands", velocity=[], effort=[0] * 4))
+    for system in (system_for(servo_settings("velocity")), ARM):
+        with pytest.raises(InputError, match="`/joint_commands` has position commands"):
+            imported(system, "MCAP", mapping="commands: /joint_commands")
+
+
+@pytest.mark.parametrize(
+    ("command", "topic", "group", "named", "kind"),
+    [
+        ("position", "/forward_velocity_controller/commands", DQ, False, "velocity"),
+        ("position", "/forward_velocity_controller/commands", DQ, True, "velocity"),
+        ("position", "/arm_controller/commands", DQ, False, "velocity"),
+        ("velocity", "/arm_controller/commands", Q, False, "position"),
+        ("velocity", "/effort_controller/command", U, True, "torque"),
+        ("torque", "/arm_controller/commands", Q, True, "position"),
+    ],
+)
+def test_commands_of_another_kind_are_refused(command, topic, group, named, kind):
+    rows = list(zip(SLOW["t"], motion(SLOW["t"] + 0.05)[group].to_numpy(), strict=True))
+    bag(states(SLOW), arrays={topic: rows})
+    with pytest.raises(InputError, match=f"has {kind} commands, and this robot takes {command}"):
+        mapping = f"commands: {topic}" if named else "{}"
+        imported(system_for(servo_settings(command)), "MCAP", mapping=mapping)
+
+
+def test_of_two_controllers_the_one_of_the_robots_kind_is_read():
+    arrays = {
+        "/forward_position_controller/commands": sent(AHEAD[Q]),
+        "/forward_velocity_controller/commands": sent(AHEAD[DQ]),
+    }
+    bag(states(stamped=False), arrays=arrays)
+    for command, group in (("position", Q), ("velocity", DQ)):
+        log, _ = imported(system_for(servo_settings(command)), "MCAP")
+        np.testing.assert_allclose(log[U], AHEAD[group])
