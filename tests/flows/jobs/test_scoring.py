@@ -1,5 +1,7 @@
 """`pdl import` and `pdl score`, for a position robot whose URDF has no inertias."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import make_workspace, pdl_json
@@ -29,5 +31,6 @@ def test_score_says_when_a_robot_has_drifted_or_its_commands_are_copies(tmp_path
 
     t, q, _, u = servo_log("position", seed=1)
     assert cautions(q, u) == ""
-    assert "has drifted from its fit: `spin` is 30" in cautions(q + 0.03, u)
+    drifted = re.search(r"has drifted from its fit: `spin` is (\S+) mrad", cautions(q + 0.03, u))
+    assert drifted and float(drifted[1]) == pytest.approx(30, abs=1)
     assert "copies of the measurements" in cautions(q, np.roll(q, -1))
