@@ -27,7 +27,7 @@ def _labels(model: Model, joints: Sequence[str], kind: str, per: str) -> list[Ro
 
 def position_unit(model: Model, joint: str) -> str:
     """`m` for a joint that slides, and `rad` for one that turns."""
-    kind = model.pinocchio.joints[model.joints.index(joint) + 1].shortname()
+    kind = model.pinocchio.joints[model.pinocchio.getJointId(joint)].shortname()
     return "m" if kind.startswith("JointModelP") else "rad"
 
 

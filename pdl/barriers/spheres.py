@@ -69,9 +69,9 @@ class Points(NamedTuple):
 
 @lru_cache(maxsize=8)
 def supports(model: Model) -> Array:
-    """(nq + 1) × nq: 1 where a joint moves a body. Body 0 is the world."""
-    found = np.zeros((model.nq + 1, model.nq))
-    for joint in range(1, model.nq + 1):
+    """Bodies × the tree's joints: 1 where a joint moves a body. Body 0 is the world."""
+    found = np.zeros((model.body_count + 1, model.body_count))
+    for joint in range(1, model.body_count + 1):
         found[joint] = found[model.pinocchio.parents[joint]]
         found[joint, joint - 1] = 1
     return found
@@ -87,8 +87,9 @@ class Pose:
 
     def __init__(self, model: Model, q: Array, dq: Array) -> None:
         tree, data = model.pinocchio, model.data
+        self._mimics, q, dq = model.mimics, model.mimics.positions(q), model.mimics.rates(dq)
         self._axes = pin.computeJointJacobians(tree, data, q).reshape(6, -1).copy()
-        pin.forwardKinematics(tree, data, q, dq, np.zeros(model.nq))
+        pin.forwardKinematics(tree, data, q, dq, np.zeros(model.body_count))
         self._supports, self._dq = supports(model), dq
         self._placements = np.array([placement.homogeneous for placement in data.oMi])
         self._rates = np.array([at.act(a).vector for at, a in zip(data.oMi, data.a, strict=True)])
@@ -106,4 +107,4 @@ class Pose:
         velocity, spin = jacobian @ self._dq, (moved_by * self._dq) @ self._axes[3:].T
         rate = self._rates[joints]
         acceleration = rate[:, :3] + _cross(rate[:, 3:], position) + _cross(spin, velocity)
-        return Points(position, velocity, acceleration, jacobian)
+        return Points(position, velocity, acceleration, self._mimics.gather(jacobian))

@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.dynamics.drive import FRICTION_SPEED, Drive
+from pdl.dynamics.mimics import Mimics, read_mimics
 from pdl.dynamics.parameters import Theta
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
@@ -30,6 +31,9 @@ class Model:
 
     `parameters` (θ) holds everything that the dynamics are linear in, and `theta` names its parts.
     A learned model also has a `drive` that is not ideal.
+
+    A joint that mimics another is no part of q. It is still a joint of the `pinocchio` tree, with a
+    body in θ, and `mimics` maps between the two.
     """
 
     def __init__(
@@ -40,7 +44,8 @@ class Model:
     ) -> None:
         self.pinocchio = pin.buildModelFromXML(urdf)
         self.data = self.pinocchio.createData()
-        self.joints: list[str] = list(self.pinocchio.names)[1:]
+        self.mimics = Mimics(list(self.pinocchio.names)[1:], read_mimics(urdf))
+        self.joints, self.body_count = self.mimics.joints, self.pinocchio.nq
         self.actuated = [name for name in self.joints if actuated is None or name in actuated]
         self.nq, self.nu = len(self.joints), len(self.actuated)
         self.input_matrix = np.eye(self.nq)[:, [self.joints.index(n) for n in self.actuated]]
@@ -55,6 +60,12 @@ class Model:
         return self.theta.flat()
 
     @property
+    def position_limits(self) -> tuple[Array, Array]:
+        """The least and the most of q."""
+        tree, own = self.pinocchio, self.mimics.own
+        return tree.lowerPositionLimit[own], tree.upperPositionLimit[own]
+
+    @property
     def total_mass(self) -> float:
         """kg, of all the bodies that move."""
         return float(self.theta.masses.sum())
@@ -62,7 +73,7 @@ class Model:
     def with_parameters(self, parameters: Array) -> "Model":
         """The same kinematics with other inertias and friction."""
         other = copy.copy(self)
-        other.pinocchio, other.theta = self.pinocchio.copy(), Theta.split(parameters)
+        other.pinocchio, other.theta = self.pinocchio.copy(), Theta.split(parameters, self.nq)
         for index in np.flatnonzero(other.theta.masses > 0).tolist():
             body = pin.Inertia.FromDynamicParameters(other.theta.body(index))
             other.pinocchio.inertias[index + 1] = body
@@ -86,17 +97,28 @@ class Model:
         theta = self.theta._replace(viscous=viscous * driven, coulomb=coulomb * driven)
         return self.with_parameters(theta.flat())
 
+    def _on_tree(self, q: Array, *rates: Array) -> tuple[Array, ...]:
+        return self.mimics.positions(q), *map(self.mimics.rates, rates)
+
     def mass_matrix(self, q: Array) -> Array:
         """D(q), with the rotors."""
-        return pin.crba(self.pinocchio, self.data, q) + np.diag(self.theta.rotor)
+        gather, of_tree = self.mimics.gather, pin.crba(self.pinocchio, self.data, *self._on_tree(q))
+        return gather(gather(of_tree).T).T + np.diag(self.theta.rotor)
 
     def gravity(self, q: Array) -> Array:
         """G(q)."""
-        return pin.computeGeneralizedGravity(self.pinocchio, self.data, q).copy()
+        of_tree = pin.computeGeneralizedGravity(self.pinocchio, self.data, *self._on_tree(q))
+        return self.mimics.gather(of_tree.copy())
 
     def load(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q)."""
-        return pin.nonLinearEffects(self.pinocchio, self.data, q, dq).copy()
+        of_tree = pin.nonLinearEffects(self.pinocchio, self.data, *self._on_tree(q, dq))
+        return self.mimics.gather(of_tree.copy())
+
+    def body_torque(self, q: Array, dq: Array, ddq: Array) -> Array:
+        """What the bodies take for a motion, without rotors or friction."""
+        of_tree = pin.rnea(self.pinocchio, self.data, *self._on_tree(q, dq, ddq))
+        return self.mimics.gather(of_tree.copy())
 
     def bias(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q) + friction, and the drive's offset."""
@@ -108,17 +130,24 @@ class Model:
         """f and g at the acceleration level, under an extra generalised force."""
         inverse = np.linalg.inv(self.mass_matrix(q))
         drift, gain = inverse @ (external - self.bias(q, dq)), inverse @ self.actuation
-        pin.centerOfMass(self.pinocchio, self.data, q, dq, drift)
+        pin.centerOfMass(self.pinocchio, self.data, *self._on_tree(q, dq, drift))
         mass = self.data.mass[0]
         force = mass * (self.data.acom[0] - self.pinocchio.gravity.linear)
-        jacobian = pin.jacobianCenterOfMass(self.pinocchio, self.data, q).reshape(3, -1)
+        jacobian = pin.jacobianCenterOfMass(self.pinocchio, self.data, *self._on_tree(q))
+        jacobian = self.mimics.gather(jacobian.reshape(3, -1))
         return Dynamics(drift, gain, force, mass * jacobian @ gain)
+
+    def body_regressor(self, q: Array, dq: Array, ddq: Array) -> Array:
+        """`body_torque` for a unit of each of θ's `bodies`, with a row for each joint."""
+        rows = pin.computeJointTorqueRegressor(
+            self.pinocchio, self.data, *self._on_tree(q, dq, ddq)
+        )
+        return self.mimics.gather(rows.reshape(self.body_count, -1).T).T.copy()
 
     def regressor(self, q: Array, dq: Array, ddq: Array) -> Array:
         """Y, such that Y θ = B u with an ideal drive."""
-        bodies = pin.computeJointTorqueRegressor(self.pinocchio, self.data, q, dq, ddq)
         joints = map(np.diag, (ddq, dq, np.tanh(dq / FRICTION_SPEED)))
-        return np.hstack([bodies.reshape(self.nq, -1), *joints])
+        return np.hstack([self.body_regressor(q, dq, ddq), *joints])
 
     def frame_id(self, name: str) -> int:
         """Pinocchio's index of a link or, failing that, a joint."""
@@ -132,15 +161,16 @@ class Model:
     def point(self, frame: int, q: Array, dq: Array) -> tuple[Array, Array, Array]:
         """A frame's position p (3), Jacobian J (3 × nq) and J̇ q̇ (3), in world axes."""
         model, data, axes = self.pinocchio, self.data, pin.LOCAL_WORLD_ALIGNED
+        q, dq = self._on_tree(q, dq)
         jacobian = pin.computeFrameJacobian(model, data, q, frame, axes).reshape(6, -1)[:3]
-        pin.forwardKinematics(model, data, q, dq, np.zeros(self.nq))
+        pin.forwardKinematics(model, data, q, dq, np.zeros(self.body_count))
         position = pin.updateFramePlacement(model, data, frame).translation.copy()
         curvature = pin.getFrameClassicalAcceleration(model, data, frame, axes).linear.copy()
-        return position, jacobian, curvature
+        return position, self.mimics.gather(jacobian), curvature
 
     def positions(self, q: Array) -> Array:
-        """The origin of the world and of each joint, (nq + 1) × 3."""
-        pin.forwardKinematics(self.pinocchio, self.data, q)
+        """The origin of the world and of each of the tree's joints, a row each."""
+        pin.forwardKinematics(self.pinocchio, self.data, *self._on_tree(q))
         return np.array([placement.translation for placement in self.data.oMi])
 
     def geometry(self) -> Array:

@@ -15,7 +15,7 @@ class Theta(NamedTuple):
     """θ by name. Each part is a NumPy array, or a CasADi column for a symbolic θ."""
 
     bodies: Any
-    """`BODY_SIZE` numbers for the body below each joint, one body after another."""
+    """`BODY_SIZE` numbers for the body below each joint, a mimic too, one after another."""
     rotor: Any
     """kg m², at each joint."""
     viscous: Any
@@ -24,10 +24,10 @@ class Theta(NamedTuple):
     """N m."""
 
     @classmethod
-    def split(cls, flat: Any) -> "Theta":
-        """The parts of θ as a controller stores it."""
+    def split(cls, flat: Any, joints: int | None = None) -> "Theta":
+        """The parts of θ as a controller stores it. By default, `joints` is one a body."""
         at_joints = len(cls._fields) - 1
-        end = BODY_SIZE * flat.shape[0] // (BODY_SIZE + at_joints)
+        end = flat.shape[0] - at_joints * (joints or flat.shape[0] // (BODY_SIZE + at_joints))
         return cls(flat[:end], *equal_parts(flat[end:], at_joints))
 
     def flat(self) -> Array:

@@ -23,10 +23,10 @@ def constant(values: Any) -> Any:
 
 def joint_twists(model: Model) -> list[Array]:
     """Each joint's sliding axis and then its turning axis, in its own frame. One is zero."""
-    tree, data, zero = model.pinocchio, model.pinocchio.createData(), np.zeros(model.nq)
+    tree, data, zero = model.pinocchio, model.pinocchio.createData(), np.zeros(model.body_count)
     return [
         pin.computeJointJacobian(tree, data, zero, i + 1).reshape(6, -1)[:, i].copy()
-        for i in range(model.nq)
+        for i in range(model.body_count)
     ]
 
 
@@ -36,9 +36,12 @@ class SymbolicModel:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._parents, self._twists = list(model.pinocchio.parents), joint_twists(model)
+        self._to_tree = ca.sparsify(constant(model.mimics.matrix))
+        self._offset = constant(model.mimics.positions(np.zeros(model.nq)))
 
     def _joints(self, q: Any) -> Iterator[tuple[int, Any, Any, Any, Any]]:
         """Each joint's parent, its rotation and position there, and its two kinds of axis."""
+        q = self._to_tree @ q + self._offset
         for index, twist in enumerate(self._twists):
             slide, turn = constant(twist[:3]), constant(twist[3:])
             placement = self.model.pinocchio.jointPlacements[index + 1]
@@ -62,8 +65,10 @@ class SymbolicModel:
 
     def inverse_dynamics(self, q: Any, dq: Any, ddq: Any, parameters: Any) -> tuple[Any, Any]:
         """The generalised force that gives q̈, and the force that the base then has to supply."""
-        count, zero = self.model.nq, ca.SX.zeros(3)
-        joints, theta = list(self._joints(q)), Theta.split(parameters)
+        count, zero = self.model.body_count, ca.SX.zeros(3)
+        joints, theta = list(self._joints(q)), Theta.split(parameters, self.model.nq)
+        at_motors = theta.rotor * ddq + theta.friction(dq, ca)
+        dq, ddq = self._to_tree @ dq, self._to_tree @ ddq
         spin, spin_rate, acceleration = [zero], [zero], [constant([0, 0, GRAVITY])]
         forces, moments = [zero], [zero]
         for i, (parent, rotation, position, slide, turn) in enumerate(joints):
@@ -93,8 +98,7 @@ class SymbolicModel:
             moments[parent] = (
                 moments[parent] + rotation @ moments[i + 1] + ca.cross(position, passed)
             )
-        torque += theta.rotor * ddq + theta.friction(dq, ca)
-        return torque, forces[0]
+        return self._to_tree.T @ torque + at_motors, forces[0]
 
     def terms(self, q: Any, dq: Any, parameters: Any) -> tuple[Any, Any, Any, Any]:
         """D and bias, with D q̈ + bias = B u; and F₀ and J, with base force = F₀ + J q̈."""
