@@ -21,7 +21,7 @@ def _links(system: System) -> list[str]:
     frames = [frame for frame in system.model.pinocchio.frames if frame.type == pin.FrameType.BODY]
     return [
         next(frame.name for frame in frames if frame.parentJoint == joint + 1)
-        for joint in range(system.model.nq)
+        for joint in range(system.model.body_count)
     ]
 
 

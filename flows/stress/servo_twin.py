@@ -27,7 +27,9 @@ class ModelledServos(Blockable):
         softness = 1 / params.for_each_motor("motor_gain", system.model.nq)
         load = softness * np.mean([*params.link_mass_scale.values()] or 1.0)
         learned = Response.stored(arrays, system.model.nq)
-        self._weights = load[:, None, None] * stored_sag(arrays, system.model.nq)
+        self._weights = load[:, None, None] * stored_sag(
+            arrays, system.model.nq, system.model.body_count
+        )
         self._response = learned._replace(
             lag=softness * learned.lag,
             inertia=load * learned.inertia,

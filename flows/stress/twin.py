@@ -92,7 +92,7 @@ class Twin(NamedTuple):
             return cls(system, AS_LEARNED, servos=controller.arrays)
         model = controller.estimator.model
         urdf = identified_urdf(system.description["urdf"], model)
-        theta = Theta.split(model.parameters)
+        theta = model.theta
         theta = theta._replace(
             viscous=np.maximum(theta.viscous, 0), coulomb=np.maximum(theta.coulomb, 0)
         )

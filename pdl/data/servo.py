@@ -107,8 +107,8 @@ def read_stretches(dataset: pd.DataFrame, system: System) -> Iterator[Stretch]:
 
 def stored_model(controller: Controller) -> tuple[Response, Array]:
     """The controller's response, and the weights of its sag."""
-    joints = controller.system.model.nq
-    return Response.stored(controller.arrays, joints), stored_sag(controller.arrays, joints)
+    model, arrays = controller.system.model, controller.arrays
+    return Response.stored(arrays, model.nq), stored_sag(arrays, model.nq, model.body_count)
 
 
 def barrier_misses(controller: Controller, dataset: pd.DataFrame) -> Array:

@@ -73,8 +73,8 @@ class Law(NamedTuple):
 def gravity_columns(model: Model, q: Array) -> Array:
     """Joints × bodies × `MOMENTS`: the torque of a unit of each moment. It needs no inertias."""
     still = np.zeros(model.nq)
-    bodies = model.regressor(q, still, still)[:, : model.theta.bodies.size]
-    return bodies.reshape(model.nq, model.nq, -1)[..., :MOMENTS]
+    bodies = model.body_regressor(q, still, still)
+    return bodies.reshape(model.nq, model.body_count, -1)[..., :MOMENTS]
 
 
 def sag(model: Model, weights: Array, q: Array) -> Array:
@@ -82,9 +82,9 @@ def sag(model: Model, weights: Array, q: Array) -> Array:
     return np.einsum("jbm,jbm->j", gravity_columns(model, q), weights)
 
 
-def stored_sag(arrays: Mapping[str, Array], joints: int) -> Array:
-    """A controller's weights of `sag`."""
-    return arrays.get("sag", np.zeros((joints, joints, MOMENTS)))
+def stored_sag(arrays: Mapping[str, Array], joints: int, bodies: int | None = None) -> Array:
+    """A controller's weights of `sag`. There are more `bodies` than joints only with mimics."""
+    return arrays.get("sag", np.zeros((joints, bodies or joints, MOMENTS)))
 
 
 def servo_command(
@@ -93,4 +93,5 @@ def servo_command(
     """The command that gives this q, q̇ and q̈, a delay later."""
     response = Response.stored(arrays, model.nq)
     moving = np.sum(np.multiply(response.law(command), motion), axis=0)
-    return moving + response.offset + sag(model, stored_sag(arrays, model.nq), motion[0])
+    weights = stored_sag(arrays, model.nq, model.body_count)
+    return moving + response.offset + sag(model, weights, motion[0])

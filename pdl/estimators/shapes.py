@@ -33,7 +33,8 @@ def check_shapes(kind: str, arrays: Mapping[str, Array], system: System, barrier
             if name in arrays:
                 wanted[name] = (len(parts), nq)
     if kind == servo.KIND:
-        wanted |= {"response": (len(servo.Response._fields), nq), "sag": (nq, nq, servo.MOMENTS)}
+        wanted["response"] = len(servo.Response._fields), nq
+        wanted["sag"] = nq, system.model.body_count, servo.MOMENTS
     if kind == "pdl" or (kind == "structured" and "w1" in arrays):
         count, outputs = (barriers, 1) if kind == "pdl" else (1, nq)
         hidden = min(arrays["w1"].shape[-1], _MAX_HIDDEN) if "w1" in arrays else 0

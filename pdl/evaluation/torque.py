@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.barriers.joints import position_unit
@@ -34,9 +33,8 @@ def torques(nominal: Model, arrays: Mapping[str, Array], motion: Motion) -> Torq
     """What a `structured` estimator's arrays, or none at all, make of a motion."""
     model = learned_model(nominal, arrays)
     theta, dq = model.theta, motion.dq
-    tree, data = model.pinocchio, model.data
     states = zip(motion.q, dq, motion.ddq, strict=True)
-    rigid = np.array([pin.rnea(tree, data, *x).copy() for x in states])
+    rigid = np.array([model.body_torque(*x) for x in states])
     load = np.array([model.load(*x) for x in zip(motion.q, dq, strict=True)])
     by_joint = Drive(*(part[:, None] for part in model.drive))
     needed = rigid + theta.rotor * motion.ddq + by_joint.torque(dq.T, load.T).T

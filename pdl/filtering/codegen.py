@@ -63,7 +63,7 @@ def terms_source(system: System) -> str:
     drive, torque_error = Drive.split(flat_drive), TorqueError.split(flat_error)
     _, h_e = _extend(system.barriers, q, dq, context, alpha_e)
     mass, bias, _, _ = SymbolicModel(model).terms(q, dq, parameters)
-    load = bias - Theta.split(parameters).friction(dq, ca)
+    load = bias - Theta.split(parameters, model.nq).friction(dq, ca)
     bias += drive.torque(dq, load, ca)
     projected = _solve(mass, ca.densify(ca.jacobian(h_e, dq).T))
     motors = ca.diag(1 + drive.gain_error) @ ca.sparsify(constant(model.input_matrix))

@@ -6,6 +6,7 @@ from pdl.arrays import Array, Indices
 from pdl.barriers.spheres import supports
 from pdl.dynamics.model import Model
 from pdl.dynamics.symbolic import joint_twists
+from pdl.exceptions import NotCompilable
 from pdl.filtering.kernel.layout import LANES, Records
 
 _TENSOR = [[4, 5, 7], [5, 6, 8], [7, 8, 9]]
@@ -14,6 +15,8 @@ _TENSOR = [[4, 5, 7], [5, 6, 8], [7, 8, 9]]
 
 def tree_sizes(model: Model) -> dict[str, int]:
     """A vector has a lane to spare, and ROUNDS doublings reach the root from any joint."""
+    if followers := model.mimics.followers:
+        raise NotCompilable(f"the compiled tick cannot follow the mimic joints {list(followers)}")
     joints = model.nq
     return {
         "NQ": joints,

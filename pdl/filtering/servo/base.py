@@ -60,7 +60,7 @@ class ServoFilter(SafetyFilter):
                 "controller: array `response` holds a gain, a lag or a delay that no servo has. "
                 "Learn the controller again."
             )
-        self.sag_weights = stored_sag(arrays, joints)
+        self.sag_weights = stored_sag(arrays, joints, self.system.model.body_count)
         self.lag = float(response.delay.max())
         self.remembered = math.floor(self.lag / self.period) + 1
         """How many of the model's velocities may still be on their way to the robot."""

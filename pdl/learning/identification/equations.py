@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-import pinocchio as pin
 from scipy.ndimage import gaussian_filter1d
 
 from pdl.arrays import Array
@@ -68,9 +67,7 @@ def _carried(model: Model, motion: Motion, regressor: Array) -> Array:
 def build_equations(model: Model, motion: Motion) -> Equations:
     """`model` gives the kinematics, the coupling, and a first idea of load and friction."""
     windows, states = motion.windows(WINDOW), zip(motion.q, motion.dq, motion.ddq, strict=True)
-    regressor = np.array(
-        [pin.computeJointTorqueRegressor(model.pinocchio, model.data, *x).ravel() for x in states]
-    )
+    regressor = np.array([model.body_regressor(*x).ravel() for x in states])
     load = _carried(model, motion, regressor.reshape(len(motion), model.nq, -1))
     own = np.eye(model.nq)
     gearing = own + model.drive.coupling[:, None] * np.eye(model.nq, k=-1)

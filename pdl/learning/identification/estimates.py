@@ -42,7 +42,7 @@ def joint_estimates(fit: Identification) -> list[JointEstimate]:
             "joint": name,
             "determined": bool(inertia_spread[j] <= DETERMINED * inertia[j]),
             "inertia": inertias[j],
-            "mass": masses[j],
+            "mass": masses[posterior.nominal.mimics.own[j]],
             "rotor": rotors[j],
             "viscous": viscous[j],
             "coulomb": coulomb[j],

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
@@ -81,16 +80,12 @@ class Identification:
 
 def _diagonal_rows(model: Model, q: Array) -> Array:
     poses, still = q[np.linspace(0, len(q) - 1, _POSES).astype(int)], np.zeros(model.nq)
-    rows = np.zeros((model.nq, BODY_SIZE * model.nq))
-
-    def regressor(pose: Array, ddq: Array) -> Array:
-        found = pin.computeJointTorqueRegressor(model.pinocchio, model.data, pose, still, ddq)
-        return found.reshape(rows.shape).copy()
+    rows = np.zeros((model.nq, BODY_SIZE * model.body_count))
 
     for pose in poses:
-        gravity = regressor(pose, still)
+        gravity = model.body_regressor(pose, still, still)
         for joint, push in enumerate(np.eye(model.nq)):
-            rows[joint] += (regressor(pose, push) - gravity)[joint] / _POSES
+            rows[joint] += (model.body_regressor(pose, still, push) - gravity)[joint] / _POSES
     return rows
 
 
@@ -129,7 +124,7 @@ class _Fitting:
         self.driven = driven = np.isin(nominal.joints, nominal.actuated)
         free = np.tile(driven, (len(JOINT_UNKNOWNS), 1))
         free[_COUPLED] = False
-        spread = np.tile(_FIRST_WIDENING * _BODY_SPREADS[ASPECTS], nominal.nq)
+        spread = np.tile(_FIRST_WIDENING * _BODY_SPREADS[ASPECTS], nominal.body_count)
         none = np.zeros((0, self.posterior.body_count))
         self.prior = Prior(free, spread, holds=none, shape_holds=none)
         errors = _FIRST_ERROR * self.equations.torque.std(axis=0)

@@ -60,7 +60,7 @@ class Posterior:
         self.body_count = len(nominal.theta.bodies)
         self.size = self.body_count + len(JOINT_UNKNOWNS) * nominal.nq + 1
         self._start = self.bodies(np.zeros(self.body_count))
-        self._not_shape = np.tile(ASPECTS != 0, nominal.nq)
+        self._not_shape = np.tile(ASPECTS != 0, nominal.body_count)
         usual = _rms(equations.torque) + 1e-9
         # A joint that hardly moved says nothing of its rotor or its viscous friction.
         speed, acceleration = (

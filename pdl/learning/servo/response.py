@@ -123,7 +123,7 @@ def fit_servos(
     """
     q = np.vstack([stretch.q for stretch in stretches])[chosen]
     count, determined = q.shape[1], q.std(axis=0) > _LEAST_TRAVEL
-    response, weights = Response.perfect(count), np.zeros((count, count, MOMENTS))
+    response, weights = Response.perfect(count), []
     problems = [_Joint(joint, stretches, chosen) for joint in range(count)]
     names = problems[0].names
     found = np.array([getattr(near or response, name) for name in names]).T
@@ -141,7 +141,8 @@ def fit_servos(
     found[stretches[0].unit_gain, names.index("gain")] = 1
     for joint, problem in enumerate(problems):
         dead_band, response.offset[joint], *sag = problem.project(found[joint])[1]
-        response.dead_band[joint], weights[joint] = max(dead_band, 0), np.reshape(sag, (count, -1))
+        response.dead_band[joint] = max(dead_band, 0)
+        weights.append(np.reshape(sag, (-1, MOMENTS)))
     return ServoModel(
-        response._replace(**dict(zip(names, found.T, strict=True))), weights, determined
+        response._replace(**dict(zip(names, found.T, strict=True))), np.array(weights), determined
     )
