@@ -27,6 +27,32 @@ def arm_with_hand(geometry, file="robot.urdf"):
     return file
 
 
+def written(links, joints, file="robot.urdf"):
+    """A URDF from {link: its elements} and {joint: (type, parent, child, its other elements)}."""
+    text = "".join(f'<link name="{name}">{inner}</link>' for name, inner in links.items())
+    for name, (kind, parent, child, inner) in joints.items():
+        ends = f'<parent link="{parent}"/><child link="{child}"/>'
+        text += f'<joint name="{name}" type="{kind}">{ends}{inner}</joint>'
+    Path(file).write_text(f'<robot name="made">{text}</robot>')
+    return file
+
+
+def solid(shape, xyz="0 0 0"):
+    return f'<collision><origin xyz="{xyz}"/><geometry>{shape}</geometry></collision>'
+
+
+def axis(direction, lower, upper, xyz="0 0 0"):
+    limit = f'<limit lower="{lower}" upper="{upper}" effort="50" velocity="2"/>'
+    return f'<origin xyz="{xyz}"/><axis xyz="{direction}"/>{limit}'
+
+
+def arm_with_mimic(mimic='joint="shoulder" multiplier="-0.5" offset="0.9"', joint="elbow"):
+    """The shipped arm's file, with one joint following another."""
+    start = f'<joint name="{joint}" type="revolute">'
+    Path("mimic.urdf").write_text(ARM.replace(start, f"{start}<mimic {mimic}/>"))
+    return "mimic.urdf"
+
+
 def two_arms(apart=0.9):
     """Two shipped arms that face each other, in one file."""
     robot = ET.fromstring('<robot name="two"><link name="world"/></robot>')

@@ -19,7 +19,8 @@ import pinocchio as pin
 with atheris.instrument_imports(include=["pdl.urdf"]):
     from pdl.exceptions import InputError
     from pdl.urdf.editing import lock_others
-    from pdl.urdf.reading import check_ranges, clean_urdf, movable_joints, read_urdf
+    from pdl.urdf.reading import check_ranges, clean_urdf, read_urdf
+    from pdl.urdf.skeleton import Skeleton
 
 ROOT = Path(__file__).parents[2]
 SEEDS = ["pdl/arm/arm.urdf", "examples/pendulum/pendulum.urdf"]
@@ -77,7 +78,7 @@ def check(data: bytes) -> None:
     except InputError:
         return
     clean_urdf(urdf, "the cleaned text")
-    compare(lock_others(urdf, [name for name, mimic in movable_joints(urdf).items() if not mimic]))
+    compare(lock_others(urdf, Skeleton(urdf).leaders))
 
 
 if __name__ == "__main__":

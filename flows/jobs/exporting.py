@@ -71,6 +71,7 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
         raise InputError(f"--urdf: {target} is a folder. Name a file.")
     model, text = controller.estimator.model, None
     notes = ["URDF has no tag for rotors, offsets or motor gains: each joint has them in a comment"]
+    standing = {name: low for name, (low, high) in controller.system.locked.items() if low == high}
     found = filter(None, map(_workspace_urdf, (folder.resolve(), Path.cwd())))
     for original, packages, arguments in {one.path: one for one in found}.values():
         if original.resolve() == target.resolve():
@@ -78,7 +79,7 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
                 f"--urdf: {target} is robot.urdf, which is never changed. Name another."
             )
         try:
-            text = text or identified_urdf(original, model, packages, arguments)
+            text = text or identified_urdf(original, model, packages, arguments, standing)
         except InputError as error:
             notes.append(str(error))
     if not text:

@@ -151,5 +151,5 @@ class Scene:
     def places(self, q: Array) -> dict[str, Any]:
         """Pinocchio's placement of everything in `meshes` and `spheres`."""
         model = self.system.model
-        pin.framesForwardKinematics(model.pinocchio, model.data, q)
+        pin.framesForwardKinematics(model.pinocchio, model.data, model.mimics.positions(q))
         return {link: model.data.oMf[frame].copy() for link, frame in self._frame_ids.items()}

@@ -19,10 +19,11 @@ from flows.workspace import root as workspace
 from flows.workspace.differences import differences, same_robot
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
-from pdl.controller import Controller, load_controller
+from pdl.controller import Controller, load_controller, make_controller
 from pdl.exceptions import InputError, PdlError
 from pdl.shapes.kinematics import Kinematics
 from pdl.systems.loading import load_params
+from pdl.systems.remarks import remarks
 
 PORT = 8080
 FRAME_SECONDS = 1 / 30
@@ -87,7 +88,7 @@ class Viewer:
         self.controls = Player(server.gui, replay) if replay else Poser(server.gui, scene, start)
         self.stage = Stage(server, scene)
         self.address = f"http://{server.get_host()}:{server.get_port()}"
-        self.notes = [*scene.notes, *scene.system.description.get("left_out", ())]
+        self.notes = [*scene.notes, *remarks(scene.system.description)]
         if self.notes:
             with server.gui.add_folder("Left out", expand_by_default=bool(scene.notes)):
                 server.gui.add_html(paragraphs(*map(html.escape, self.notes)))
@@ -124,7 +125,7 @@ def _subject(folder: Path | None, log: Path | None) -> tuple[Controller, ArmPara
         folder = log.with_name("controller")
     if folder is None:
         workspace.enter()
-        controller = Controller.from_params(load_params(workspace.PARAMS))
+        controller = make_controller(workspace.PARAMS)
     else:
         with contextlib.suppress(InputError):  # a controller can be shown with no workspace
             workspace.enter()

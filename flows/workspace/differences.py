@@ -12,8 +12,8 @@ from pdl.settings.params import Params
 
 _OF_THE_ROBOT = {"system", "urdf", "actuated", "rotor_inertia", "command"}
 """Parts of a description whose change means another robot, of which old logs tell nothing."""
-_DERIVED = {"period", "left_out"}
-"""They follow from `filter.rate`, and from the shapes and barriers."""
+_DERIVED = {"period", "left_out", "locked"}
+"""They follow from `filter.rate`, and from the URDF, the shapes and the barriers."""
 
 
 def _keys(value: Any, path: str = "") -> Iterator[str]:
@@ -76,7 +76,10 @@ def _same_model(stored: Controller, today: Controller) -> bool:
 def _design(controller: Controller) -> Mapping[str, Any]:
     """As JSON gives it back, so that a tuple equals a list."""
     document = controller.document
-    return json.loads(json.dumps({**document["system"], "filter": document["filter"]}))
+    design = {key: value for key, value in document["system"].items() if key not in _DERIVED}
+    if "pairs" in design:  # how near they may come also follows from the poses that were admitted
+        design["pairs"] = [pair["links"] for pair in design["pairs"]]
+    return json.loads(json.dumps({**design, "filter": document["filter"]}))
 
 
 def differences(controller: Controller, params: Params) -> list[str]:
@@ -87,8 +90,7 @@ def differences(controller: Controller, params: Params) -> list[str]:
         return ["system"]
     if "urdf" in found and _same_model(controller, today):
         found.remove("urdf")
-    whole = ("pairs" if path.startswith("pairs[") else path for path in found)
-    return [path for path in dict.fromkeys(whole) if path not in _DERIVED]
+    return found
 
 
 def same_robot(found: list[str]) -> bool:

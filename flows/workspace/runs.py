@@ -20,6 +20,7 @@ from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import check_version, read_json, write_json
 from pdl.systems.loading import make_params
+from pdl.systems.remarks import remarks
 
 FORMAT_VERSION = 1
 
@@ -86,7 +87,7 @@ class Episode:
     def left_out(self) -> list[str]:
         """What its controller's whole-body barriers do not guard, a sentence each."""
         path = self.controller / "controller.json"
-        return read_json(path)["system"].get("left_out", []) if path.exists() else []
+        return remarks(read_json(path)["system"]) if path.exists() else []
 
     def summary(self) -> EpisodeSummary:
         """The episode's figures, which a seed reproduces, and its paths."""

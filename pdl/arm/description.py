@@ -16,20 +16,20 @@ class Pair(TypedDict):
 
 
 class Geometry(TypedDict, total=False):
-    """The keys that whole-body barriers add. They come all together."""
+    """The keys that whole-body barriers add. They come together, but `left_out` may be alone."""
 
     shapes: dict[str, list[list[float]]]
     """For each link, rows of x, y, z and radius in its own frame."""
     pairs: list[Pair]
     left_out: list[str]
-    """What is not guarded and why, a sentence each."""
+    """What is not guarded and why, a sentence each. `pdl.systems.remarks` picks the real gaps."""
 
 
 class ArmDescription(Geometry):
     """A key that is left out has its default, so that older controllers keep their checksums."""
 
     urdf: str
-    """Its text, with every other joint locked."""
+    """Its text, with every joint fixed but the actuated and passive ones, and their mimics."""
     actuated: list[str]
     period: float
     """s between ticks."""
@@ -38,5 +38,7 @@ class ArmDescription(Geometry):
     nominal: dict[str, Any]
     """That section of params.yaml."""
     barriers: list[Spec]
+    locked: NotRequired[dict[str, list[float]]]
+    """As `System.locked`."""
     command: NotRequired[str]
     compensates_gravity: NotRequired[bool]

@@ -6,23 +6,30 @@
 from __future__ import annotations
 
 import contextlib
-import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdl.arm.description import ArmDescription, Geometry, Pair
+from pdl.arm.joints import choose_actuated
+from pdl.arm.locking import Locking, free_model, plan_locking
 from pdl.arm.params import ArmParams, RobotParams
+from pdl.arrays import Array
 from pdl.barriers.specs import slot_of
+from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.systems.base import System
-from pdl.urdf.collision import Collisions, Part, disabled_pairs
+from pdl.systems.remarks import NESTED, placeholders
+from pdl.urdf.collision import Collisions, Part
 from pdl.urdf.locating import setting_file
-from pdl.urdf.reading import movable_joints
+from pdl.urdf.reading import read_urdf
+from pdl.urdf.skeleton import Skeleton
+from pdl.urdf.srdf import Srdf
 
 if TYPE_CHECKING:
     from pdl.shapes.robot import Shaped
+    from pdl.shapes.sweeping import Travel
     from pdl.shapes.truth import Truth
 
 _LOOSE = 0.03
@@ -40,25 +47,48 @@ def _collisions(robot: RobotParams) -> Collisions:
     return Collisions(urdf_path(robot), robot.packages, robot.xacro_args)
 
 
-def _links(description: ArmDescription) -> list[str]:
-    return [link.attrib["name"] for link in ET.fromstring(description["urdf"]).findall("link")]
+def _keeps_apart(params: ArmParams) -> bool:
+    return any(barrier.kind == "self_collision" for barrier in params.barriers)
 
 
-def _keeps_apart(description: ArmDescription) -> bool:
-    return any(spec["kind"] == "self_collision" for spec in description["barriers"])
-
-
-def _guarded(robot: RobotParams, description: ArmDescription) -> list[str]:
+def _guarded(params: ArmParams, links: list[str]) -> list[str]:
     """The links whose shapes the barriers need, in the URDF's order."""
-    links, named = _links(description), {"robot.shapes": list(robot.shapes)}
-    listed = [spec.get("links", ()) for spec in description["barriers"]]
+    named = {"robot.shapes": list(params.robot.shapes)}
+    listed = [getattr(barrier, "links", None) or [] for barrier in params.barriers]
     named |= {f"barriers[{k}].links": names for k, names in enumerate(listed) if names != "all"}
     for field, names in named.items():
         for name in sorted(set(names) - set(links)):
             raise InputError(f"params.yaml: {field}: no link `{name}`. {nearest(name, links)}")
-    if "all" in listed or _keeps_apart(description):
+    if "all" in listed or _keeps_apart(params):
         return links
     return [link for link in links if any(link in names for names in listed)]
+
+
+def _skeleton(robot: RobotParams) -> Skeleton:
+    return Skeleton(read_urdf(urdf_path(robot), robot.packages, robot.xacro_args))
+
+
+def read_joints(params: ArmParams) -> tuple[list[str], Locking]:
+    """The actuated joints, and where those that are locked stand."""
+    robot, skeleton = params.robot, _skeleton(params.robot)
+    actuated = choose_actuated(skeleton, robot, urdf_path(robot))
+    moving, links = actuated + robot.passive, []
+    if params.needs_shapes:
+        collisions = _collisions(robot)
+        for link in _guarded(params, skeleton.links):
+            driven = any(skeleton.leader(joint) in moving for joint in skeleton.moving(link))
+            shaped = link in robot.shapes or collisions.has_geometry(link)
+            links += [link] if shaped and (driven or _keeps_apart(params)) else []
+    frames = [frame for barrier in params.barriers if (frame := getattr(barrier, "frame", None))]
+    return actuated, plan_locking(skeleton, moving, robot.locked, links, frames)
+
+
+def _travel(locking: Locking, urdf: str) -> Travel | None:
+    from pdl.shapes.sweeping import Travel
+
+    if not locking.travel:
+        return None
+    return Travel(free_model(locking.skeleton), Model(urdf), locking.standing, locking.travel)
 
 
 def _own_spheres(robot: RobotParams, link: str) -> list[list[float]]:
@@ -70,23 +100,16 @@ def _is_replaced(robot: RobotParams, link: str) -> bool:
     return link in robot.shapes and robot.shapes[link].replace
 
 
-def _shaped(robot: RobotParams, collisions: Collisions, links: Iterable[str]) -> dict[str, Shaped]:
-    from pdl.shapes.robot import shape_link
+def _shaped(robot: RobotParams, links: Iterable[str], travel: Travel | None) -> dict[str, Shaped]:
+    from pdl.shapes.robot import shape_link, sweep_link
 
     # Every mesh is found before any is fitted, so that a missing one is named at once.
+    collisions, shaped = _collisions(robot), {}
     parts = {link: [] if _is_replaced(robot, link) else collisions.parts(link) for link in links}
-    return {
-        link: shape_link(own, _own_spheres(robot, link))
-        for link, own in parts.items()
-        if own or link in robot.shapes
-    }
-
-
-def _disabled(robot: RobotParams, description: ArmDescription) -> set[frozenset[str]]:
-    if not robot.srdf:
-        return set()
-    path = setting_file(robot.srdf, robot.packages, "robot.srdf")
-    return disabled_pairs(path, _links(description), robot.packages, robot.xacro_args)
+    for link in (link for link, own in parts.items() if own or link in robot.shapes):
+        still = shape_link(parts[link], _own_spheres(robot, link))
+        shaped[link] = sweep_link(still, link, travel) if travel and travel.moves(link) else still
+    return shaped
 
 
 def _listed(pairs: Iterable[tuple[str, str]]) -> str:
@@ -98,18 +121,25 @@ def _listed(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _pairs(
-    robot: RobotParams, description: ArmDescription, shaped: Mapping[str, Shaped]
+    params: ArmParams, urdf: str, shaped: Mapping[str, Shaped], recorded: Array | None
 ) -> tuple[list[Pair], list[str]]:
+    from pdl.arm.poses import admit_poses, named_poses
     from pdl.shapes.pairs import adjacent
     from pdl.shapes.robot import verdicts
 
-    joined, disabled = adjacent(description["urdf"], shaped), _disabled(robot, description)
-    kept, dropped = [], {"adjacent links": joined}
-    for links, verdict in verdicts(description["urdf"], shaped).items():
+    robot, model, disabled, states = params.robot, Model(urdf), set(), {}
+    if robot.srdf:
+        path = setting_file(robot.srdf, robot.packages, "robot.srdf")
+        srdf = Srdf(path, robot.packages, robot.xacro_args)
+        disabled, states = srdf.disabled_pairs(Skeleton(urdf).links), srdf.states(model.joints)
+    kept, dropped = [], {"adjacent links": adjacent(urdf, shaped)}
+    for links, verdict in verdicts(urdf, shaped).items():
         if verdict.touch == "never":
             reason = "links that never touch within the joints' limits"
         elif verdict.touch == "always":
             reason = "links that always touch"
+        elif verdict.touch == "nested":
+            reason = NESTED
         elif verdict.touch == "mostly":
             reason = "links that are too close in most poses, although they can touch"
         elif frozenset(links) in disabled:
@@ -120,20 +150,26 @@ def _pairs(
             continue
         dropped.setdefault(reason, []).append(links)
     said = [f"self_collision leaves out {why}: {_listed(of)}." for why, of in dropped.items() if of]
+    poses = named_poses(model, params.motion.waypoints or [], states, recorded)
+    kept, leaking = admit_poses(urdf, shaped, kept, poses)
+    if leaking:
+        said.append(
+            "self_collision admits the zero pose and those that you name, and so lets these links "
+            f"touch in some poses near one: {_listed(leaking)}."
+        )
     return kept, said
 
 
 def _remarks(
     collisions: Collisions, urdf: str, guarded: list[str], shaped: Mapping[str, Shaped]
 ) -> list[str]:
-    said, moving = [], movable_joints(urdf)
+    said, weightless = [], placeholders(urdf)
     if bare := [link for link in guarded if link not in shaped and collisions.has_substance(link)]:
         said.append(
             f"Not guarded, for want of a <collision>: {', '.join(bare)}. robot.shapes adds spheres."
         )
-    hung = [collisions.movable[link] for link in guarded if link in collisions.movable]
-    if locked := [joint for joint in hung if joint not in moving]:
-        said.append(f"Guarded only as they are at 0, being locked: {', '.join(locked)}.")
+    if drawn := [link for link in bare if link in weightless and collisions.is_drawn(link)]:
+        said.append(f"Not guarded, although they have a <visual>: {', '.join(drawn)}.")
     return said + [
         f"{link}'s spheres stop it up to {100 * one.gaps.worst:.0f} cm short of a plane."
         for link, one in shaped.items()
@@ -141,20 +177,21 @@ def _remarks(
     ]
 
 
-def describe_geometry(params: ArmParams, description: ArmDescription) -> Geometry:
-    """`description` is the rest of the arm's, with the cleaned URDF."""
-    robot, guarded = params.robot, _guarded(params.robot, description)
-    collisions = _collisions(robot)
-    if not (shaped := _shaped(robot, collisions, guarded)):
+def describe_geometry(
+    params: ArmParams, urdf: str, locking: Locking, recorded: Array | None
+) -> Geometry:
+    """`urdf` is cleaned and locked. `recorded` has poses for `self_collision` to admit."""
+    robot, guarded = params.robot, _guarded(params, locking.skeleton.links)
+    if not (shaped := _shaped(robot, guarded, _travel(locking, urdf))):
         raise InputError(
-            f"{collisions.path}: none of {guarded} has a <collision>, so there is no shape to "
+            f"{urdf_path(robot)}: none of {guarded} has a <collision>, so there is no shape to "
             "guard. Add them, give spheres in robot.shapes, or guard a point with `frame`."
         )
-    pairs, said = _pairs(robot, description, shaped) if _keeps_apart(description) else ([], [])
+    pairs, said = _pairs(params, urdf, shaped, recorded) if _keeps_apart(params) else ([], [])
     return Geometry(
         shapes={link: one.spheres.tolist() for link, one in shaped.items()},
         pairs=pairs,
-        left_out=_remarks(collisions, description["urdf"], guarded, shaped) + said,
+        left_out=_remarks(_collisions(robot), urdf, guarded, shaped) + said,
     )
 
 
@@ -180,21 +217,30 @@ def true_parts(robot: RobotParams, links: Iterable[str]) -> dict[str, list[Part]
     return found
 
 
-def _apart(robot: RobotParams, description: ArmDescription) -> list[tuple[str, str]]:
+def _apart(
+    robot: RobotParams, description: ArmDescription, travel: Travel | None
+) -> list[tuple[str, str]]:
     """The pairs that must not touch: those that are guarded, and those thought never to."""
     from pdl.shapes.robot import verdicts
 
-    collisions = _collisions(robot)
-    judged = verdicts(description["urdf"], _shaped(robot, collisions, description["shapes"]))
+    judged = verdicts(description["urdf"], _shaped(robot, description["shapes"], travel))
     never = [links for links, verdict in judged.items() if verdict.touch == "never"]
     guarded = [(pair["links"][0], pair["links"][1]) for pair in description["pairs"]]
     return list(dict.fromkeys(guarded + never))
+
+
+def _locking_of(params: ArmParams, description: ArmDescription) -> Locking:
+    """Of the joints that `params` locks, over the links that a stored controller guards."""
+    robot, skeleton = params.robot, _skeleton(params.robot)
+    moving = description["actuated"] + robot.passive
+    return plan_locking(skeleton, moving, robot.locked, description["shapes"], [])
 
 
 def truth_for(params: ArmParams, system: System, description: ArmDescription) -> Truth | None:
     """What measures a system's whole-body barriers on the meshes of `params`. None without any."""
     if not description.get("shapes"):
         return None
+    from pdl.shapes.robot import swept_parts
     from pdl.shapes.truth import Guard, Truth
 
     parts, guards = true_parts(params.robot, description["shapes"]), []
@@ -203,11 +249,14 @@ def truth_for(params: ArmParams, system: System, description: ArmDescription) ->
             f"params.yaml: robot: the controller guards link `{link}`, which these settings give "
             "no geometry. Use the robot.urdf and robot.shapes that it was made from."
         )
+    if travel := _travel(_locking_of(params, description), description["urdf"]):
+        parts |= {k: swept_parts(own, k, travel) for k, own in parts.items() if travel.moves(k)}
     for index, spec in enumerate(description["barriers"]):
         label = system.barrier_prefix(index) + spec.get("name", spec["kind"])
         if spec["kind"] == "self_collision":
             guards += [
-                Guard(f"{label} {a} {b}", a, b) for a, b in _apart(params.robot, description)
+                Guard(f"{label} {a} {b}", a, b)
+                for a, b in _apart(params.robot, description, travel)
             ]
         elif "links" in spec:
             slot = slot_of(spec, system.context_names)

@@ -17,6 +17,8 @@ from pdl.settings.schema import nearest
 
 LEAST_CLEARANCE = 0.01
 """m. A sphere that no pose takes further from a barrier would only hold the robot fast."""
+_SINKING = 2 * LEAST_CLEARANCE
+"""m. Such a sphere is a gap if motion changes its depth by more, unlike a turret's on a table."""
 MAX_ROWS = 3000
 """Of whole-body barriers. A log has a column for each, and their names must fit one reply."""
 _POSES, _FIRST_POSES = 500, 10
@@ -53,8 +55,6 @@ def _spheres(model: Model, description: ArmDescription, link: str, field: str) -
 
 
 def _self_collision(model: Model, description: ArmDescription, field: str) -> BodyBarrier:
-    if not description["pairs"]:
-        raise InputError(f"params.yaml: {field}: no two links can meet. Remove self_collision.")
     checks, names = [], []
     for row, pair in enumerate(description["pairs"]):
         first, second = (_spheres(model, description, link, field) for link in pair["links"])
@@ -91,24 +91,25 @@ def build_body_barrier(
 
 
 def _sample_poses(model: Model) -> list[Pose]:
-    tree = model.pinocchio
-    middle = np.clip(0, tree.lowerPositionLimit, tree.upperPositionLimit)
-    lower = np.maximum(tree.lowerPositionLimit, middle - 2 * np.pi)
-    upper = np.minimum(tree.upperPositionLimit, middle + 2 * np.pi)
+    middle = np.clip(0, *model.position_limits)
+    lower, upper = np.clip(model.position_limits, middle - 2 * np.pi, middle + 2 * np.pi)
     poses = np.random.default_rng(0).uniform(lower, upper, (_POSES, model.nq))
     return [Pose(model, q, np.zeros(model.nq)) for q in poses]
 
 
+def _clearances(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> Array:
+    """Poses × spheres × obstacles, from the spheres' `visited` places (poses × spheres × 3)."""
+    points = visited.reshape(-1, 3)
+    found = [one.distance(points - one.center, np.zeros_like(points)).value for one in obstacles]
+    return np.transpose(found).reshape(*visited.shape[:2], -1) - spheres.radii[:, None]
+
+
 def _stuck(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> Mask:
-    """Spheres × obstacles: whether none of its `visited` places (poses × spheres × 3) is clear."""
+    """Spheres × obstacles: whether none of its `visited` places is clear."""
     few = visited[:_FIRST_POSES]
     if len(few) < len(visited) and not (stuck := _stuck(few, spheres, obstacles)).any():
         return stuck
-    points, best = visited.reshape(-1, 3), []
-    for obstacle in obstacles:
-        distances = obstacle.distance(points - obstacle.center, np.zeros_like(points)).value
-        best.append(distances.reshape(len(visited), -1).max(axis=0) - spheres.radii)
-    return np.transpose(best) < LEAST_CLEARANCE
+    return _clearances(visited, spheres, obstacles).max(axis=0) < LEAST_CLEARANCE
 
 
 def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec], list[str]]:
@@ -123,7 +124,7 @@ def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec],
         visited[link] = np.array([pose.positions(joints, centers) for pose in poses])
     said = [f"`links: all` leaves out {b.link}: no joint moves it." for b in bodies if not b.joint]
     for index in wanted:
-        spec, links, skip = specs[index], [], []
+        spec, links, skip, sinking = specs[index], [], [], []
         for spheres in (spheres for spheres in bodies if spheres.joint):
             stuck = _stuck(visited[spheres.link], spheres, obstacles_of(spec))
             stuck &= not is_named(spec)  # it may be moved out of the way
@@ -137,6 +138,14 @@ def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec],
                     f"barriers[{index}] leaves out {what}{spheres.link}: no motion gives a "
                     f"clearance of {100 * LEAST_CLEARANCE:g} cm."
                 )
+                clearances = _clearances(visited[spheres.link], spheres, obstacles_of(spec))
+                if np.ptp(clearances, axis=0)[stuck].max() > _SINKING:
+                    sinking.append(spheres.link)
+        if sinking:
+            said.append(
+                f"Motion can take parts of these links further past barriers[{index}], which "
+                f"leaves them out: {', '.join(sinking)}. Move it clear of them."
+            )
         if not links:
             raise InputError(
                 f"params.yaml: barriers[{index}]: no motion brings any link to its safe side. "

@@ -32,8 +32,13 @@ class RobotParams(Section):
     compensates_gravity: bool = Field(
         False, description="true if it adds gravity's torque to each command itself"
     )
-    actuated: list[str] | None = Field(None, description="null is every joint outside mimic pairs")
-    passive: list[str] = Field([], description="joints that swing freely; the rest are locked at 0")
+    actuated: list[str] | None = Field(
+        None, description="null is every joint but mimics and the grippers that they belong to"
+    )
+    passive: list[str] = Field([], description="joints that swing freely; the rest are locked")
+    locked: dict[str, float] = Field(
+        {}, description="rad or m at which a locked joint stands; else it may be anywhere"
+    )
     torque_limit: Positive | list[Positive] | None = Field(
         None, description="N m or N, one or one each; null reads the URDF's effort"
     )
@@ -234,6 +239,11 @@ class ArmParams(Params):
             isinstance(barrier, SelfCollisionParams) or getattr(barrier, "links", None)
             for barrier in self.barriers
         )
+
+    def controller_keys(self) -> list[str]:
+        apart = any(isinstance(barrier, SelfCollisionParams) for barrier in self.barriers)
+        admitted = ["motion.waypoints"] if apart and self.motion.waypoints else []
+        return super().controller_keys() + admitted
 
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.description import ArmDescription, Geometry
 from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
-from pdl.arm.geometry import describe_geometry, truth_for, urdf_path
+from pdl.arm.geometry import describe_geometry, read_joints, truth_for, urdf_path
 from pdl.arm.guarded import guards_bodies, resolve_links
 from pdl.arm.motion import ArmTask, plan, visited_poses
 from pdl.arm.nominal import (
@@ -30,37 +29,16 @@ from pdl.barriers.specs import resting_context
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.plugins import build
-from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System
 from pdl.systems.nominal import NominalController
 from pdl.systems.remarks import left_out, locked_ranges
 from pdl.urdf.editing import lock_others, perturb
 from pdl.urdf.elements import UNBOUNDED
-from pdl.urdf.reading import check_ranges, movable_joints, read_urdf
+from pdl.urdf.reading import check_ranges
 
 if TYPE_CHECKING:
     from pdl.shapes.truth import Truth
-
-
-def _choose_joints(urdf: str, params: ArmParams, path: Path) -> list[str]:
-    """The actuated joints."""
-    joints, robot = movable_joints(urdf), params.robot
-    coupled = {name for pair in joints.items() if pair[1] for name in pair}
-    for field in ("actuated", "passive"):
-        for name in getattr(robot, field) or ():
-            where = f"params.yaml: robot.{field}: joint `{name}`"
-            if name not in joints:
-                raise InputError(f"{where} does not move in {path}. {nearest(name, list(joints))}")
-            if name in coupled:
-                raise InputError(
-                    f"{where} is part of a mimic pair. Leave it out, and it is locked."
-                )
-    free = [name for name in joints if name not in coupled and name not in robot.passive]
-    actuated = free if robot.actuated is None else robot.actuated
-    if not actuated:
-        raise InputError(f"params.yaml: robot.actuated: no joint of {path} is driven. Name one.")
-    return actuated
 
 
 def _check_inertia(model: Model, home: Array) -> None:
@@ -91,15 +69,15 @@ class Arm(System):
     def __init__(self, description: ArmDescription) -> None:
         super().__init__(description)
         self.model = model = _build_model(description)
-        tree = model.pinocchio
-        self.lower, self.upper = tree.lowerPositionLimit.copy(), tree.upperPositionLimit.copy()
-        self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)
+        tree, own = model.pinocchio, model.mimics.own
+        self.lower, self.upper = model.position_limits
+        self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)[own]
         self.home = (self.lower + self.upper) / 2 + 0.1 * np.minimum(self.upper - self.lower, 1)
         self.command = description.get("command", "torque")
         self.compensates_gravity = description.get("compensates_gravity", False)
         if self.command == "torque":
             _check_inertia(model, self.home)
-        self.torque_limit = tree.effortLimit @ model.input_matrix
+        self.torque_limit = tree.effortLimit[own] @ model.input_matrix
         if description["torque_limit"] is not None:
             self.torque_limit = per_joint(
                 description["torque_limit"], model.nu, "robot.torque_limit"
@@ -117,6 +95,9 @@ class Arm(System):
             build_barrier(self, description, spec, f"barriers[{index}]")
             for index, spec in enumerate(description["barriers"])
         ]
+        kinds = {spec["kind"] for spec in description["barriers"]}
+        if kinds == {"self_collision"} and not description["pairs"]:
+            raise InputError("params.yaml: barriers: no two links can meet. Add another barrier.")
 
     @property
     def resting_context(self) -> Array:
@@ -128,13 +109,12 @@ class Arm(System):
         return turning & (self.lower <= -UNBOUNDED) & (self.upper >= UNBOUNDED)
 
     @classmethod
-    def describe(cls, params: ArmParams) -> ArmDescription:
+    def describe(cls, params: ArmParams, recorded: Array | None = None) -> ArmDescription:
         params.learner.check_command(params.robot.command)
-        path = urdf_path(params.robot)
-        urdf = read_urdf(path, params.robot.packages, params.robot.xacro_args)
-        actuated = _choose_joints(urdf, params, path)
-        urdf = lock_others(urdf, actuated + params.robot.passive)
-        check_ranges(urdf, path)
+        actuated, locking = read_joints(params)
+        moving = actuated + params.robot.passive
+        urdf = lock_others(locking.skeleton.urdf, moving, locking.positions())
+        check_ranges(urdf, urdf_path(params.robot))
         if (order := Model(urdf, actuated).actuated) != actuated and params.robot.actuated:
             raise InputError(
                 f"params.yaml: robot.actuated: list each joint once, in this order: {order}."
@@ -158,12 +138,34 @@ class Arm(System):
         if params.robot.compensates_gravity:
             description["compensates_gravity"] = True
         if params.needs_shapes:
-            description |= describe_geometry(params, description)
+            description |= describe_geometry(params, urdf, locking, recorded)
             description["barriers"], said = resolve_links(_build_model(description), description)
             description["left_out"] += said
         elif any(map(guards_bodies, description["barriers"])):
             description |= Geometry(shapes={}, pairs=[], left_out=[])
+        if ranges := locking.ranges():
+            description["locked"] = ranges
+        if remarks := locking.remarks():
+            description["left_out"] = remarks + description.get("left_out", [])
         return description
+
+    def admitting(self, params: ArmParams, recorded: Array) -> ArmDescription:
+        if not self.description.get("pairs"):
+            return self.description
+        return self.description | self.describe(params, recorded)
+
+    def self_collisions(self, q: Array) -> list[str]:
+        if not (pairs := self.description.get("pairs")):
+            return []
+        from pdl.arm.poses import shuts_out
+        from pdl.shapes.kinematics import Kinematics
+
+        kinematics, shapes, found = Kinematics(self.model), self.description["shapes"], []
+        for pair in pairs:
+            first, second = pair["links"]
+            if shuts_out(kinematics, pair, (np.array(shapes[first]), np.array(shapes[second])), q):
+                found.append(f"{first} with {second}")
+        return found
 
     def truth(self, params: ArmParams) -> "Truth | None":
         return truth_for(params, self, self.description)

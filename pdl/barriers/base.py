@@ -145,7 +145,7 @@ def extend_parts(
 
 def fold(parts: Extended, rows: Indices) -> Extended:
     """A row has its parts' least h and least h_e, which are continuous, and that h_e's rate."""
-    if len(rows) == rows[-1] + 1:
+    if not len(rows) or len(rows) == rows[-1] + 1:
         return parts
     nearest, least = _least(parts.h, rows), _least(parts.extended, rows)
     return Extended(parts.h[nearest], *(values[least] for values in parts[1:]))

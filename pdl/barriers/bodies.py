@@ -41,10 +41,11 @@ class BodyBarrier(CompoundBarrier):
         ends = [end for check in checks for end in (check.spheres, check.other)]
         links = {end.link: end for end in ends if isinstance(end, Spheres)}
         counts = [len(spheres.radii) for spheres in links.values()]
-        first = dict(zip(links, np.cumsum([0, *counts[:-1]]), strict=True))
-        self._joints = np.repeat([spheres.joint for spheres in links.values()], counts)
-        self._centers = np.vstack([spheres.centers for spheres in links.values()])
-        entries = []
+        first = dict(zip(links, np.cumsum([0, *counts])[:-1], strict=True))
+        self._joints = np.repeat([spheres.joint for spheres in links.values()], counts).astype(int)
+        self._centers = np.vstack([np.zeros((0, 3)), *(one.centers for one in links.values())])
+        none = np.zeros(0, dtype=int)  # a telescope's `self_collision` may have no check
+        entries = [(none, none, none, np.zeros(0))]
         for check in checks:
             (own, theirs), other = np.nonzero(check.used), check.other
             theirs += (

@@ -51,6 +51,10 @@ class Params(Section):
         """The seed of one episode's experiment and of its training."""
         return self.seed * _EPISODES_PER_SEED + episode
 
+    def controller_keys(self) -> list[str]:
+        """The settings, besides `system` and `filter`, that shape the controller."""
+        return list(self.controller_sections)
+
     def files(self) -> list[str]:
         """The user's files that these settings name."""
         return plugin_files(self.plant.backend, self.learner.kind)

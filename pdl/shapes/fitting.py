@@ -7,7 +7,7 @@ compared in whole grains, so that a processor's last bits do not steer the searc
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,8 @@ MEDIAN_GAP, WORST_GAP = 0.018, 0.027
 """m by which the spheres may stand out: towards the median plane, and anywhere."""
 _SNUG = 0.005
 """m. A fit this close needs no further sphere."""
-_GRAIN = 1e-5
+GRAIN = 1e-5
+"""m."""
 _SKIN = 3e-4
 """m by which the spheres clear every point tried. Smaller triangles need no further splitting."""
 _PLACES, _POINTS = 1500, 1500
@@ -59,6 +60,26 @@ def _about(count: int, points: Array, spacing: float) -> Array:
     return few
 
 
+def _best(costs: Array, others: Array) -> int:
+    """The row of `costs` that does most for the points, beside the other spheres' rows."""
+    return int(np.minimum(costs, others.min(axis=0, initial=np.inf)).sum(axis=1).argmin())
+
+
+def choose_rows(
+    costs: Array, count: int, suffice: Callable[[list[int]], bool] | None = None
+) -> list[int]:
+    """Rows whose least costs have a small sum: added one by one, then each replaced in turn."""
+    chosen: list[int] = []
+    while len(chosen) < count:
+        chosen.append(_best(costs, costs[chosen]))
+        if suffice and suffice(chosen):
+            break
+    for _ in range(_SWEEPS * len(chosen)):
+        chosen = chosen[1:]
+        chosen.append(_best(costs, costs[chosen]))
+    return chosen
+
+
 class _Search:
     def __init__(self, volume: Volume) -> None:
         self.volume = volume
@@ -68,26 +89,19 @@ class _Search:
 
     def standing_out(self, centers: Array, points: Array) -> Array:
         """In grains, for each centre and each point."""
-        return np.rint((cdist(centers, points) - self.volume.depth(centers)[:, None]) / _GRAIN)
+        return np.rint((cdist(centers, points) - self.volume.depth(centers)[:, None]) / GRAIN)
 
     def _costs(self, centers: Array, points: Array) -> Array:
         return np.square(np.square(np.square(np.maximum(self.standing_out(centers, points), 0))))
 
-    def _best(self, costs: Array, others: Array) -> int:
-        """The row of `costs` that does most for the points, beside the other spheres' rows."""
-        return int(np.minimum(costs, others.min(axis=0, initial=np.inf)).sum(axis=1).argmin())
-
     def on_grid(self, count: int) -> Array:
-        """Add centres one by one, then move each in turn to the best of all places."""
-        chosen: list[int] = []
-        while len(chosen) < count:
-            chosen.append(self._best(self.costs, self.costs[chosen]))
-            if self.standing_out(self.places[chosen], self.points).min(0).max() < _SNUG / _GRAIN:
-                break
-        for _ in range(_SWEEPS * len(chosen)):
-            chosen = chosen[1:]
-            chosen.append(self._best(self.costs, self.costs[chosen]))
-        return self.places[chosen]
+        """The best of all places for so many centres, or for fewer if they fit snugly."""
+
+        def is_snug(chosen: list[int]) -> bool:
+            served = self.standing_out(self.places[chosen], self.points).min(axis=0)
+            return bool(served.max() < _SNUG / GRAIN)
+
+        return self.places[choose_rows(self.costs, count, is_snug)]
 
     def refined(self, centers: Array) -> Array:
         """Move the centres off the grid, while taking in the points that they serve worst."""
@@ -100,13 +114,13 @@ class _Search:
             for index in list(range(len(centers))) * _SWEEPS:
                 moved = centers[index] + step * self.volume.cell * _MOVES
                 tried = self._costs(moved, points)
-                best = self._best(tried, np.delete(costs, index, axis=0))
+                best = _best(tried, np.delete(costs, index, axis=0))
                 centers[index], costs[index] = moved[best], tried[best]
         return np.round(centers, DECIMALS)
 
 
 def _halved(faces: Array) -> Array:
-    longest = np.rint(edge_lengths(faces) / _GRAIN).argmax(axis=1)
+    longest = np.rint(edge_lengths(faces) / GRAIN).argmax(axis=1)
     apex, left, right = led_by(faces, longest).transpose(1, 0, 2)
     middle = (left + right) / 2
     return np.concatenate([np.stack([apex, end, middle], axis=1) for end in (left, right)])
@@ -121,7 +135,7 @@ def _radii(centers: Array, volume: Volume, faces: Array) -> Array:
 
     def take_in(distances: Array) -> None:
         loose = distances[(distances + _SKIN > radii).all(axis=1)]
-        owner = np.rint((loose - depths) / _GRAIN).argmin(axis=1)
+        owner = np.rint((loose - depths) / GRAIN).argmin(axis=1)
         np.maximum.at(radii, owner, loose[np.arange(len(loose)), owner] + _SKIN)
 
     take_in(cdist(volume.surface, centers))

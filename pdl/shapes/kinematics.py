@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from pdl.arrays import Array, Indices
+from pdl.arrays import Array, Indices, Mask
 from pdl.dynamics.model import Model
+from pdl.dynamics.symbolic import joint_twists
+
+_PARALLEL = 0.01
+"""rad between two axes that are meant to be parallel."""
 
 
 class Places(NamedTuple):
@@ -30,7 +34,7 @@ class Places(NamedTuple):
 
     def carry(self, points: Array) -> Array:
         """n × m × 3, for m points that ride on the frame."""
-        turned = (self.rotation.reshape(-1, 3) @ points.T).reshape(len(self.position), 3, -1)
+        turned = (self.rotation.reshape(-1, 3) @ points.T).reshape(-1, 3, len(points))
         return turned.transpose(0, 2, 1) + self.position[:, None]
 
     def at(self, poses: Indices) -> "Places":
@@ -46,24 +50,37 @@ class Kinematics:
         self.frames: dict[str, Any] = {
             frame.name: frame for frame in tree.frames if frame.type == pin.FrameType.BODY
         }
-        data = tree.createData()
-        self._motions = [
-            pin.computeJointJacobian(tree, data, np.zeros(model.nq), k + 1).reshape(6, -1)[:, k]
-            for k in range(model.nq)
-        ]
-        middle = np.clip(0, tree.lowerPositionLimit, tree.upperPositionLimit)
-        self.lower, self.upper = tree.lowerPositionLimit.copy(), tree.upperPositionLimit.copy()
+        self._mimics, self._motions = model.mimics, joint_twists(model)
+        self.slides = np.array([not motion[3:].any() for motion in self._motions])
+        """Which of the tree's joints slide."""
+        self.lower, self.upper = model.position_limits
         """The limits, cut to one turn of any joint that has more."""
-        for k, motion in enumerate(self._motions):
-            if motion[3:].any() and self.upper[k] - self.lower[k] > 2 * np.pi:
+        middle = np.clip(0, self.lower, self.upper)
+        for k, joint in enumerate(model.mimics.own):
+            if not self.slides[joint] and self.upper[k] - self.lower[k] > 2 * np.pi:
                 self.lower[k], self.upper[k] = middle[k] - np.pi, middle[k] + np.pi
 
     def moved_by(self, link: str) -> set[int]:
-        """The columns of q that move a link."""
+        """The tree's joints that move a link, counted from 0."""
         return {joint - 1 for joint in self._tree.supports[self.frames[link].parentJoint] if joint}
+
+    def between(self, first: str, second: str) -> Mask:
+        """Which columns of q move two links against each other."""
+        joints = sorted(self.moved_by(first) ^ self.moved_by(second))
+        return self._mimics.matrix[joints].any(axis=0)
+
+    def telescopes(self, first: str, second: str) -> bool:
+        """Whether one link carries the other through joints that all slide along one line."""
+        inner, outer = sorted(map(self.moved_by, (first, second)), key=len)
+        if not (inner < outer and self.slides[joints := sorted(outer - inner)].all()):
+            return False
+        frames = self.joints(np.zeros((1, len(self.lower))))
+        axes = [frames[joint + 1].rotation[0] @ self._motions[joint][:3] for joint in joints]
+        return bool(np.abs(np.cross(axes, axes[0])).max() < _PARALLEL)
 
     def joints(self, q: Array) -> list[Places]:
         """The world's frame and each joint's, for each row of q."""
+        q = self._mimics.positions(q)
         found = [Places(np.tile(np.eye(3), (len(q), 1, 1)), np.zeros((len(q), 3)))]
         for joint, (motion, angle) in enumerate(zip(self._motions, q.T, strict=True), start=1):
             mount, cross = self._tree.jointPlacements[joint], pin.skew(motion[3:])

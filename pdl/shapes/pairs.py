@@ -53,9 +53,10 @@ class Body(NamedTuple):
 class Verdict(NamedTuple):
     """What sampling says of two links."""
 
-    touch: Literal["never", "always", "mostly", "seen", "possible"]
+    touch: Literal["never", "always", "mostly", "nested", "seen", "possible"]
     """`mostly` is for links that could be kept apart only by ruling out most poses, as with crude
-    shapes of one housing. `possible` is for spheres that can meet where no contact was seen."""
+    shapes of one housing. `nested` is for the tubes of a telescope. `possible` is for spheres that
+    can meet where no contact was seen."""
     spheres: list[list[int]]
     """Which sphere of the first link to hold against which of the second."""
     overlaps: list[float]
@@ -84,7 +85,9 @@ def _grains(lengths: Array) -> Array:
     return np.rint(lengths / _GRAIN) * _GRAIN
 
 
-class _Samples(NamedTuple):
+class Samples(NamedTuple):
+    """Two links in some poses."""
+
     q: Array
     gaps: Array
     """Poses × pairs of spheres."""
@@ -122,33 +125,35 @@ class Sampler:
     def __init__(self, kinematics: Kinematics) -> None:
         self._kinematics, self._span = kinematics, kinematics.upper - kinematics.lower
         shares = np.random.default_rng(0).uniform(-_BEYOND, 1 + _BEYOND, (_POSES, len(self._span)))
-        self._q = kinematics.lower + shares.clip(0, 1) * self._span
-        self._joints = kinematics.joints(self._q)
+        self.poses = kinematics.lower + shares.clip(0, 1) * self._span
+        self._joints = kinematics.joints(self.poses)
 
     def _relative(self, first: Body, second: Body, joints: list[Places]) -> Places:
         here, there = (self._kinematics.link(body.link, joints) for body in (first, second))
         return there.seen_from(here)
 
     @staticmethod
-    def _gaps(first: Body, second: Body, relative: Places) -> Array:
-        mine, theirs = first.spheres[:, :3], relative.carry(second.spheres[:, :3])
+    def gaps(first: Array, second: Array, relative: Places) -> Array:
+        """Poses × pairs of two links' spheres. `relative` places the second in the first."""
+        mine, theirs = first[:, :3], relative.carry(second[:, :3])
         squares = (mine**2).sum(1)[:, None] + (theirs**2).sum(2)[:, None]
         squares -= 2 * mine @ theirs.transpose(0, 2, 1)
-        gaps = np.sqrt(np.abs(squares)) - first.spheres[:, 3:] - second.spheres[:, 3]
-        return _grains(gaps.reshape(len(gaps), -1))
+        gaps = np.sqrt(np.abs(squares)) - first[:, 3:] - second[:, 3]
+        return _grains(gaps.reshape(len(gaps), len(first) * len(second)))
 
-    def _sample(self, first: Body, second: Body, q: Array, margin: float) -> _Samples:
+    def sample(self, first: Body, second: Body, q: Array, margin: float) -> Samples:
+        """Surfaces that are within `margin` of each other count as touching."""
         relative = self._relative(first, second, self._kinematics.joints(q))
-        gaps = self._gaps(first, second, relative)
+        gaps = self.gaps(first.spheres, second.spheres, relative)
         apart, touching = gaps.min(axis=1), np.zeros(len(q), dtype=bool)
         for pose in np.flatnonzero(apart <= margin):
             where = placement(relative.rotation[pose], relative.position[pose])
             apart[pose] = first.solid.hull_distance(second.solid, where)
             if apart[pose] <= margin:
                 touching[pose] = first.solid.within(second.solid, where, margin)
-        return _Samples(q, gaps, _grains(apart), touching)
+        return Samples(q, gaps, _grains(apart), touching)
 
-    def _hunted(self, first: Body, second: Body, samples: _Samples, margin: float) -> Array:
+    def _hunted(self, first: Body, second: Body, samples: Samples, margin: float) -> Array:
         """`_thresholds`, after hunting about the nearest poses that they admit or barely refuse."""
         random, limits = np.random.default_rng(1), (self._kinematics.lower, self._kinematics.upper)
         even = len(samples.q)  # only these poses weigh what a threshold denies
@@ -162,31 +167,37 @@ class Sampler:
             starts = np.append(nearest[:_STARTS], barely[: min(_STARTS, samples.touching.sum())])
             q = samples.q[np.resize(starts, _HUNTED)]
             q = np.clip(q + stray * self._span * random.uniform(-1, 1, q.shape), *limits)
-            fresh = self._sample(first, second, q, margin)
-            samples = _Samples._make(map(np.concatenate, zip(samples, fresh, strict=True)))
+            fresh = self.sample(first, second, q, margin)
+            samples = Samples._make(map(np.concatenate, zip(samples, fresh, strict=True)))
         return kept
+
+    def _nested(self, first: Body, second: Body) -> bool:
+        """Whether one link lies within the other's hull, or against it, in the zero pose."""
+        zero = np.clip(0, self._kinematics.lower, self._kinematics.upper)
+        return bool(self.sample(first, second, zero[None], NEAR).apart[0] <= NEAR)
 
     def judge(self, first: Body, second: Body) -> Verdict:
         """Whether two links that move against each other touch, and how to keep them apart."""
-        gaps = self._gaps(first, second, self._relative(first, second, self._joints))
+        gaps = self.gaps(first.spheres, second.spheres, self._relative(first, second, self._joints))
         ranked = np.partition(gaps.T, (0, _POSES // 100), axis=1)
         least, low = ranked[:, 0], ranked[:, _POSES // 100]
         # The true least lies below the sampled one, by about what the last percent of poses span.
         kept = np.where(least - 2 * (low - least) < ROOM, 0, -np.inf)
         if np.isinf(kept).all():
             return Verdict("never", [], [])
-        moving = self._kinematics.moved_by
-        between = len(moving(first.link) ^ moving(second.link))
+        if self._kinematics.telescopes(first.link, second.link) and self._nested(first, second):
+            return Verdict("nested", [], [])
+        between = max(1, int(self._kinematics.between(first.link, second.link).sum()))
         if (gaps.min(axis=1) < ROOM).mean() <= _CROWDED.get(between, 1):
-            deepest = self._q[np.argsort(gaps.min(axis=1), kind="stable")[:_STARTS]]
-            seen = self._sample(first, second, deepest, 0).touching.any()
-            return _verdict("seen" if seen else "possible", kept, second)
+            deepest = self.poses[np.argsort(gaps.min(axis=1), kind="stable")[:_STARTS]]
+            seen = self.sample(first, second, deepest, 0).touching.any()
+            return make_verdict("seen" if seen else "possible", kept, second)
         return self._judge_near(first, second, kept, between)
 
     def _judge_near(self, first: Body, second: Body, kept: Array, between: int) -> Verdict:
         """`kept` holds the thresholds that allow no overlap."""
         for margin in (NEAR, NEAR / 3):  # some links are built closer than `NEAR`
-            samples = self._sample(first, second, self._q[: _TRIED[between]], margin)
+            samples = self.sample(first, second, self.poses[: _TRIED[between]], margin)
             if samples.touching.mean() < _MOSTLY:
                 break
         if samples.touching.mean() > _ALWAYS:
@@ -195,13 +206,16 @@ class Sampler:
         if needless.mean() > _CROWDED[between]:
             kept = self._hunted(first, second, samples, margin)
         elif not samples.touching.any():
-            return _verdict("possible", kept, second)
+            return make_verdict("possible", kept, second)
         if ((samples.gaps - kept).min(axis=1) < ROOM).mean() > _MOSTLY:
             return Verdict("mostly", [], [])
-        return Verdict("never", [], []) if np.isinf(kept).all() else _verdict("seen", kept, second)
+        return (
+            Verdict("never", [], []) if np.isinf(kept).all() else make_verdict("seen", kept, second)
+        )
 
 
-def _verdict(touch: Literal["seen", "possible"], kept: Array, second: Body) -> Verdict:
+def make_verdict(touch: Literal["seen", "possible"], kept: Array, second: Body) -> Verdict:
+    """From the gap to keep between each two spheres, which is −∞ for none."""
     used = np.flatnonzero(np.isfinite(kept))
     overlaps = np.floor(np.round(-kept[used] * 10**DECIMALS, 3)) / 10**DECIMALS + 0.0
     spheres = np.column_stack(np.divmod(used, len(second.spheres)))

@@ -130,6 +130,14 @@ class System(ABC):
         """What measures whole-body barriers on the true meshes that `params` names, if any."""
         return None
 
+    def admitting(self, params: Any, recorded: Array) -> Mapping[str, Any]:
+        """The description, changed to admit the recorded poses in which no two links touch."""
+        return self.description
+
+    def self_collisions(self, q: Array) -> list[str]:
+        """The pairs of links whose barrier shuts out any of these poses."""
+        return []
+
     def barrier_prefix(self, index: int) -> str:
         """What leads the names of a barrier's rows: where the settings list it, if they do."""
         return ""

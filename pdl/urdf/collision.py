@@ -1,8 +1,8 @@
-"""What a URDF and an SRDF say about collisions. No mesh is opened here."""
+"""What a URDF says about collisions. No mesh is opened here."""
 
 import math
 import xml.etree.ElementTree as ET
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +11,9 @@ import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.settings.schema import nearest
 from pdl.urdf.locating import Locator
 from pdl.urdf.macros import NO_ARGUMENTS, Arguments
-from pdl.urdf.reading import end_link, parse_robot, read_expanded
+from pdl.urdf.reading import parse_robot, read_expanded
 
 LARGEST_LINK = 20.0
 """m. Anything larger is in millimetres."""
@@ -93,46 +92,22 @@ class Collisions:
         robot = parse_robot(read_expanded(path, self.locator, arguments), path)
         self._links = {link.get("name", ""): link for link in robot.findall("link")}
         self.links = list(self._links)
-        self.movable = {
-            end_link(joint, "child"): joint.get("name", "")
-            for joint in robot.findall("joint")
-            if joint.get("type") != "fixed"
-        }
-        """Each link that hangs from a joint that can move, with that joint."""
 
     def parts(self, link: str) -> list[Part]:
         """A link's geometry. Each of its meshes has been found."""
         found = self._links[link].findall("collision") if link in self._links else []
         return [_part(one, self.locator, f"{self.path}: link `{link}`") for one in found]
 
+    def has_geometry(self, link: str) -> bool:
+        """Whether a link has a <collision>."""
+        return link in self._links and self._links[link].find("collision") is not None
+
+    def is_drawn(self, link: str) -> bool:
+        """Whether a link has a <visual>."""
+        return link in self._links and self._links[link].find("visual") is not None
+
     def has_substance(self, link: str) -> bool:
         """Whether a link is drawn or has mass, and so is more than a frame."""
         element = self._links.get(link, ET.Element("link"))
         masses = [float(mass.attrib["value"]) for mass in element.findall("inertial/mass")[:1]]
-        return element.find("visual") is not None or any(masses)
-
-
-def disabled_pairs(
-    path: Path,
-    links: Collection[str],
-    packages: Sequence[str] = (),
-    arguments: Arguments = NO_ARGUMENTS,
-) -> set[frozenset[str]]:
-    """The pairs of links whose collisions an SRDF disables."""
-    robot = parse_robot(read_expanded(path, Locator(packages, path), arguments), path, "an SRDF")
-    if robot.find("link/inertial") is not None or robot.find("joint/parent") is not None:
-        raise InputError(f"{path}: is a URDF. Give robot.srdf the robot's SRDF, or null.")
-
-    def named(tag: str, *attributes: str) -> list[frozenset[str]]:
-        found = [[entry.get(key, "") for key in attributes] for entry in robot.findall(tag)]
-        for name in {name for names in found for name in names}.difference(links):
-            raise InputError(
-                f"{path}: <{tag}> names link `{name}`, which the URDF lacks. "
-                f"{nearest(name, list(links))}"
-            )
-        return [frozenset(names) for names in found]
-
-    alone = named("disable_default_collisions", "link")
-    by_default = {link | {other} for link in alone for other in links}
-    by_default -= set(named("enable_collisions", "link1", "link2"))
-    return by_default | set(named("disable_collisions", "link1", "link2"))
+        return self.is_drawn(link) or any(masses)

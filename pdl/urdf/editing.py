@@ -1,21 +1,71 @@
 """Change a cleaned URDF: lock joints, add links, and give it a simulated plant's errors."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+import pinocchio as pin
+
+from pdl.dynamics.mimics import Mimic, read_mimics
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.settings.sections.plant import PlantParams
-from pdl.urdf.elements import INERTIA, UNBOUNDED, make_fixed, words
+from pdl.urdf.elements import INERTIA, UNBOUNDED, make_fixed, vector, words
 
 
-def lock_others(urdf: str, moving: Sequence[str]) -> str:
-    """Fix every joint that is not in `moving` at its zero position."""
-    robot = ET.fromstring(urdf)
-    for joint in robot.findall("joint"):
-        if joint.get("name") not in moving:
+def lock_others(
+    urdf: str, moving: Collection[str], standing: Mapping[str, float] | None = None
+) -> str:
+    """Fix every joint but those in `moving` and their mimics: as in `standing`, or else at zero.
+
+    A mimic that stays hands its limits to its leader.
+    """
+    robot, mimics = ET.fromstring(urdf), read_mimics(urdf)
+    joints = {joint.attrib["name"]: joint for joint in robot.findall("joint")}
+    for name, joint in joints.items():
+        if name in mimics and mimics[name].leader in moving:
+            _follow(joint, joints[mimics[name].leader], mimics[name])
+        elif name in moving:
+            joint[:] = [child for child in joint if child.tag != "mimic"]
+        else:
+            if standing and standing.get(name):
+                _shift_origin(joint, standing[name])
             make_fixed(joint)
     return ET.tostring(robot, encoding="unicode")
+
+
+def _shift_origin(joint: ET.Element, position: float) -> None:
+    """Make `position` the joint's zero."""
+    origin = (joint.findall("origin") or [ET.SubElement(joint, "origin")])[0]
+    place, turn = vector(origin, "xyz"), pin.rpy.rpyToMatrix(vector(origin, "rpy"))
+    motion = position * vector(joint.find("axis"), "xyz", "1 0 0")
+    if joint.get("type") == "prismatic":
+        origin.set("xyz", words(place + turn @ motion))
+    else:
+        origin.set("rpy", words(pin.rpy.matrixToRpy(turn @ pin.exp3(motion))))
+
+
+def _follow(follower: ET.Element, leader: ET.Element, mimic: Mimic) -> None:
+    follower.findall("mimic")[0].attrib = {
+        "joint": mimic.leader,
+        "multiplier": repr(mimic.multiplier),
+        "offset": repr(mimic.offset),
+    }
+    own, theirs = (joint.findall("limit")[0] for joint in (follower, leader))
+    if mimic.multiplier:
+        _narrow(theirs, own, mimic)
+    own.attrib |= {"lower": str(-UNBOUNDED), "upper": str(UNBOUNDED)}
+
+
+def _narrow(leader: ET.Element, follower: ET.Element, mimic: Mimic) -> None:
+    """Keep a leader's <limit> within its follower's, where they agree. Vendors' often do not."""
+    own, theirs = ({k: float(v) for k, v in limit.attrib.items()} for limit in (leader, follower))
+    if theirs["upper"] < UNBOUNDED:
+        ends = sorted((theirs[end] - mimic.offset) / mimic.multiplier for end in ("lower", "upper"))
+        lower, upper = max(own["lower"], ends[0]), min(own["upper"], ends[1])
+        if lower < upper:
+            leader.attrib |= {"lower": repr(lower), "upper": repr(upper)}
+    if speed := theirs["velocity"] / abs(mimic.multiplier):
+        leader.set("velocity", repr(min(speed, own["velocity"] or speed)))
 
 
 def perturb(urdf: str, plant: PlantParams) -> str:

@@ -34,7 +34,7 @@ _ATTRIBUTES = {
     "child": ("link",),
     "axis": ("xyz",),
     "limit": ("lower", "upper", "effort", "velocity"),
-    "mimic": ("joint",),
+    "mimic": ("joint", "multiplier", "offset"),
 }
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _LARGEST = 1e9
@@ -47,9 +47,14 @@ LEAST_MOMENT = 1e-12
 """kg m². MuJoCo takes a principal moment near 1e-14 for a negative one."""
 
 
-def words(values: Sequence[float]) -> str:
+def words(values: Sequence[float] | Array) -> str:
     """Numbers as an attribute's text."""
     return " ".join(repr(float(value)) for value in values)
+
+
+def vector(element: ET.Element | None, name: str, default: str = "0 0 0") -> Array:
+    """The numbers of a cleaned element's attribute. The element may be absent."""
+    return np.array((default if element is None else element.get(name, default)).split(), float)
 
 
 @cache
@@ -175,6 +180,9 @@ def clean_joint(joint: ET.Element, where: str) -> None:
         joint.get("name"),
     ):
         raise InputError(f"{where}: its <mimic> names no other joint. Name one, or remove it.")
+    for name in ("multiplier", "offset"):
+        if mimic is not None and name in mimic.attrib:
+            _numbers(mimic, name, 1, where)
     _clean_limit(joint, where)
 
 

@@ -42,19 +42,20 @@ def identified_urdf(
     model: Model,
     packages: Sequence[str] = (),
     arguments: Arguments = NO_ARGUMENTS,
+    standing: Mapping[str, float] | None = None,
 ) -> str:
     """The URDF `original`, a file or its text, with `model`'s inertias and friction in it.
 
     Meshes, comments and other tags stay. A joint that the model locks stays free, and the dynamics
-    are the model's while it is at zero. What URDF has no tag for is in a comment in each joint.
-    A xacro file is expanded.
+    are the model's while it is where `standing` says, or else at zero. What URDF has no tag for is
+    in a comment in each joint. A xacro file is expanded.
     """
     source = original if isinstance(original, Path) else "the URDF"
     if isinstance(original, Path):
         original = read_expanded(original, Locator(packages, original), arguments)
     text = original.strip()
     cleaned = clean_urdf(text, source)
-    nominal = Model(lock_others(cleaned, model.joints))
+    nominal = Model(lock_others(cleaned, model.joints, standing))
     _check_same_robot(nominal, model, source)
     document: Any = minidom.parseString(text)
     robot, plain = document.documentElement, ET.fromstring(cleaned)
@@ -71,7 +72,7 @@ def identified_urdf(
 def _link_places(model: Model) -> dict[str, Any]:
     """Where each link is, at a pose in which every joint has moved."""
     tree, data = model.pinocchio, model.pinocchio.createData()
-    pin.framesForwardKinematics(tree, data, np.linspace(0.3, 0.7, model.nq))
+    pin.framesForwardKinematics(tree, data, model.mimics.positions(np.linspace(0.3, 0.7, model.nq)))
     return {
         frame.name: place.homogeneous
         for frame, place in zip(tree.frames, data.oMf, strict=True)

@@ -176,13 +176,3 @@ def check_ranges(urdf: str, source: object) -> None:
                     f"{upper:g}, so it cannot move (a bound that is left out is 0). "
                     "Give its `lower` and `upper`, or make it continuous or fixed."
                 )
-
-
-def movable_joints(urdf: str) -> dict[str, str | None]:
-    """Each joint that can move, with the joint that it mimics, if any."""
-    found: dict[str, str | None] = {}
-    for joint in ET.fromstring(urdf).findall("joint"):
-        if joint.get("type") != "fixed":
-            mimic = joint.find("mimic")
-            found[joint.attrib["name"]] = None if mimic is None else mimic.get("joint")
-    return found

@@ -1,9 +1,12 @@
 """Any fixed-base robot in MuJoCo, read by MuJoCo's own URDF loader."""
 
+from collections.abc import Mapping
+
 import mujoco
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.dynamics.mimics import Mimic
 from pdl.exceptions import InputError
 from pdl.settings.sections.plant import PlantParams
 from pdl.urdf.editing import perturb
@@ -13,9 +16,23 @@ from rt_runner.plants.imperfections import Sensors
 from rt_runner.plants.physics import MujocoPhysics
 from rt_runner.plants.servo import Servos
 
+_HARDEST = 0.9999
+"""The most impedance that MuJoCo gives a constraint."""
+
 
 def _joint_ids(model: mujoco.MjModel, names: list[str]) -> Array:
     return np.array([model.joint(name).id for name in names])
+
+
+def _tie_mimics(spec: mujoco.MjSpec, followers: Mapping[str, Mimic], timestep: float) -> None:
+    """Hold each follower to its leader, as stiffly as the timestep allows."""
+    for equality in list(spec.equalities):  # those that MuJoCo's loader makes are soft
+        spec.delete(equality)
+    for follower, mimic in followers.items():
+        tie = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=follower, name2=mimic.leader)
+        tie.objtype = mujoco.mjtObj.mjOBJ_JOINT
+        tie.data[:5] = mimic.offset, mimic.multiplier, 0, 0, 0
+        tie.solref[:], tie.solimp[:2] = (2 * timestep, 1), _HARDEST
 
 
 class MujocoFixedBase(Plant):
@@ -44,6 +61,7 @@ class MujocoFixedBase(Plant):
             spec = mujoco.MjSpec.from_string(perturb(system.description["urdf"], params))
             spec.compiler.balanceinertia = True
             spec.compiler.boundmass, spec.compiler.boundinertia = 1e-9, 1e-12
+            _tie_mimics(spec, system.model.mimics.followers, self.drivetrain.timestep)
             if self._servos:
                 self._servos.add_to(spec, system.model.actuated)
             model = spec.compile()
@@ -61,7 +79,9 @@ class MujocoFixedBase(Plant):
         self.drivetrain.reset()
         self._physics.reset()
         q, dq = np.array(self.setup.task["start"]).reshape(2, -1)
-        self._physics.data.qpos[self._order], self._physics.data.qvel[self._order] = q, dq
+        data, model = self._physics.data, self.setup.system.model
+        tree = _joint_ids(self._physics.model, list(model.pinocchio.names)[1:])
+        data.qpos[tree], data.qvel[tree] = model.mimics.positions(q), model.mimics.rates(dq)
         if self._servos:
             self._servos.start(self._physics)
         self._ticks, self._sensors = 0, Sensors(self.setup)

@@ -51,6 +51,7 @@ class Servos:
                 f"robot.urdf: joint `{name}` has no effort limit, which a simulated servo needs. "
                 "Set robot.torque_limit."
             )
+        self._model = system.model
         self._by_position, self._limit = system.command == "position", system.torque_limit
         gain = params.for_each_motor("motor_gain", system.model.nu)
         self._stiffness, self._damping = (gain * each for each in servo_gains(system, params))
@@ -80,7 +81,9 @@ class Servos:
         """The servos have long held the robot as it is now."""
         mujoco.mj_forward(physics.model, physics.data)
         q, dq = physics.motor_state()
-        self._setpoint = q + physics.data.qfrc_bias[physics.motors] / self._stiffness
+        tree = [physics.model.joint(name).id for name in list(self._model.pinocchio.names)[1:]]
+        carried = self._model.mimics.gather(physics.data.qfrc_bias[tree])
+        self._setpoint = q + carried / self._stiffness
         held = self._setpoint + self._damping / self._stiffness * dq
         self.drivetrain.hold(held if self._by_position else dq)
 

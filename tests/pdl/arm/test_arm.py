@@ -47,7 +47,9 @@ def test_published_urdfs_run_unedited(robot, urdf, tmp_path):
 
 def test_a_mimic_joint_is_named():
     changes = {"robot.urdf": published("panda.urdf"), "robot.actuated": ["panda_finger_joint2"]}
-    with pytest.raises(InputError, match="`panda_finger_joint2` is part of a mimic pair"):
+    with pytest.raises(
+        InputError, match="`panda_finger_joint2` is a mimic of `panda_finger_joint1`"
+    ):
         system_for(settings("arm", changes))
 
 

@@ -116,7 +116,7 @@ def test_what_is_not_guarded_is_said():
     start = ARM.rindex("<collision>", 0, ARM.index(HAND))
     Path("bare.urdf").write_text(ARM[:start] + ARM[ARM.index("</link>", start) :])
     said = described([TABLE], urdf="bare.urdf", actuated=["waist", "shoulder"])["left_out"]
-    assert "for want of a <collision>: hand." in said[0] and "locked: elbow, wrist." in said[1]
+    assert "to be: elbow at 0. Say" in said[0] and "for want of a <collision>: hand." in said[1]
     with pytest.raises(InputError, match=r"none of \['hand'\] has a <collision>"):
         described([ON_HAND], urdf="bare.urdf")
 
