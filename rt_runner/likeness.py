@@ -14,7 +14,16 @@ _TOLERANCE = 1e-3
 """In metres, radians and units of h: above a URDF's rounding, and below any real change."""
 _POSES = 8
 """Kinematics are analytic, so two robots that differ anywhere differ at almost every pose."""
-_OWN_BUSINESS = ("urdf", "torque_limit", "rotor_inertia", "period", "shapes", "left_out")
+_OWN_BUSINESS = (
+    "urdf",
+    "torque_limit",
+    "rotor_inertia",
+    "period",
+    "shapes",
+    "left_out",
+    "locked",
+    "pairs",
+)
 """Compared by other means, or what a controller may believe differently from the workspace."""
 _TELLING_KEYS = {"frame", "links", "clearance"}
 """A barrier that has one of these, and did not before, guards something else."""
@@ -23,8 +32,8 @@ _TELLING_KEYS = {"frame", "links", "clearance"}
 def _placements(model: Model, q: Array) -> dict[tuple[str, str], Array]:
     """Each joint's and link's 4 × 4 transform to the world, from the base outwards."""
     tree, data = model.pinocchio, model.pinocchio.createData()
-    pin.framesForwardKinematics(tree, data, q)
-    joints = {("joint", name): data.oMi[i + 1].homogeneous for i, name in enumerate(model.joints)}
+    pin.framesForwardKinematics(tree, data, model.mimics.positions(q))
+    joints = {("joint", name): data.oMi[tree.getJointId(name)].homogeneous for name in model.joints}
     names = dict.fromkeys(frame.name for frame in tree.frames)
     links = {("frame", name): data.oMf[model.frame_id(name)].homogeneous for name in names}
     return joints | links
@@ -46,7 +55,19 @@ def _moved_frame(ours: Model, theirs: Model, q: Array) -> str | None:
     return None
 
 
+def _assumes_more(system: System, robot: System) -> bool:
+    """Whether the controller takes a locked joint to stand in less than the settings' range."""
+    shared = [
+        (system.locked[name], robot.locked[name]) for name in robot.locked.keys() & system.locked
+    ]
+    return any(
+        now[0] < made[0] - _TOLERANCE or now[1] > made[1] + _TOLERANCE for made, now in shared
+    )
+
+
 def _reshaped_link(system: System, robot: System) -> str | None:
+    if _assumes_more(system, robot):  # today's shapes cover more travel, which is a changed setting
+        return None
     ours, theirs = (each.description.get("shapes", {}) for each in (system, robot))
     for link in (link for link in ours if link in theirs):
         believed, actual = np.array(ours[link]), np.array(theirs[link])
@@ -105,4 +126,8 @@ def changed_settings(system: System, robot: System) -> list[str]:
     """The barriers, gains and the like that have changed since the controller was made."""
     made, now = system.description, robot.description
     shared = [key for key in made if key in now and key not in _OWN_BUSINESS]
-    return [key for key in shared if _differs(made[key], now[key])]
+    changed = [key for key in shared if _differs(made[key], now[key])]
+    if "pairs" in made and "pairs" in now:  # their overlaps follow from the admitted poses too
+        before, today = ([pair["links"] for pair in each["pairs"]] for each in (made, now))
+        changed += ["pairs"] if _differs(before, today) else []
+    return changed + (["robot.locked"] if _assumes_more(system, robot) else [])
