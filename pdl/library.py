@@ -17,6 +17,7 @@ from pdl.learning.episode import learn
 from pdl.settings.schema import validate
 from pdl.settings.sections.dataset import DatasetParams
 from pdl.settings.sections.learner import LearnerParams
+from pdl.systems.base import stack
 
 
 def fit(
@@ -64,6 +65,11 @@ def fit(
         raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
     notices += worse_notes(learned.fit.report, "held-out data")
     notices += [f"failed screening: {cause}" for cause in learned.estimator.get("screening", ())]
+    if pairs := system.self_collisions(stack(data, system.columns("q"))):
+        notices.append(
+            f"self_collision shuts out recorded poses of {', '.join(pairs)}. `pdl import` has "
+            "the meshes, and admits those in which they are clear"
+        )
     for notice in notices:
         warnings.warn(f"fit: {notice}", RuntimeWarning, 2)
     digest = hashlib.md5(log.to_numpy().tobytes(), usedforsecurity=False).hexdigest()

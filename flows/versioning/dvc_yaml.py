@@ -62,7 +62,7 @@ def render_pipeline(params: Params) -> str:
     learner_file = params.learner.kind.rpartition(":")[0]
     learning_files = [name for name in params.files() if name == learner_file]
     files = sorted(set(params.files()) - {learner_file})
-    controller = ["system", "filter", *params.controller_sections]
+    controller = ["system", "filter", *params.controller_keys()]
     learning = ""
     for n in range(1, params.episodes + 1):
         inputs = ["controller", "dataset.parquet"] + ["fit"] * (n > 1)
