@@ -1,0 +1,224 @@
+"""Each end of the deputy's pipe, against a stand-in for the other."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import time
+import traceback
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from helpers import settings, wait_for
+
+from flows.stages.experiment import request_for
+from pdl import PdlError
+from rt_runner import deputy as module
+from rt_runner.deputy import Deputy
+
+LISTENER = """echo $$ > pid
+while read -r line; do echo "$line" >> heard; case $line in {*) echo ready;; esac; done"""
+PLANT = """
+from pathlib import Path
+from rt_runner import Plant
+
+class Noting(Plant):
+    reset = read = apply = None
+
+    def stop(self):
+        self.note("stop")
+        if self.setup.params.options["fails"]:
+            raise OSError("no brakes")
+
+    def close(self):
+        self.note("close")
+
+    def note(self, what):
+        with open("done", "a") as stream:
+            print(what, end=" ", file=stream)
+"""
+
+
+@pytest.fixture
+def deputy_of(monkeypatch):
+    """The runner's end, with a shell script for its process."""
+    deputy = Deputy()
+
+    def made(script=LISTENER):
+        Path("python").write_text(f"#!/bin/sh\n{script}\n")
+        Path("python").chmod(0o755)
+        monkeypatch.setattr(module, "sys", SimpleNamespace(executable="./python"))
+        monkeypatch.setattr(module, "_EXIT_SECONDS", 0.05)
+        return deputy
+
+    yield made
+    deputy.close()
+
+
+def pid():
+    return int(Path("pid").read_text())
+
+
+def has_ended(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return psutil.Process(process).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def heard(count):
+    wait_for(lambda: Path("heard").read_text().count("\n") >= count, 5)
+    return [json.loads(line) for line in Path("heard").read_text().splitlines()]
+
+
+def test_a_deputy_hears_only_of_motions_that_it_was_briefed_for(deputy_of):
+    deputy = deputy_of()
+    deputy.begin(9.0)
+    assert deputy.reassure(9.0)
+    deputy.brief({"motion": 1})
+    first = pid()
+    assert os.getsid(first) == first, "Ctrl-C does not reach it"
+    deputy.take_over(), deputy.reassure(9.0)
+    deputy.begin(1.0)
+    assert deputy.reassure(2.0) is True
+    deputy.take_over(), deputy.stand_down()
+    deputy.reassure(9.0), deputy.begin(9.0), deputy.stand_down()
+    deputy.brief({"motion": 2})
+    assert heard(6) == [{"motion": 1}, 1.0, 2.0, 0.0, None, {"motion": 2}] and pid() == first
+
+
+def test_a_runner_that_hands_over_waits_to_be_killed(deputy_of, monkeypatch):
+    (deputy := deputy_of()).brief({})
+    deputy.begin(1.0)
+    monkeypatch.setattr(module, "time", SimpleNamespace(sleep=(slept := []).append))
+    deputy.take_over()
+    assert slept == [0.05]
+
+
+def test_a_deputy_that_has_died_is_noticed_and_replaced(deputy_of):
+    (deputy := deputy_of()).brief({})
+    deputy.begin(1.0)
+    os.kill(first := pid(), signal.SIGKILL)
+    wait_for(lambda: has_ended(first))
+    assert deputy.reassure(1.0) is False
+    deputy.brief({})
+    assert pid() != first and deputy.reassure(1.0)
+    deputy.close()
+    assert deputy.reassure(1.0) is False
+
+
+def test_a_deputy_that_does_not_listen_never_blocks_the_runner(deputy_of):
+    (deputy := deputy_of("echo $$ > pid; read -r line; echo ready; exec sleep 5")).brief({})
+    deputy.begin(1.0)
+    assert not all(deputy.reassure(1 / 3) for _ in range(100_000)) and not has_ended(pid())
+    deputy.close()
+    assert not has_ended(pid()), "on duty, it is left to stop the plant"
+    os.kill(pid(), signal.SIGKILL)
+
+
+def test_long_orders_arrive_whole_also_after_a_motion(deputy_of):
+    deputy = deputy_of("for motion in 1 2; do head -n 1 > heard; echo ready; done")
+    for orders in ({}, {"urdf": "x" * 1_000_000}):
+        deputy.brief(orders)
+    assert heard(1) == [orders]
+
+
+def test_a_deputy_may_finish_before_it_is_ended(deputy_of, monkeypatch):
+    (deputy := deputy_of(f"{LISTENER}; touch finished")).brief({})
+    monkeypatch.setattr(module, "_EXIT_SECONDS", 5)
+    deputy.close()
+    assert Path("finished").exists()
+
+
+@pytest.mark.parametrize("answer", ["echo what", ":"])
+def test_a_deputy_that_does_not_get_ready_is_refused_and_ended(answer, deputy_of, monkeypatch):
+    monkeypatch.setattr(module, "_START_SECONDS", 0.3)
+    with pytest.raises(PdlError, match="did not start"):
+        deputy_of(f"echo $$ > pid; {answer}; sleep 3; echo ready; exec sleep 9").brief({})
+    wait_for(lambda: not Path("pid").exists() or has_ended(pid()), 2)
+
+
+def fork(work):
+    if child := os.fork():
+        return child
+    try:
+        work()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(0)
+
+
+@pytest.fixture
+def standing_by(monkeypatch):
+    """A real deputy, forked from a runner that only sleeps. The test speaks for that runner."""
+    monkeypatch.setattr(module, "promote", lambda *_: Path("promoted").touch())
+    Path("plugins").mkdir()
+    Path("plugins/noting.py").write_text("print('a plug-in talks', flush=True)\n" + PLANT)
+    (listens, says), (hears, answers) = os.pipe(), os.pipe()
+
+    def stand_by(runner):
+        Path("pid").write_text(str(os.getpid()))
+        sys.stdout, sys.stderr = open(1, "w"), open("said", "w", buffering=1)  # noqa: SIM115
+        os.dup2(listens, 0), os.dup2(answers, 1), os.dup2(sys.stderr.fileno(), 2)
+        module._stand_by(runner)
+
+    def be_the_runner():
+        os.close(says)
+        runner = os.getpid()
+        fork(lambda: stand_by(runner))
+        os.close(answers)
+        time.sleep(60)
+
+    runner = fork(be_the_runner)
+    os.close(listens), os.close(answers)
+    with open(says, "w", buffering=1) as pipe, open(hears, "rb", buffering=0) as replies:
+
+        def brief(fails=False):
+            plant = {"plant.backend": "noting:Noting", "plant.options": {"fails": fails}}
+            experiment = request_for(settings("arm", plant)).model_dump()
+            path = [str(Path("plugins").absolute()), *sys.path, "x" * 100_000]
+            print(json.dumps({"experiment": experiment, "period": 0.001, "path": path}), file=pipe)
+            assert replies.readline() == b"ready\n"
+
+        yield SimpleNamespace(runner=runner, pipe=pipe, brief=brief)
+    for process in (runner, pid()):
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(process, signal.SIGKILL)
+    os.waitpid(runner, 0)
+
+
+def outcome():
+    wait_for(lambda: has_ended(pid()), 5)
+    return Path("said").read_text(), Path("done").exists() and Path("done").read_text()
+
+
+def test_a_runner_that_falls_silent_is_killed_and_its_plant_stopped(standing_by):
+    standing_by.brief()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        os.kill(pid(), number)
+    print(0.01, file=standing_by.pipe)
+    said, done = outcome()
+    assert "has sent the stop" in said and done == "stop close "
+    assert has_ended(standing_by.runner) and Path("promoted").exists()
+
+
+def test_a_runner_that_dies_has_its_plant_stopped_and_a_failure_is_said(standing_by):
+    standing_by.brief(fails=True)
+    print(60.0, file=standing_by.pipe)
+    os.kill(standing_by.runner, signal.SIGKILL)
+    standing_by.pipe.close()
+    assert "stop failed: OSError: no brakes" in outcome()[0]
+
+
+@pytest.mark.parametrize(("briefed", "last"), [(True, "60.0\nnull"), (False, "60.0")])
+def test_outside_a_motion_the_deputy_ends_quietly(briefed, last, standing_by):
+    if briefed:
+        standing_by.brief()
+    print(last, file=standing_by.pipe)
+    standing_by.pipe.close()
+    wait_for(lambda: Path("said").exists())
+    said, done = outcome()
+    assert not done and "runner" not in said and not has_ended(standing_by.runner)
