@@ -114,8 +114,14 @@ def _sites(node: ast.AST, scope: str, statement: int | None) -> Iterator[tuple]:
 def generated(root: Path, file: str) -> list[Mutant]:
     """Every mutant of a Python file."""
     tree, found, seen = ast.parse((root / file).read_text()), [], Counter()
+    last_statements = [
+        node.body[-1] for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)
+    ]
     for holder, key, scope, statement in list(_sites(tree, "", None)):
-        for change in _changes(original := holder[key]):
+        original = holder[key]
+        if isinstance(original, ast.Return) and original in last_statements:
+            continue
+        for change in _changes(original):
             holder[key] = change
             before, after = (ast.unparse(node)[:_SHOWN] for node in (original, change))
             seen[name := f"{scope}: {before}  =>  {after}"] += 1
