@@ -4,15 +4,16 @@ They use no barrier and solve nothing, so they still work when the filter is why
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.filtering.gains import GAIN_PER_RATE, MAX_GAIN, lagged_gain
+from rt_runner.ros.stillness import LEAST_MOTION, Stillness
 
-_SAG = 0.1
+SAG = 0.1
 _LEAD_SECONDS = 0.2
 """A position target is explained by sag, in rad or m, and by this much of the joint's speed."""
 _VELOCITY_GAIN = 3.0
@@ -21,10 +22,41 @@ _INTEGRAL_PER_DAMPING = 0.05
 """The integral's rate ÷ the damping's. It is stable with twenty times the model's inertia."""
 _INTEGRAL_SHARE = 0.5
 """Of a motor's limit: the most that the integral may add."""
-_STUCK_ERROR, _STUCK_INTEGRAL_TIMES = 0.05, 10
-"""rad or m. An error that outlasts the integral is a blocked joint, or another controller's."""
+_TRIAL_INTEGRAL_TIMES, _PROGRESS = 2.0, 0.7
+"""A robot that follows has its error down to this share of its peak in that long."""
+_STILL_SECONDS = 0.1
+_YIELD_ERROR, _YIELD_SECONDS = 0.01, 3.0
+"""A robot that something else moves is pulled back by this many rad or m only, for so long."""
+_SAME_LOAD = 0.3
+"""The share by which two errors may differ, and still come from one load."""
+_JUMP, _JUMP_SPEEDS = 0.05, 2.0
+"""A state that is so many rad or m further on than that many times its speed explains."""
 _LONGEST_STEP = 4
 """Periods. A longer gap between two commands is not integrated over."""
+
+
+class Handover(NamedTuple):
+    """What a hold needs to know of the motion that it ends."""
+
+    x: Array
+    u: Array | None
+    """The command in force, if that is known."""
+    inactive: bool = False
+    """Whether the forward controller is known not to be active."""
+    surplus: float = 0.0
+    """As `Hold.surplus`."""
+
+    def packed(self) -> Array:
+        """As 2 + 3 nq numbers."""
+        u = np.full(len(self.x) // 2, np.nan) if self.u is None else self.u
+        return np.concatenate([[self.inactive, self.surplus], self.x, u])
+
+    @classmethod
+    def unpacked(cls, values: Array) -> "Handover":
+        """Read `packed`'s output."""
+        inactive, surplus = values[:2]
+        q, dq, u = values[2:].reshape(3, -1)
+        return cls(np.r_[q, dq], None if np.isnan(u).any() else u, bool(inactive), surplus)
 
 
 class Hold(ABC):
@@ -37,6 +69,8 @@ class Hold(ABC):
         self._controller, self._period = controller, 1 / controller.document["filter"]["rate"]
         self._x, self._last = x.copy(), last.copy()
         self._blind_for = 0.0
+        self.surplus = 0.0
+        """How many times gravity's torque the robot adds beyond what the controller says."""
 
     def rest(self, x: Array | None, elapsed: float) -> Array | None:
         """The stop's next command, if any, `elapsed` s after its last. `x` is None if unknown."""
@@ -69,7 +103,7 @@ class PositionHold(Hold):
 
     def __init__(self, controller: Controller, x: Array, last: Array) -> None:
         q, dq = x.reshape(2, -1)
-        reach = _SAG + _LEAD_SECONDS * np.abs(dq)
+        reach = SAG + _LEAD_SECONDS * np.abs(dq)
         super().__init__(controller, x, np.clip(last, q - reach, q + reach))
 
     def _unseen(self, elapsed: float) -> Array:
@@ -77,7 +111,7 @@ class PositionHold(Hold):
 
     def _found(self, x: Array) -> None:
         q = x[: len(self._last)]
-        self._last = np.where(np.abs(self._last - q) > _SAG, q, self._last)
+        self._last = np.where(np.abs(self._last - q) > SAG, q, self._last)
 
     def follow(self, x: Array, elapsed: float, position: Array, speed: Array) -> Array:
         return position
@@ -100,6 +134,9 @@ class TorqueHold(Hold):
 
     λ is a braking filter's gain, so the robot slows along the line that such a filter keeps clear,
     and then returns to q₀. Without states, the model stands in for the robot until it is at rest.
+
+    What the integral gains is on trial. If the error does not shrink meanwhile, the robot is
+    braked, blocked or under another controller: the gain is dropped, and q₀ moves to the robot.
     """
 
     def __init__(self, controller: Controller, x: Array, last: Array) -> None:
@@ -107,27 +144,65 @@ class TorqueHold(Hold):
         lag = float(np.sum(controller.arrays.get("lag", 0.0)))
         self._damping = lagged_gain(min(MAX_GAIN, GAIN_PER_RATE / self._period), lag)
         self._integral_rate = _INTEGRAL_PER_DAMPING * self._damping
-        self._limit, self._still = controller.system.torque_limit, np.zeros(len(last))
+        self._limit = controller.system.torque_limit
+        self._still: Array = np.zeros(len(last))
         self._anchor: Array | None = None
-        self._integral, self._stuck_for = np.zeros(len(last)), 0.0
+        self._integral = self._proven = self._spring = self._given_up = self._still
+        self._stillness, self._has_rested = Stillness(x[: len(last)]), False
+        self._trial_for = self._peak = self._yield_left = 0.0
 
     def _found(self, x: Array) -> None:
         self._anchor = None
 
     def _seen(self, x: Array, elapsed: float) -> Array:
-        self._x, q = x.copy(), x[: len(self._still)]
-        if self._stuck_for * self._integral_rate > _STUCK_INTEGRAL_TIMES:
-            self._anchor, self._integral = None, np.zeros(len(q))
-        if self._anchor is None:
+        (q, dq), (q_before, dq_before) = x.reshape(2, -1), self._x.reshape(2, -1)
+        explained = _JUMP + _JUMP_SPEEDS * elapsed * np.maximum(np.abs(dq), np.abs(dq_before))
+        if self._anchor is None or (np.abs(q - q_before) > explained).any():
+            self._anchor, self._trial_for, self._peak = q.copy(), 0.0, 0.0
+        self._x = x.copy()
+        self._stillness.add(q, elapsed, LEAST_MOTION)
+        standing = self._stillness.seconds >= _STILL_SECONDS
+        self._has_rested |= standing
+        if self._yield_left > 0:
+            self._yield_left = 0.0 if standing else self._yield_left - elapsed
+            pull = 0.0 if standing else _YIELD_ERROR
+            self._anchor = np.clip(self._anchor, q - pull, q + pull)
+        elif self._fails_trial(self._anchor - q, elapsed):
+            self._give_up(self._anchor - q, standing)
             self._anchor = q.copy()
-        stuck = np.abs(self._anchor - q).max() > _STUCK_ERROR
-        self._stuck_for = self._stuck_for + elapsed if stuck else 0.0
-        return self.follow(x, elapsed, self._anchor, self._still)
+        on_trial = self._trial_for > 0
+        return self.follow(x, elapsed if on_trial else 0.0, self._anchor, self._still)
+
+    def _fails_trial(self, error: Array, elapsed: float) -> bool:
+        distance = float(np.abs(error).max())
+        self._peak = max(self._peak, distance)
+        if self._peak <= LEAST_MOTION:
+            return False
+        self._trial_for += elapsed
+        if self._has_rested and (np.abs(self._spring) > self._limit).any():
+            return True  # no load that the motors could carry has pulled it this far
+        if self._trial_for * self._integral_rate < _TRIAL_INTEGRAL_TIMES:
+            return False
+        if distance > _PROGRESS * self._peak:
+            return True
+        self._proven, self._given_up = self._integral, self._still
+        self._trial_for = self._peak = 0.0
+        return False
+
+    def _give_up(self, error: Array, standing: bool) -> None:
+        distance = np.abs(error).max()
+        # A load that friction has stopped would slide as far again at each new anchor.
+        if standing and np.abs(error - self._given_up).max() < _SAME_LOAD * distance:
+            self._proven = self._proven + self._spring
+        if not standing and distance >= self._peak:
+            self._yield_left = _YIELD_SECONDS
+        self._integral, self._given_up, self._spring = self._proven, error, self._still
+        self._trial_for = self._peak = 0.0
 
     def follow(self, x: Array, elapsed: float, position: Array, speed: Array) -> Array:
         (q, dq), most = x.reshape(2, -1), _INTEGRAL_SHARE * self._limit
         mass = self._controller.mass_matrix(q)
-        spring = mass @ (self._damping**2 / 4 * (position - q))
+        self._spring = spring = mass @ (self._damping**2 / 4 * (position - q))
         gained = min(elapsed, _LONGEST_STEP * self._period) * self._integral_rate * spring
         self._integral = np.clip(self._integral + gained, -most, most)
         load = self._controller.inverse_dynamics(q, self._still, self._still)
@@ -143,8 +218,11 @@ class TorqueHold(Hold):
 
     def _within_limits(self, q: Array, load: Array, feedback: Array) -> tuple[Array, float]:
         """The torque, and the share of `feedback` in it. Scaling that keeps its direction."""
-        added = self._controller.system.compensation(q)  # the limits are on the whole torque
+        system = self._controller.system
+        added = system.compensation(q)  # the limits are on the whole torque
         load = load + added + self._integral
+        if self.surplus:
+            added = added + self.surplus * system.model.gravity(q)
         room = self._limit - np.sign(feedback) * load
         # A motor that cannot even carry its load must not keep the others from braking.
         short = (room > 0) & (np.abs(feedback) > room)
@@ -159,9 +237,11 @@ _HOLDS: dict[str, type[Hold]] = {
 }
 
 
-def hold_from(controller: Controller, x: Array, last: Array) -> Hold:
-    """The hold for this controller's kind of command."""
-    return _HOLDS[controller.system.command](controller, x, last)
+def hold_from(controller: Controller, x: Array, last: Array | None) -> Hold:
+    """The hold for this controller's kind of command. `last` is None if it is not known."""
+    return _HOLDS[controller.system.command](
+        controller, x, x[: len(x) // 2] if last is None else last
+    )
 
 
 def warm_up(controller: Controller) -> None:

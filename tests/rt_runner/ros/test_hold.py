@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import settings
+from switched_robot import HOME, SwitchedRobot, turret
 
 from pdl import Controller
 from rt_runner import PlantSetup
@@ -65,3 +66,92 @@ def test_a_robot_that_comes_back_elsewhere_is_not_sent_to_its_old_target():
     unseen = [hold.rest(None, 0.001) for _ in range(1100)]
     assert unseen[0] == pytest.approx(POSE) and unseen[-1] is None
     assert hold.rest(np.r_[POSE + 0.5, np.zeros(4)], 0.001) == pytest.approx(POSE + 0.5)
+
+
+def held(robot, hold, seconds):
+    """The poses and the torques."""
+    rows = []
+    for _ in range(round(seconds / robot.period)):
+        robot.receive(u := hold.rest(robot.x, robot.period))
+        robot.cycle()
+        rows.append([robot.q, u])
+    return np.array(rows).swapaxes(0, 1)
+
+
+def holding(seconds=0.3, **flaws):
+    robot = SwitchedRobot(controller := turret("torque"), **flaws)
+    hold = hold_from(controller, robot.x, np.zeros(2))
+    held(robot, hold, seconds)
+    return robot, hold
+
+
+@pytest.mark.parametrize(
+    ("change", "moving", "standing"),
+    [(0.02, 0.1, 10.0), (0.02, 0.1, 0.9), (0.3, 2.0, 0.0), (1.5, 3.0, 0.0), (1.5, 0.6, 0.0)],
+)
+def test_a_torque_hold_does_not_wind_up_against_brakes_or_another_controller(
+    change, moving, standing
+):
+    robot, hold = holding()
+    robot.switch(False)
+    robot.move([change, change], moving)
+    held(robot, hold, moving + standing)
+    left_at = robot.q
+    robot.switch(True)
+    poses, _ = held(robot, hold, 1.5)
+    assert np.abs(poses - left_at).max() < (0.001 if standing else 0.011)
+
+
+def test_a_torque_hold_keeps_the_load_that_it_carried_before_a_switch():
+    robot, hold = holding(3.0, load=[0.0, 5.0])
+    assert np.abs(robot.q - HOME).max() < 0.002
+    robot.switch(False)
+    robot.move([0.3, 0.0], 1.0)
+    held(robot, hold, 1.5)
+    left_at = robot.q
+    robot.switch(True)
+    assert np.abs(held(robot, hold, 1.0)[0] - left_at).max() < 0.003
+
+
+@pytest.mark.parametrize("friction", [2.0, 3.0, 4.0])
+def test_a_load_that_friction_stops_does_not_creep(friction):
+    robot, hold = holding(4.0, load=[0.0, 5.0], friction=friction)
+    poses, _ = held(robot, hold, 4.0)
+    assert np.ptp(poses, axis=0).max() < 0.003 and np.abs(robot.q - HOME).max() < 0.1
+
+
+def test_a_load_that_comes_with_a_switch_is_caught():
+    robot, hold = holding()
+    robot.switch(False)
+    robot.move([0.0, -0.5], 2.0)
+    held(robot, hold, 1.0)
+    robot.switch(True)
+    robot.load = np.array([0.0, 4.0])
+    poses, _ = held(robot, hold, 5.0)
+    assert np.ptp(poses[-200:], axis=0).max() < 0.01
+
+
+def test_a_torque_hold_does_not_chase_a_jump_of_the_sensors():
+    robot, hold = holding()
+    gravity = robot.system.model.gravity
+    jumped = robot.x + np.array([0.06, 0.0, 0.0, 0.0])
+    assert hold.rest(jumped, robot.period) == pytest.approx(gravity(jumped[:2]))
+
+
+@pytest.mark.parametrize("adds", [False, True])
+@pytest.mark.parametrize("sees", [False, True])
+def test_a_hold_never_asks_for_more_than_the_motors_have(adds, sees):
+    """The lift cannot even carry its load."""
+    changes = {"robot.torque_limit": [5.0, 3.0], "robot.compensates_gravity": adds}
+    controller, x = turret("torque", changes), np.array([0.0, 0.0, 2.0, 1.0])
+    u = hold_from(controller, x, np.zeros(2)).rest(x if sees else None, 0.005)
+    assert u + controller.system.compensation(x[:2]) == pytest.approx([-5.0, -3.0])
+
+
+def test_a_saturated_hold_brakes_along_a_straight_line():
+    controller, x = turret("torque", {"robot.torque_limit": 10.0}), np.array([0.0, 0.0, 2.0, -1.0])
+    model = controller.system.model
+    u = hold_from(controller, x, np.zeros(2)).rest(x, 0.005)
+    slowing = np.linalg.solve(model.mass_matrix(x[:2]), u - model.gravity(x[:2]))
+    assert np.abs(u).max() == pytest.approx(10.0) and slowing[0] < 0
+    assert slowing[0] / slowing[1] == pytest.approx(-2.0)
