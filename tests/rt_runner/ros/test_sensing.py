@@ -95,3 +95,23 @@ def test_an_unknown_time_of_arrival_does_not_age_later_states():
     states.add(message(5.0, a=1.0), 40.0, 100.0)
     assert states.sensed == 40 and add(states, message(5.01, a=1.0), 100.01)
     assert states.sensed == pytest.approx(100.01)
+
+
+def test_a_continuous_joints_angle_is_unwrapped_before_its_speed_is_derived():
+    states = States(["a", "b"], True, np.array([True, False]))
+    add(states, message(5.0, [], a=3.13, b=3.13), 100.0)
+    add(states, message(5.01, [], a=3.15 - 2 * np.pi, b=-3.13), 100.01)
+    assert states.x[:3] == pytest.approx([3.15, -3.13, 2.0])
+    add(states, message(5.02, [], a=np.nan, b=0.0), 100.02)
+    add(states, message(9.0, [], a=3.3 - 2 * np.pi, b=0.0), 104.0)
+    assert states.x[0] == pytest.approx(3.3)
+    states.count_turns_as(np.array([3.2 - 4 * np.pi, 7.0]))
+    add(states, message(9.01, [], a=3.31 - 2 * np.pi, b=0.0), 104.01)
+    assert states.x[:3] == pytest.approx([3.31 - 4 * np.pi, 0.0, 1.0])
+
+
+def test_a_driver_that_counts_turns_is_believed_after_a_silence():
+    states = States(["a"], True, np.array([True]))
+    add(states, message(5.0, a=0.0), 100.0)
+    add(states, message(9.0, a=5.0), 104.0)
+    assert states.x[0] == 5.0
