@@ -1,18 +1,32 @@
 """Commands for a robot behind ROS 2. They need no torch, pandas, Prefect, MLflow or DVC."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 app = typer.Typer(help="Guard a robot behind ROS 2.", no_args_is_help=True)
 
 
+class _WithRosArguments(TyperCommand):
+    """Sets aside all from each `--ros-args` to the next `--`, which ROS parses itself."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ours, theirs, inside = list[str](), list[str](), False
+        for argument in args:
+            inside = inside or argument == "--ros-args"
+            (theirs if inside else ours).append(argument)
+            inside = inside and argument != "--"
+        ctx.meta["ros_arguments"] = theirs
+        return super().parse_args(ctx, ours)
+
+
 def _topic(name: str | None) -> str | None:
-    from rt_runner.ros.options import absolute
+    from rt_runner.ros.options import valid_topic
 
     try:
-        return None if name is None else absolute(name)
+        return None if name is None else valid_topic(name)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
 
@@ -23,16 +37,23 @@ def _seconds(value: float | None) -> float | None:
     return value
 
 
-@app.command("filter")
+def _not_negative(value: float) -> float:
+    if not 0 <= value < float("inf"):
+        raise typer.BadParameter("give 0 or a positive number.")
+    return value
+
+
+@app.command("filter", cls=_WithRosArguments)
 def filter_commands(
+    call: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="CONTROLLER")],
     source: Annotated[
         str, typer.Option("--input", help="Where your publisher's commands come.", callback=_topic)
-    ] = "/pdl/commands",
+    ] = "pdl/commands",
     commands: Annotated[
         str | None,
         typer.Option(
-            help="Default: /forward_KIND_controller/commands, for effort, position or velocity.",
+            help="Default: forward_KIND_controller/commands, for effort, position or velocity.",
             callback=_topic,
         ),
     ] = None,
@@ -42,13 +63,13 @@ def filter_commands(
     ] = None,
     states: Annotated[
         str, typer.Option(help="The JointState topic.", callback=_topic)
-    ] = "/joint_states",
+    ] = "joint_states",
     context: Annotated[
         str | None, typer.Option(help="The topic that moves named obstacles.", callback=_topic)
     ] = None,
     flags: Annotated[
         str, typer.Option(help="Where it reports its flags.", callback=_topic)
-    ] = "/pdl/flags",
+    ] = "pdl/flags",
     input_timeout: Annotated[
         float, typer.Option(help="Seconds without a command before it rests.", callback=_seconds)
     ] = 0.2,
@@ -65,8 +86,18 @@ def filter_commands(
     simulated: Annotated[
         bool, typer.Option("--simulated", help="The robot is a simulator, and may run slow.")
     ] = False,
+    compensates_gravity: Annotated[
+        bool | None, typer.Option(help="Whether a torque robot adds gravity's torque itself.")
+    ] = None,
+    deadband: Annotated[
+        float,
+        typer.Option(help="The change of command that a servo may ignore.", callback=_not_negative),
+    ] = 0.0,
 ) -> None:
-    """Filter a publisher's commands on their way to a forward command controller."""
+    """Filter a publisher's commands on their way to a forward command controller.
+
+    ROS's own arguments may follow `--ros-args`.
+    """
     import logging
 
     from pdl.controller import load_controller
@@ -82,6 +113,8 @@ def filter_commands(
         simulated=simulated,
         timeout=timeout,
         watchdog=watchdog,
+        deadband=deadband,
+        compensates_gravity=compensates_gravity,
     )
-    options = NodeOptions(source, flags, input_timeout, state_timeout)
+    options = NodeOptions(source, flags, input_timeout, state_timeout, call.meta["ros_arguments"])
     run_filter(load_controller(folder), robot, options)

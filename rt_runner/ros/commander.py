@@ -16,6 +16,7 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import PdlError
 from rt_runner.ros import keeper
+from rt_runner.ros.hold import Handover
 from rt_runner.ros.link import Link
 
 _START_SECONDS = 120
@@ -58,10 +59,10 @@ class _Process:
             return os.read(self._output.fileno(), _ANSWER_BYTES)
         return None
 
-    def tell(self, kind: float, x: Array, u: Array) -> bool:
+    def tell(self, kind: float, handover: Handover) -> bool:
         """False if it has died, or has long stopped reading."""
         try:
-            os.write(self._input.fileno(), np.concatenate([[kind], x, u]).tobytes())
+            os.write(self._input.fileno(), np.r_[kind, handover.packed()].tobytes())
         except OSError:
             return False
         return True
@@ -89,8 +90,9 @@ class Commander:
             controller=[base64.b64encode(part).decode() for part in controller.to_bytes()],
             title=f"pdl {secrets.token_hex(4)}",
             path=sys.path,
+            sim_time=link.sim_time,
         )
-        self._last: tuple[Array, Array] | None = None
+        self._last: Handover | None = None
         self._stopped = False
         self._keeper = _Process(self._orders)
         try:
@@ -104,27 +106,24 @@ class Commander:
         """Whether the keeper has held the robot since this was last asked."""
         return bool(self._keeper.answer(0))
 
-    def send(self, u: Array, x: Array) -> None:
-        """Publish the command u, which rests on the state x. After `stop`, this does nothing."""
-        if not self._stopped:
-            self._announce(x, u)
-            self._last = x.copy(), u.copy()
-            self._link.publish(u, self._orders["title"])
+    def send(self, u: Array | None, handover: Handover) -> None:
+        """Publish u, if there is one, and tell the keeper how to go on from there.
 
-    def reassure(self) -> None:
-        """There is nothing to publish, and the keeper need not step in."""
-        if self._last is not None and not self._stopped:
-            self._announce(*self._last)
-
-    def _announce(self, x: Array, u: Array) -> None:
-        if not self._keeper.tell(keeper.MOVING, x, u):
+        After `stop`, this does nothing.
+        """
+        if self._stopped or (u is None and self._last is None):
+            return
+        if not self._keeper.tell(keeper.MOVING, handover):
             raise PdlError("the keeper process has died or frozen, so the robot was stopped")
+        self._last = handover
+        if u is not None:
+            self._link.publish(u, self._orders["title"])
 
     def stop(self) -> None:
         """Have the keeper hold the robot. One that was never commanded is left alone."""
         if self._last is not None:
             self._stopped = True
-            self._keeper.tell(keeper.STOP, *self._last)
+            self._keeper.tell(keeper.STOP, self._last)
 
     def close(self) -> str | None:
         """Stop, and return once a keeper holds the robot. Says what that leaves behind."""
@@ -132,7 +131,7 @@ class Commander:
             self.overtaken()  # an earlier answer would confirm nothing
             self.stop()
             if not self._keeper.answer(_CONFIRM_SECONDS):
-                self._replace_keeper(*self._last)
+                self._replace_keeper(self._last)
         self._keeper.leave()
         if self._last is None or self._link.system.command != "torque":
             return None
@@ -142,11 +141,11 @@ class Commander:
             f"a controller that holds, then `kill {pid}`"
         )
 
-    def _replace_keeper(self, x: Array, u: Array) -> None:
+    def _replace_keeper(self, handover: Handover) -> None:
         """Hold the robot from here until a new one can."""
         self._keeper.kill()
-        holding = keeper.Holding(self._link, self._controller, x, u)
+        holding = keeper.Holding(self._link, self._controller, handover, 0.0)
         self._keeper = _Process(self._orders)
         while not self._keeper.ready(0):
             holding.step()
-        self._keeper.tell(keeper.STOP, x, u)
+        self._keeper.tell(keeper.STOP, holding.handover)

@@ -38,7 +38,7 @@ class Robot:
         setup = PlantSetup(system, system.task(params), params.plant, 0, self._period)
         self._plant, self._joints = build_plant(setup), system.model.joints
         self._low, self._high = system.input_range
-        self.topic = RosOptions().commands_topic(system.command)
+        self.topic = f"/{RosOptions().commands_topic(system.command)}"
         self._graph = graph.Graph("example_robot", ours=False)
         told = {"joints": system.model.actuated[::-1], "interface_name": interface(system.command)}
         self._graph.declare(self.topic.split("/")[1], told)

@@ -71,17 +71,41 @@ class Inbox:
 class Graph:
     """A node with a context of its own. It leaves signals to the process."""
 
-    def __init__(self, role: str, ours: bool = True) -> None:
+    def __init__(self, role: str, ours: bool = True, arguments: Sequence[str] = ()) -> None:
+        """`arguments` are ROS's own, from `--ros-args` on."""
         # Killed while it writes to Fast DDS's shared memory, a node leaves its readers deaf.
         os.environ.setdefault("FASTDDS_BUILTIN_TRANSPORTS", "UDPv4")
         self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node(
-            f"{_OURS}{role}_{secrets.token_hex(3)}" if ours else role,
-            context=self._context,
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
+        try:
+            rclpy.init(
+                args=list(arguments),
+                context=self._context,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+            self.node = rclpy.create_node(
+                f"{_OURS}{role}_{secrets.token_hex(3)}" if ours else role,
+                context=self._context,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
+        except RuntimeError as error:
+            if not arguments:
+                raise
+            raise InputError(f"--ros-args: {error}. Correct that argument.") from None
+
+    @property
+    def sim_time(self) -> bool:
+        """Whether `use_sim_time` is set."""
+        return self.node.get_parameter("use_sim_time").value is True
+
+    def resolved(self, topic: str) -> str:
+        """A topic's full name, after the namespace and any remapping."""
+        return str(self.node.resolve_topic_name(topic))
+
+    def topics(self, kind: str) -> list[str]:
+        """All that are published with this type of message."""
+        found = [name for name, kinds in self.node.get_topic_names_and_types() if kind in kinds]
+        return sorted(name for name in found if self.node.count_publishers(name))
 
     def inbox(self, kind: type, topic: str) -> Inbox:
         """It is best effort, which suits every publisher, and never waits for an old message."""

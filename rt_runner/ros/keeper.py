@@ -4,7 +4,7 @@ A forward controller keeps its last command for ever, and no single torque holds
 stop is a process of its own, which outlives a runner or a filter node that ends, dies or freezes.
 
 Its input is a line of `Orders`, then a record for each command that the owner publishes and for
-each stop: float64s, being `MOVING` or `STOP`, the state x, and the command u.
+each stop: float64s, being `MOVING` or `STOP`, and a packed `Handover`.
 """
 
 import base64
@@ -20,14 +20,15 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from pdl.arrays import Array
 from pdl.controller import Controller
 from rt_runner.clock import WATCH_PRIORITY, promote
 from rt_runner.record import explain
 from rt_runner.ros.graph import Float64MultiArray, label
-from rt_runner.ros.hold import Hold, hold_from, warm_up
+from rt_runner.ros.hold import Handover, warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
+from rt_runner.ros.stillness import REST_SPEED
+from rt_runner.ros.stop import Stop
 
 MOVING, STOP = 0.0, 1.0
 READY, HOLDING, FAILED = b"r", b"h", b"!"
@@ -35,8 +36,6 @@ READY, HOLDING, FAILED = b"r", b"h", b"!"
 _TITLE = "pdl hold "
 _LINGER_SECONDS = 0.5
 """For how long a servo robot must be seen at rest. Only that shows that the stop has arrived."""
-_REST_SPEED = 0.05
-"""rad/s or m/s."""
 _SETTLE_SECONDS = 2.0
 """For how long any robot is held at least, so that it is left at rest."""
 _READ_RECORDS = 1024
@@ -52,29 +51,39 @@ class Orders(TypedDict):
     """On the owner's commands."""
     path: list[str]
     """The owner's `sys.path`."""
+    sim_time: bool
 
 
 class Holding:
     """One stop: publishes a hold at each state, or at each period while there is none."""
 
-    def __init__(self, link: Link, controller: Controller, x: Array, last: Array) -> None:
+    def __init__(self, link: Link, controller: Controller, handover: Handover, age: float) -> None:
+        """The `handover` is `age` seconds old."""
         self._link, self._period = link, 1 / controller.document["filter"]["rate"]
         link.poll()
-        self._hold: Hold = hold_from(controller, link.states.x if self._sees() else x, last)
+        link.states.count_turns_as(handover.x[: link.system.model.nq])
+        if handover.inactive:
+            link.manager.assume(False, time.monotonic())
+        self._stop = Stop(controller, handover, link.states.t - age, link.options.deadband)
         self.began = self._published = self._unsettled = time.monotonic()
         self.title = f"{_TITLE}{time.time_ns():020}"
         self._publish()
 
+    @property
+    def handover(self) -> Handover:
+        """For the next process to hold the robot."""
+        return self._stop.handover
+
     def _sees(self) -> bool:
         states = self._link.states
-        young = time.monotonic() - states.sensed <= quiet_after(self._period)
+        young = self._link.since(states.sensed) <= quiet_after(self._period)
         return young and bool(np.isfinite(states.x).all())
 
     def _publish(self) -> None:
-        now, x = time.monotonic(), self._link.states.x if self._sees() else None
-        if (u := self._hold.rest(x, now - self._published)) is not None:
-            self._link.publish(u, self.title)
-        self._published = now
+        link, x = self._link, self._link.states.x if self._sees() else None
+        elapsed, self._published = link.since(self._published), time.monotonic()
+        if (u := self._stop.command(x, link.states.t, elapsed, link.manager.active)) is not None:
+            link.publish(u, self.title)
 
     def step(self) -> None:
         """Takes at most a period."""
@@ -83,7 +92,7 @@ class Holding:
         if waited >= self._period / 2 and (fresh or not self._sees()):
             self._publish()
         speeds = np.split(self._link.states.x, 2)[1]
-        if not self._sees() or np.abs(speeds).max() > _REST_SPEED:
+        if not self._sees() or np.abs(speeds).max() > REST_SPEED:
             self._unsettled = time.monotonic()
 
     @property
@@ -100,12 +109,14 @@ class Keeper:
         document, archive = map(base64.b64decode, orders["controller"])
         self._controller = controller = Controller.from_bytes(document, archive, "controller")
         self._options, system = RosOptions.model_validate(orders["options"]), controller.system
-        self._link = link = Link("keeper", system, self._options)
+        arguments = ["--ros-args", "-p", "use_sim_time:=true"] if orders["sim_time"] else []
+        self._link = link = Link("keeper", system, self._options, arguments=arguments)
         self._commands = link.graph.inbox(Float64MultiArray, link.topic)
         self._owners_title, self._answers = orders["title"], answers
         period = 1 / controller.document["filter"]["rate"]
         self._patience = max(self._options.watchdog, quiet_after(period))
-        self._record, self._due = np.zeros(1 + 3 * system.model.nq), math.inf
+        self._record, self._due = np.zeros(3 + 3 * system.model.nq), math.inf
+        self._recorded = 0.0
         self._holding: Holding | None = None
         self._orphaned = self._dismissed = False
         link.connect()
@@ -139,7 +150,7 @@ class Keeper:
             self._orphaned = True
             self._due = 0.0 if self._due < math.inf else math.inf
             return
-        self._record = np.frombuffer(received[-size:])
+        self._record, self._recorded = np.frombuffer(received[-size:]), time.monotonic()
         if self._record[0] == MOVING:
             self._holding, self._due = None, time.monotonic() + self._patience
         elif self._holding:
@@ -148,8 +159,8 @@ class Keeper:
             self._due = 0.0
 
     def _take_over(self) -> None:
-        x, last = np.split(self._record[1:], [2 * self._link.system.model.nq])
-        self._holding, self._due = Holding(self._link, self._controller, x, last), math.inf
+        handover, age = Handover.unpacked(self._record[1:]), self._link.since(self._recorded)
+        self._holding, self._due = Holding(self._link, self._controller, handover, age), math.inf
         self._answer(HOLDING)
 
     def _answer(self, word: bytes) -> None:

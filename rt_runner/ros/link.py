@@ -1,5 +1,6 @@
 """A robot's topics: its states in, and a forward command controller's commands out."""
 
+import statistics
 import time
 from collections.abc import Sequence
 
@@ -9,36 +10,67 @@ from pdl.arrays import Array
 from pdl.exceptions import InputError, PdlError
 from pdl.systems.base import System
 from rt_runner.ros.graph import Float64MultiArray, Graph, Inbox, JointState, array_message
+from rt_runner.ros.locked import LockedJoints
+from rt_runner.ros.manager import Manager, list_controllers_type
 from rt_runner.ros.options import RosOptions, interface
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Context, States
 
 _LOOK_SECONDS = 0.02
 _ASKING_SECONDS = 1.0
 """A controller whose topic has been found has its services found by then, if it has any."""
+_TIMING_SECONDS, _TIMED_SPACINGS = 0.3, 5
+"""The states are timed for at least this long, and so many of them."""
+_SLOW_STATES, _SLOW_SIMULATED_STATES = 1.15, 1.5
+"""Periods between states, at the median, beyond which they are refused."""
 
 
 class Link:
     """Nothing is published until `publish` is called."""
 
-    def __init__(self, role: str, system: System, options: RosOptions, prefix: str = "") -> None:
-        """`prefix` leads an option's name in errors."""
+    def __init__(
+        self,
+        role: str,
+        system: System,
+        options: RosOptions,
+        prefix: str = "",
+        arguments: Sequence[str] = (),
+    ) -> None:
+        """`prefix` leads an option's name in errors. `arguments` are ROS's own."""
         if system.model.nu != system.model.nq:
             raise InputError(
                 "over ROS, the stop needs a motor at every moving joint. Use the bridge for "
                 "this robot."
             )
-        self.system, self.options, self._prefix = system, options, prefix
+        self.system, self._prefix = system, prefix
         if options.context and not system.context_names:
             raise InputError(f"{prefix}context: no barrier has a `name`. Name one, or remove it.")
         self.joints = self._checked(options.joints, f"{prefix}joints") if options.joints else []
         """In the forward controller's order."""
-        self.topic = options.commands_topic(system.command)
-        self.states = States(system.model.joints, options.simulated)
+        self.graph = graph = Graph(role, arguments=arguments)
+        commands = options.commands_topic(system.command)
+        self.topic = graph.resolved(commands)
+        context = options.context and graph.resolved(options.context)
+        self.options = options.model_copy(
+            update={
+                "states": graph.resolved(options.states),
+                "commands": self.topic,
+                "context": context,
+            }
+        )
+        """With each topic's full name."""
+        self.sim_time = graph.sim_time
+        simulated = options.simulated or self.sim_time
+        self.states = States(system.model.joints, simulated, system.continuous)
         self.context = Context(system, options.context is not None)
-        self.graph = graph = Graph(role)
+        self._locked = LockedJoints(system)
         self._states = graph.inbox(JointState, options.states)
         self._context = graph.inbox(Float64MultiArray, options.context) if options.context else None
-        self._commands = graph.publisher(Float64MultiArray, self.topic)
+        self._commands = graph.publisher(Float64MultiArray, commands)
+        namespace, _, controller = self.topic.rpartition("/")[0].rpartition("/")
+        service, client = f"{namespace}/controller_manager/list_controllers", None
+        if kind := list_controllers_type():
+            client = graph.node.create_client(kind, service)
+        self.manager = Manager(client, controller)
 
     def _checked(self, joints: Sequence[str], source: str) -> list[str]:
         if sorted(joints) != sorted(motors := self.system.model.actuated):
@@ -81,7 +113,38 @@ class Link:
             )
         return None
 
-    def check_controller(self) -> None:
+    def check_robot(self, period: float) -> None:
+        """Refuse a robot whose topics or locked joints are not as the controller believes."""
+        self._check_controller()
+        self._check_rate(period)
+        if problem := self.misplaced:
+            raise InputError(f"{self.options.states}: {problem}.")
+        deadline = time.monotonic() + _ASKING_SECONDS
+        while (
+            self.manager.active is None and self.manager.reachable and time.monotonic() < deadline
+        ):
+            self.wait(_LOOK_SECONDS)
+
+    def _check_rate(self, period: float) -> None:
+        spacings, began = self.states.spacings, time.monotonic()
+        spacings.clear()  # some were dropped while nothing took them
+        while (waited := time.monotonic() - began) < _TIMING_SECONDS or (
+            len(spacings) < _TIMED_SPACINGS and waited < self.options.timeout
+        ):
+            self.wait(_LOOK_SECONDS)
+        spacing = statistics.median(spacings) if spacings else waited
+        simulated = self.options.simulated or self.sim_time
+        if spacing <= period * (_SLOW_SIMULATED_STATES if simulated else _SLOW_STATES):
+            return
+        others = set(self.graph.topics("sensor_msgs/msg/JointState")) - {self.options.states}
+        likely = " or ".join(sorted(others)) or "the driver's own (a Franka's: franka/joint_states)"
+        raise InputError(
+            f"{self._prefix}states: {self.options.states} comes at {1 / spacing:.3g} Hz, and "
+            f"filter.rate is {1 / period:g} Hz. It may be a slow copy, whose stamps hide its age. "
+            f"Use {likely}, or lower filter.rate."
+        )
+
+    def _check_controller(self) -> None:
         """Ask the forward controller what it takes, and in which order, if it will say."""
         node, wanted = self.topic.rpartition("/")[0], interface(self.system.command)
         told = self.graph.parameters(node, ["interface_name", "joints"], _ASKING_SECONDS)
@@ -111,8 +174,20 @@ class Link:
             said.append(f"named obstacles stay where they are listed: no {self._prefix}context")
         return said
 
+    @property
+    def misplaced(self) -> str | None:
+        """What is wrong, if a locked joint is reported elsewhere than the controller believes."""
+        return self._locked.problem(self.states.others)
+
+    def since(self, moment: float) -> float:
+        """The robot's seconds since a time on the monotonic clock."""
+        return (time.monotonic() - moment) * (self.states.pace if self.sim_time else 1.0)
+
     def poll(self) -> bool:
         """Take in what has come. Returns whether there is a new state."""
+        self.manager.poll(time.monotonic())
+        if self.sim_time:
+            self.context.pace = self.states.pace
         if self._context:
             for message, arrived in self._context.take():
                 self.context.add(message.data, arrived)

@@ -4,7 +4,7 @@ import re
 
 from pydantic import Field, field_validator
 
-from pdl.settings.schema import Positive, Section
+from pdl.settings.schema import NonNegative, Positive, Section
 
 _INTERFACES = {"torque": "effort", "position": "position", "velocity": "velocity"}
 _TOPIC = re.compile(r"(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", re.ASCII)
@@ -22,30 +22,32 @@ def quiet_after(period: float) -> float:
     return max(_QUIET_PERIODS * period, _QUIET_SECONDS)
 
 
-def absolute(topic: str) -> str:
-    """A valid topic's name, from the root."""
+def valid_topic(topic: str) -> str:
+    """A topic's name. One with no leading slash lies in the node's namespace."""
     if not _TOPIC.fullmatch(topic):
         raise ValueError(f"`{topic}` is no ROS topic. Write one such as /joint_states.")
-    return "/" + topic.removeprefix("/")
+    return topic
 
 
 class RosOptions(Section):
     """`plant.options`. docs/ros.md describes each."""
 
     joints: list[str] | None = None
-    states: str = "/joint_states"
+    states: str = "joint_states"
     commands: str | None = None
     context: str | None = None
     simulated: bool = False
     timeout: Positive = 10.0
     watchdog: Positive = 0.1
+    deadband: NonNegative = 0.0
+    compensates_gravity: bool | None = None
     approach_speed: float = Field(0.25, gt=0, le=2)
 
     @field_validator("states", "commands", "context")
     @classmethod
     def _is_topic(cls, topic: str | None) -> str | None:
-        return None if topic is None else absolute(topic)
+        return None if topic is None else valid_topic(topic)
 
     def commands_topic(self, command: str) -> str:
         """By default each kind of command has its own, so that none is taken for another."""
-        return self.commands or f"/forward_{interface(command)}_controller/commands"
+        return self.commands or f"forward_{interface(command)}_controller/commands"

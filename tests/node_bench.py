@@ -1,0 +1,62 @@
+"""The filter node's decisions, or its hold process's, on a `SwitchedRobot`, with no processes."""
+
+import numpy as np
+from switched_robot import SwitchedRobot
+
+from pdl.filtering.select import build_filter
+from rt_runner.ros.decision import Decider, Rest, Situation
+from rt_runner.ros.stop import Stop
+
+QUIET = Rest("no command")
+
+
+class Bench:
+    """`managed` is whether a controller_manager says which controller is active."""
+
+    def __init__(self, controller, managed=False, node_deadband=0.0, **robot):
+        self.controller, self.managed = controller, managed
+        self.robot = SwitchedRobot(controller, **robot)
+        self.decider = Decider(controller, build_filter(controller), node_deadband)
+        self.stop, self.decisions, self.sense = None, [], lambda x: x
+
+    def hand_over(self):
+        """The node dies."""
+        self.stop = Stop(self.controller, self.decider.handover, self.robot.t - self.robot.period)
+
+    def _command(self, wanted):
+        robot = self.robot
+        x, active = self.sense(robot.x), robot.active if self.managed else None
+        if self.stop:
+            return self.stop.command(x, robot.t, robot.period, active)
+        context = self.controller.system.resting_context
+        situation = Situation(x, robot.t, robot.period, wanted, context, active)
+        self.decisions.append(self.decider.decide(situation))
+        return self.decisions[-1].u
+
+    def run(self, seconds, wanted=QUIET):
+        """The poses. `wanted` is a command, a `Rest`, or a function of the robot."""
+        robot, poses = self.robot, [self.robot.q]
+        for _ in range(round(seconds / robot.period)):
+            asked = wanted(robot) if callable(wanted) else wanted
+            u = self._command(asked if isinstance(asked, Rest) else np.array(asked, dtype=float))
+            if u is not None:
+                robot.receive(u)
+            robot.cycle()
+            poses.append(robot.q)
+        return np.array(poses)
+
+
+def going_to(goal):
+    """A publisher, for whichever kind of command the robot takes."""
+
+    def publisher(robot):
+        error = np.array(goal) - robot.q
+        if robot.kind == "torque":
+            return robot.system.model.gravity(robot.q) + 20 * error - 4 * robot.dq
+        return goal if robot.kind == "position" else 3 * error
+
+    return publisher
+
+
+def travel(poses):
+    return np.abs(poses - poses[0]).max()
