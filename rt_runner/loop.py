@@ -5,6 +5,8 @@ import time
 
 import numpy as np
 
+from pdl.arrays import Array
+from pdl.dynamics.angles import nearest_turn
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
 from pdl.systems.nominal import NominalController
@@ -39,21 +41,30 @@ class Loop:
         self._by_position = system.command == "position"
         if self._by_position:  # what a row shows until there is a command: zero would be a move
             self._u[:] = plant.setup.task["start"][: len(self._u)]
+        self._continuous = system.continuous if system.continuous.any() else None
+        self._angles = np.array(plant.setup.task["start"][: len(self._q)], dtype=float)
+        """The last positions, in the task's turns."""
+        self._turns: Array | float = 0.0
+        """What is added to a position command to bring it into the plant's turns."""
         self._states_age = keeps_own_time(plant)
         self._origin: float | None = None
         self._t, self._latest = 0.0, -math.inf
         # When, on the wall clock, the newest state and the one behind `_u` were sensed.
         self._sensed = self._basis = -math.inf
         self._moved = False
+        self._sent: Array | None = None
 
-    def run(self, recorder: Recorder, clock: Clock | None) -> tuple[str, str | None]:
+    def run(
+        self, recorder: Recorder, clock: Clock | None, sent: Array | None = None
+    ) -> tuple[str, str | None]:
         """Tick until the end. Returns the outcome and, if that is `stopped`, the reason.
 
+        `sent` is the command that the plant last got, if that is known.
         The last row carries `Flag.STOP`: in that tick the plant got its safe stop, not an input.
         """
         plant, tick, watchdog = self.plant, self.tick, self.watchdog
         x, u, context = self._x, self._u, self._context
-        tick.reset()
+        self._sent = sent
         while True:
             if clock is None:
                 self._wait_for_disk(recorder)
@@ -70,7 +81,7 @@ class Loop:
                 flags, reason = self._decide(fresh)
             elapsed = time.perf_counter() - began
             if not (outcome or reason) and self._young(self._basis):
-                if watchdog.apply(plant, u):
+                if watchdog.apply(plant, u + self._turns):
                     self._moved = True
                 else:
                     reason = watchdog.reason
@@ -102,10 +113,15 @@ class Loop:
 
     def _sense(self, reading: Reading) -> tuple[bool, str | None]:
         """Take in a reading. Returns whether it is new, and any reason to stop."""
+        self._q[:], self._dq[:], self._context[:] = reading.q, reading.dq, reading.context
+        if self._continuous is not None:
+            self._q[:] = self._angles = nearest_turn(self._q, self._angles, self._continuous)
         if self._origin is None:
             self._origin = reading.t
+            if self._by_position:
+                self._turns = reading.q - self._q
+            self.tick.reset(None if self._sent is None else self._sent - self._turns)
         self._t, self.step = reading.t - self._origin, reading.step
-        self._q[:], self._dq[:], self._context[:] = reading.q, reading.dq, reading.context
         reason = self.monitor.sensors(self._t, self._x, self._context)
         if not self._moved:
             reason = reason or self.monitor.start(self._x)

@@ -10,6 +10,7 @@ from pdl.settings.sections.safety import SafetyParams
 from rt_runner.plants.base import PlantSetup
 
 _INFEASIBLE, _SATURATED, _NON_FINITE = map(int, (Flag.INFEASIBLE, Flag.SATURATED, Flag.NON_FINITE))
+_JUMPED = int(Flag.STOP)
 _SPEED_PER_POSITION = 10.0
 """1/s. The start's speeds may be off by this many times `safety.start_tolerance`."""
 _NOISE_SIGMAS = 5.0
@@ -82,6 +83,9 @@ class Monitor:
         self._saturated = self._saturated + 1 if flags & _SATURATED else 0
         if flags & _NON_FINITE:
             return "non_finite_command"
+        if flags & _JUMPED:
+            self.detail = "a position changed by more than any motion explains. Check the sensors."
+            return "state_jump"
         if self._infeasible >= self._safety.max_infeasible_ticks:
             return "infeasible"
         return "torque_limit" if self._saturated >= self._safety.max_saturated_ticks else None

@@ -11,7 +11,6 @@ import numpy as np
 
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
-from pdl.filtering.select import build_filter
 from pdl.settings.schema import validate
 from pdl.settings.sections.filter import FilterParams
 from pdl.systems.base import build_system
@@ -26,6 +25,7 @@ from rt_runner.protocol import Experiment, parse_object
 from rt_runner.record import ENDED, Record, explain
 from rt_runner.ros.plant import RosPlant
 from rt_runner.spool import Recorder, Spool
+from rt_runner.timing import check_speed, tick_and_notices
 from rt_runner.watchdog import Interrupted, Watchdog
 
 _log = logging.getLogger(__name__)
@@ -170,10 +170,15 @@ class Session(threading.Thread):
         watchdog.plant, watchdog.safety = plant, experiment.safety
         cleanup.callback(watchdog.release_plant)
         self._notices += check_fit(controller, robot, plant)
-        system, tick = controller.system, build_filter(controller, experiment.tick)
+        system, (tick, notices) = controller.system, tick_and_notices(controller, experiment.tick)
+        self._notices += notices
         nominal, start = system.nominal(task), np.array(task["start"], dtype=float)
         # One call, so that nothing is left to load or compile once the robot moves.
         tick(start, nominal(0.0, *start.reshape(2, -1)), system.resting_context)
+        if keeps_own_time(plant) or experiment.wall_clock:
+            self._notices += check_speed(tick, start, period, plant.simulated)
+        for notice in self._notices:
+            _log.warning("warning: %s", notice)
         self.loop = Loop(plant, system.nominal(task), tick, watchdog)
         check_columns(self.loop.columns)
         if isinstance(plant, RosPlant):
@@ -242,6 +247,7 @@ class Session(threading.Thread):
             if not watchdog.stopping.is_set():
                 with watchdog.ticking(period):
                     clock = Clock(period, watchdog.stopping) if period else None
-                    self._ending = loop.run(recorder, clock)
+                    sent = loop.plant.sent if isinstance(loop.plant, RosPlant) else None
+                    self._ending = loop.run(recorder, clock, sent)
         finally:
             watchdog.stop_plant()

@@ -27,6 +27,19 @@ class FaultyPlant(MujocoFixedBase):
                 time.sleep(0.01)
 
     def read(self):
+        reading = self.faulty_reading()
+        if self.setup.params.options.get("wraps"):
+            reading.q[0] = (reading.q[0] + np.pi) % (2 * np.pi) - np.pi
+        return reading
+
+    def apply_turned(self, u):
+        """A servo whose driver wraps its angles turns the short way."""
+        if self.command == "position" and self.setup.params.options.get("wraps"):
+            u = u.copy()
+            u[0] -= 2 * np.pi * round((u[0] - super().read().q[0]) / (2 * np.pi))
+        super().apply(u)
+
+    def faulty_reading(self):
         self.count += 1
         if self.count <= self.at or not self.fault:
             self.last = super().read()
@@ -46,6 +59,8 @@ class FaultyPlant(MujocoFixedBase):
             reading.q[:], reading.dq[:] = [0, 0.02, 0.02, 0.02], 0
         elif self.fault == "far_behind":
             reading.q[:], reading.dq[:] = [2.9, -1.1, 1.9, 0.4], 0
+        elif self.fault == "jumps":
+            reading.q[0] += 1.0
         elif self.fault == "slow":
             time.sleep(0.0101)
         elif self.fault == "raises":
@@ -62,7 +77,7 @@ class FaultyPlant(MujocoFixedBase):
         self.commands += "a"
         if self.count > self.at:
             self.misbehave_in_apply()
-        super().apply(u)
+        self.apply_turned(u)
 
     def misbehave_in_apply(self):
         if self.fault == "prints":

@@ -36,8 +36,6 @@ def assert_stopped(telemetry, reason, ticks):
         ("nan", "non_finite_sensor", 1),
         ("beyond", "joint_limit", 1),
         ("frozen", "stale_sensor", 20),
-        ("through_wall", "infeasible", 100),
-        ("far_behind", "torque_limit", 250),
     ],
 )
 def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, client):
@@ -46,6 +44,17 @@ def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, client
     assert_stopped(telemetry, reason, ticks)
     assert run(client, *faulty()).record["outcome"] == "completed"
     assert client.request("status")[0]["state"] == "idle"
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason", "ticks"),
+    [("through_wall", "infeasible", 100), ("far_behind", "torque_limit", 250)],
+)
+def test_a_robot_that_the_filter_cannot_control_is_stopped(fault, reason, ticks, client):
+    """It is there from the first state on, as a jump to there would be a sensor's fault."""
+    telemetry = run(client, *faulty({"safety.start_tolerance": 10.0}, fault=fault, at=0))
+    assert (telemetry.record["stop_reason"], telemetry.rows) == (reason, ticks)
+    assert re.fullmatch(f"s+a{{{ticks - 1}}}s+\n", Path("commands").read_text())
 
 
 def test_missed_deadlines_stop_the_robot(client):
