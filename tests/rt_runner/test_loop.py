@@ -1,11 +1,13 @@
 """The control loop with the real filter and plant, in virtual time: what is sent in which tick."""
 
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import settings
+from robots import ARM
 from virtual_time import VirtualEvent, VirtualTime
 
 from pdl import Controller, Flag
@@ -24,8 +26,11 @@ TICKS = 10
 
 
 @cache
-def filter_for(command):
+def filter_for(command, continuous=False):
     changes = {"robot.command": command, "filter": {"rate": 1 / PERIOD}, "plant": {}}
+    if continuous:
+        Path("robot.urdf").write_text(ARM.replace('"revolute"', '"continuous"', 1))
+        changes["robot.urdf"] = "robot.urdf"
     params = settings("arm", changes)
     return params, build_filter(Controller.from_params(params))
 
@@ -74,8 +79,10 @@ def time(monkeypatch):
 
 @pytest.fixture
 def prepare(time):
-    def prepared(script=lambda *_: None, real=False, command="torque", task=None, **safety):
-        params, tick = filter_for(command)
+    def prepared(
+        script=lambda *_: None, real=False, command="torque", task=None, continuous=False, **safety
+    ):
+        params, tick = filter_for(command, continuous)
         goal = np.add(POSE, 0.05).tolist()
         motion = {"start": [*POSE, 0, 0, 0, 0], "waypoints": [POSE, goal], "seconds": 0.5}
         task = motion | {"duration": (TICKS - 0.5) * PERIOD, "timed": True} | (task or {})
@@ -92,9 +99,9 @@ def prepare(time):
     return prepared
 
 
-def run(loop):
+def run(loop, *sent):
     plant = loop.plant
-    ending = loop.run(loop.rows, None if plant.simulated else Clock(PERIOD))
+    ending = loop.run(loop.rows, None if plant.simulated else Clock(PERIOD), *sent)
     log = dict(zip(loop.columns, loop.rows.all[: loop.rows.written].T, strict=True))
     flags = log["flags"].astype(int)
     u = np.column_stack([log[name] for name in loop.tick.system.columns("u")])
@@ -128,6 +135,34 @@ def test_each_run_is_a_new_motion_of_the_filter(prepare, monkeypatch):
     monkeypatch.setattr(loop.tick, "reset", lambda *_: resets.append(loop.plant.told))
     run(loop)
     assert resets == [""]
+
+
+@pytest.mark.parametrize("command", ["torque", "position"])
+def test_a_driver_may_count_other_turns_and_wrap_them(command, prepare, monkeypatch):
+    """Its waist reads a turn above the task's at first, and then a turn below."""
+
+    def wrapping(tick, reading):
+        reading.q = reading.q + turn * (1 if tick < 4 else -1)
+
+    turn, resets = np.array([2 * np.pi, 0, 0, 0]), []
+    loop = prepare(wrapping, command=command, continuous=True)
+    added, reset = turn * (command == "position"), loop.tick.reset
+    monkeypatch.setattr(loop.tick, "reset", lambda u: (resets.append(u), reset(u)))
+    monkeypatch.setattr(MujocoFixedBase, "apply", lambda *_: None)
+    done = run(loop, POSE + added)
+    assert done.ending == ("completed", None)
+    np.testing.assert_allclose(done.log["q_waist"], POSE[0])
+    np.testing.assert_allclose(loop.plant.sent, done.u[:-1] + added)
+    np.testing.assert_allclose(resets, [POSE])
+
+
+def test_a_joint_is_followed_through_many_turns(prepare):
+    def spinning(tick, reading):
+        reading.q = np.add(POSE, [(0.5 * tick + np.pi) % (2 * np.pi) - np.pi, 0, 0, 0])
+        reading.age = 9.0
+
+    done = run(prepare(spinning, real=True, continuous=True, start_tolerance=9.0))
+    np.testing.assert_allclose(np.diff(done.log["q_waist"]), np.full(TICKS, 0.5))
 
 
 def test_a_task_that_is_not_timed_stalls_and_a_plant_may_end_it(prepare):

@@ -91,3 +91,9 @@ def test_one_command_that_is_not_finite_stops():
 def test_only_deadlines_that_are_missed_in_a_row_stop():
     watching = monitor(max_missed_deadlines=5)
     assert [watching.deadlines(n) for n in (4, 0, 2, 2, 1)] == [None] * 4 + ["missed_deadlines"]
+
+
+def test_a_filter_that_has_stopped_stops_the_motion():
+    watching = monitor()
+    assert watching.command(int(Flag.STOP | Flag.STALE)) == "state_jump"
+    assert "Check the sensors" in watching.detail

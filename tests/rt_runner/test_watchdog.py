@@ -9,6 +9,7 @@ from virtual_time import VirtualEvent, VirtualTime
 
 from pdl.settings.sections.safety import SafetyParams
 from rt_runner import watchdog as module
+from rt_runner.deputy import Deputy
 from rt_runner.watchdog import Interrupted, Watchdog
 
 LOOK = 0.02
@@ -248,3 +249,17 @@ def test_an_interruption_reaches_a_thread_that_spins():
     thread.join(5)
     give_up.set()
     assert caught
+
+
+def test_a_new_watchdog_can_stop_a_plant_before_it_has_its_settings():
+    dog, stops = Watchdog(Deputy()), []
+    dog.plant = SimpleNamespace(stop=lambda: stops.append(dog.stopping.is_set()))
+    dog.stop_plant()
+    assert stops == [True]
+
+
+def test_a_stop_whose_thread_never_runs_is_left_to_the_deputy(rig, monkeypatch):
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: None)
+    rig.dog.request_stop("operator")
+    rig.watch()
+    assert rig.seen("take_over") and not rig.seen("stop")
