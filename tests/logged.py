@@ -77,7 +77,8 @@ def table(system, t, **groups):
 
 
 def csv(name, system, t, **groups):
-    table(system, t, **groups).to_csv(name, index=False)
+    """As loggers write it, with a column that is not needed."""
+    table(system, t, **groups).assign(volts=24.0).to_csv(name, index=False)
     return Path(name)
 
 

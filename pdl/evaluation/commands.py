@@ -18,6 +18,8 @@ _LEAST_ROWS, _SAMPLED_ROWS = 20, 2000
 _COPY_ROWS = 200
 _ROUNDING = 1e-6
 """rad or m: single precision, and far finer than any encoder."""
+_COUNT_SHARE = 0.1
+"""Of an encoder's step. A command of its own seldom lies so near a count."""
 _BEND_SHARE = 0.1
 """Of a signal's second difference. Smooth motion through a real lag is further from a copy."""
 _COPIED = 0.8
@@ -61,7 +63,8 @@ def _originals(command: str, t: Array, q: Array, dq: Array) -> Iterator[tuple[Ar
     """What a command of this kind could have been copied from, each with its rounding."""
     rounding = _ROUNDING * max(1.0, np.abs(q).max())
     if command == "position":
-        yield q, rounding
+        counts = np.diff(np.unique(q))
+        yield q, max(rounding, _COUNT_SHARE * counts.min()) if len(counts) else rounding
         return
     period, steps = sample_period(t), np.diff(q, append=np.nan)
     differences = steps / period, steps / np.diff(t, append=np.nan), np.gradient(q, t)
@@ -94,11 +97,12 @@ def copy_problems(recordings: Iterable[pd.DataFrame], system: System) -> list[st
 
 
 def _unexplained(commands: Array, answers: Array) -> float:
-    """1 − ρ² for the median joint: it is blind to a gain, an offset and most of a sag."""
+    """1 − ρ², as the joints' geometric mean: it is blind to a gain, an offset and most of a sag."""
     commands, answers = commands - commands.mean(axis=0), answers - answers.mean(axis=0)
     product = np.maximum((commands * answers).sum(axis=0), 0)
     scale = np.square(commands).sum(axis=0) * np.square(answers).sum(axis=0)
-    return float(np.median(1 - product**2 / np.maximum(scale, np.finfo(float).tiny)))
+    shares = 1 - product**2 / np.maximum(scale, np.finfo(float).tiny)
+    return float(np.exp(np.log(np.maximum(shares, np.finfo(float).eps)).mean()))
 
 
 def late_rows(log: pd.DataFrame, system: System) -> int:

@@ -141,9 +141,9 @@ class Signals:
             late = rows * self._period
             found.append(
                 f"the commands lag the motion that they caused: they are stamped at least "
-                f"{1000 * late:.3g} ms late, which spoils the fit. Give their `t` a further "
-                f"`offset: {-late:.4g}` under `files` in the mapping; for pdl.fit, pair "
-                f"u[{rows}:] with t[:-{rows}] and x[:-{rows}]"
+                f"{1000 * late:.3g} ms late, or changed between samples, which spoils the fit. "
+                f"Give their `t` a further `offset: {-late:.4g}` under `files` in the mapping; "
+                f"for pdl.fit, pair u[{rows}:] with t[:-{rows}] and x[:-{rows}]"
             )
         aliased = self._system.command != "torque" and self._period > _ALIASED
         for joint, lag in () if aliased else self._lags.items():

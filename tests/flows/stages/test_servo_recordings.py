@@ -12,6 +12,7 @@ from logged import fitted
 from flows.stages.ingest import ingest
 from pdl import Controller
 from pdl.data.tables import read_header, read_table
+from pdl.evaluation.drift import drift_notes
 from pdl.evaluation.servo import score_servos
 from pdl.learning.episode import learn
 from pdl.systems.loading import make_params
@@ -81,8 +82,6 @@ def test_the_hebis_bags_import_as_published_and_the_later_one_has_drifted():
     plain = Controller.from_params(params)
     found = learn(plain, [first], None, params.learner, params.dataset.smoothing, 0)
     assert "lag" not in said and found.estimator["screening"] == []
-
-    from pdl.evaluation.drift import drift_notes
 
     learned = plain.with_estimator(found.estimator, found.fit.arrays, [])
     for bag, start in ((early, 20), (late, 0)):

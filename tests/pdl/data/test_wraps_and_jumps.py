@@ -114,6 +114,7 @@ def test_validation_cuts_a_torque_log_where_it_jumps(batches):
     t, q, dq, u = torque_log()
     q[750:] -= 0.3
     dataset = validated(turntable("torque"), t, q, dq, u, batches)
+    assert np.array_equal(dataset["step"], dataset["t"] >= t[750])
     stretches = stretch_numbers(dataset)
     assert stretches.max() == 1 and dataset["q_spin"].groupby(stretches).diff().abs().max() < 0.02
 

@@ -18,6 +18,13 @@ def test_a_position_command_that_is_the_state_of_another_sample_fails_screening(
     assert not any("offset" in sentence for sentence in said)
 
 
+def test_a_copy_of_encoder_counts_may_have_been_rounded_in_another_way():
+    t, q, _, _ = servo_log("position", rate=20)
+    q = np.round(q / 0.00153) * 0.00153
+    learned, _ = fitted(turntable("position", 20), t, q, np.roll(q, -1).round(4))
+    assert "copies" in " ".join(learned.screening)
+
+
 @pytest.mark.parametrize("source", ["next speed", "difference", "gradient"])
 def test_a_velocity_command_that_was_worked_out_from_the_state_fails_screening(source):
     t, q, dq, _ = servo_log("velocity", seconds=6)

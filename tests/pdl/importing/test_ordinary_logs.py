@@ -52,7 +52,7 @@ def test_a_servo_that_moves_between_slow_samples_keeps_all_its_rows(rate):
     log, said = imported(system, csv("log.csv", system, t[:, 0], q=q, dq=dq, u=u))
     assert len(log) == 200 and said == []
     with pytest.raises(InputError, match="Correct the mapping"):
-        imported(system, csv("log.csv", system, t[:, 0], q=q, dq=-1000 * dq * 0.02, u=u))
+        imported(system, csv("log.csv", system, t[:, 0], q=q, dq=-20 * dq, u=u))
 
 
 def test_milliseconds_are_still_noticed():
