@@ -10,8 +10,8 @@ from pdl.exceptions import InputError
 from pdl.importing.columns import Part, locate, plain
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_SURELY_DATA = 4
-"""Numbers in a line. Fewer count only in a file that is wanted for fewer columns."""
+_SURELY_DATA, _MAYBE_DATA = 4, 2
+"""Numbers in a line. The most that fit are believed, and one only if no more are wanted."""
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+−]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf)", re.IGNORECASE)
 
@@ -53,7 +53,7 @@ def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[lis
     wanted = sum(not part.columns[target].labels for target in part.essential)
     fields = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
     counts = {separator: list(map(count_numbers, rows)) for separator, rows in fields.items()}
-    for least in range(_SURELY_DATA, min(wanted, _SURELY_DATA) - 1, -1):
+    for least in range(_SURELY_DATA, min(wanted, _MAYBE_DATA) - 1, -1):
         for separator, rows in fields.items():
             if separator == part.decimal and least < _SURELY_DATA:
                 continue

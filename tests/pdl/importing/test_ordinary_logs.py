@@ -23,6 +23,13 @@ def test_three_columns_for_one_joint_have_their_velocity_derived(command, header
     assert ["derived" in sentence for sentence in said] == [True] * (command == "torque")
 
 
+def test_a_narrow_file_is_told_which_column_it_lacks():
+    system, (t, q, _, _) = turntable("position").system, servo_log("position")
+    table(system, t, q=q).to_csv("log.csv", index=False)
+    with pytest.raises(InputError, match="no column `u_spin`"):
+        imported(system, "log.csv")
+
+
 def test_a_torque_logs_spare_column_may_be_its_velocity_and_is_not_passed_over():
     system, (t, q, dq, u) = turntable("torque").system, servo_log("position")
     table(system, t, q=q, u=u).assign(speed=dq).to_csv("log.csv", index=False)
