@@ -1,5 +1,7 @@
 """Robots behind a wall and above a floor, and motions that run in the test's own process."""
 
+from typing import NamedTuple
+
 import numpy as np
 from helpers import settings
 
@@ -56,3 +58,46 @@ def track(params, waypoints, seconds, rest=0.0, controller=None):
     return move(
         params, lambda t, x: nominal(t, *x.reshape(2, -1)), waypoints[0], duration, controller
     )
+
+
+class Run(NamedTuple):
+    """A row for each tick."""
+
+    q: np.ndarray
+    dq: np.ndarray
+    asked: np.ndarray
+    u: np.ndarray
+    flags: np.ndarray
+    h: np.ndarray
+
+
+def holding(system, damping=0.0):
+    """The command that holds the URDF's robot wherever it is, and slows it at this rate."""
+
+    def command(t, x):
+        (q, dq), model = x.reshape(2, -1), system.model
+        return model.gravity(q) - system.compensation(q) - damping * model.mass_matrix(q) @ dq
+
+    return command
+
+
+def drive(tick, command, start, seconds, rate=None, noise=(0.0, 0.0), model=None):
+    """Go on with a tick's motion from t = 0, on a rigid robot: by default that of its URDF."""
+    system, random = tick.system, np.random.default_rng(0)
+    model, period = model or system.model, 1 / (rate or tick.settings["rate"])
+    q, dq, rows = np.array(start, dtype=float), np.zeros(len(start)), []
+    steps = int(np.ceil(period / 0.005))
+    step = period / steps
+    for t in np.arange(round(seconds / period) + 1) * period:
+        x = np.append(q, dq) + np.repeat(noise, len(q)) * random.normal(size=2 * len(q))
+        u = tick(x, asked := command(t, x), system.resting_context, t).copy()
+        rows.append((q, dq, asked, u, tick.flags))
+        torque = u + system.compensation(q)
+        for _ in range(steps):
+            ddq = np.linalg.solve(model.mass_matrix(q), torque - model.bias(q, dq))
+            middle, speed = q + step / 2 * dq, dq + step / 2 * ddq
+            ddq = np.linalg.solve(model.mass_matrix(middle), torque - model.bias(middle, speed))
+            q, dq = q + step * (dq + step / 2 * ddq), dq + step * ddq
+    q, dq, *rest = map(np.array, zip(*rows, strict=True))
+    contexts = np.tile(system.resting_context, (len(q), 1))
+    return Run(q, dq, *rest, tick.predict_many(np.hstack([q, dq]), contexts).h)

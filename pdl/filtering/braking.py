@@ -27,11 +27,17 @@ PLACES = 3
 
 
 class Conditions(NamedTuple):
-    """jacobian q̈ ≥ bound where `used`, each with axes for the place and the part."""
+    """jacobian q̈ ≥ bound + stiffness · kept where `used`, with axes for the place and the part."""
 
     jacobian: Array
     bound: Array
+    stiffness: Array
     used: Array
+    kept: Array
+    """The distance or the speed that each part keeps. This and the rest have no axis of places."""
+    h: Array
+    at_rest: Array
+    """What a velocity part's h would be with the robot at rest, if that is positive. Else 0."""
     lowest: Array
     """Each part's least h on the path."""
 
@@ -93,20 +99,46 @@ def conditions(
     at_rest = np.zeros(len(positional))
     if by_speed:
         at_rest[~positional] = extend_parts(by_speed, 0, q, np.zeros_like(dq), context).h
-    kept = clearance + tuning.SPEED_STANDOFF * np.maximum(at_rest, 0)
-    room = np.where(positional, 2 * here.extended + gain * (here.h - shift), here.h - kept)
-
-    bounds = [
-        -here.drift - gain * room,
-        -(end.extended + gain * (end.h - shift)) / plan.reach,
-        -gain * (dip.h - shift) / np.maximum(dip.seconds, 1 / gain),
+    at_rest = np.maximum(at_rest, 0)
+    kept = np.where(positional, shift, clearance + tuning.SPEED_STANDOFF * at_rest)
+    stiffness = np.array(
+        [
+            np.where(positional, gain**2, gain),
+            np.full(len(positional), gain / plan.reach),
+            gain / np.maximum(dip.seconds, 1 / gain),
+        ]
+    )
+    heights = np.array([here.h, end.h, dip.h])
+    rates = [
+        here.drift + positional * 2 * gain * here.extended,
+        end.extended / plan.reach,
+        0 * kept,
     ]
     at_end = end.jacobian + np.outer(end.extended, plan.gradient) / plan.reach
     used = np.array([np.ones_like(positional), positional, positional & np.isfinite(dip.h)])
-    lowest = np.where(used, [here.h, end.h, dip.h], np.inf).min(axis=0)
     return Conditions(
-        np.array([here.jacobian, at_end, dip.jacobian]), np.array(bounds), used, lowest
+        jacobian=np.array([here.jacobian, at_end, dip.jacobian]),
+        bound=-stiffness * heights - rates,
+        stiffness=stiffness,
+        used=used,
+        kept=kept,
+        h=here.h,
+        at_rest=at_rest,
+        lowest=np.where(used, heights, np.inf).min(axis=0),
     )
+
+
+def speed_harm(found: Conditions, gain: float, pushed: Array, elsewhere: Array) -> Array:
+    """What each velocity part's row must gain for the unexplained torque. It may be below zero.
+
+    That torque adds `pushed` to the part's ḣ, of which `elsewhere` comes through other joints. Far
+    from its limit a joint is not driven to make up for it, as it would be beside a blocked one.
+    Torque on the joint itself eases only its braking, so a contact is no leave to push harder.
+    """
+    free = gain * np.maximum(found.h - tuning.FREE_SPEED * found.at_rest, 0)
+    to_brake = tuning.OWN_RELIEF * gain * np.maximum(found.h - found.at_rest, 0)
+    credit = np.clip(elsewhere, 0, tuning.COUPLED_RELIEF * free) + to_brake
+    return np.maximum(-pushed - tuning.OWN_RELIEF * free, 0) - np.clip(pushed, 0, credit)
 
 
 def slowing(momentum: Array, dq: Array, strain: float, gain: float) -> tuple[Array, float]:

@@ -1,6 +1,6 @@
 """The filter of a torque robot that adds gravity's torque to every command itself."""
 
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -11,14 +11,20 @@ from pdl.filtering.flags import Flag
 _NON_FINITE = int(Flag.NON_FINITE)
 
 
+class _Whole(Protocol):
+    def compensate(self, added: Array) -> None: ...
+
+
 class CompensatedFilter(SafetyFilter):
     """Filters the motors' whole torque, and takes the robot's own share off the result.
 
-    Limits and predictions, like a dataset's torques, are of the whole.
+    Limits and predictions, like a dataset's torques, are of the whole. `torque_rate` is of what is
+    sent.
     """
 
     def __init__(self, whole: SafetyFilter) -> None:
         self._whole, self.system = whole, whole.system
+        self._compensate = cast("_Whole", whole).compensate
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._whole, name)
@@ -26,6 +32,7 @@ class CompensatedFilter(SafetyFilter):
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         added = self.system.compensation(np.asarray(x[: len(x) // 2], dtype=float))
         wanted = u_nominal + added
+        self._compensate(added)
         u = self._whole(x, wanted, context, t)
         self.flags = self._whole.flags
         if self.flags & _NON_FINITE:
@@ -33,7 +40,7 @@ class CompensatedFilter(SafetyFilter):
         return u_nominal + (u - wanted)  # exactly the nominal input, where that was safe
 
     def reset(self, u: Array | None = None) -> None:
-        self._whole.reset()
+        self._whole.reset(u)
 
     @property
     def unexplained(self) -> Array:

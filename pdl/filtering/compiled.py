@@ -11,11 +11,13 @@ from pdl.estimators.structured import learned_model
 from pdl.filtering import braking, tuning
 from pdl.filtering.base import Predictions
 from pdl.filtering.design import Design
+from pdl.filtering.gains import can_brake
 from pdl.filtering.kernel.call import KernelFilter
 from pdl.filtering.kernel.geometry import Geometry
 from pdl.filtering.kernel.networks import pack_familiar, pack_networks
 from pdl.filtering.kernel.source import tick_layout, tick_source
 from pdl.filtering.kernel.tree import Tree, fill
+from pdl.filtering.lightness import planning_arrays
 
 
 def _described(name: str) -> Any:
@@ -45,14 +47,16 @@ class CompiledFilter(KernelFilter):
         self._pack_rows(controller)
         self._pack_settings()
         state = self.state
-        self._novelty = state["novelty"]
+        self._novelty, self._added = state["novelty"], state["added"][: self.system.model.nu]
         self._is_described = ctypes.c_long.from_buffer(state["described"].data)
 
     def _pack_robot(self, controller: Design) -> None:
         system, state, arrays = self.system, self.state, controller.arrays
         tree = Tree(system.model)
         tree.pack(state["tree"])
-        tree.pack_model(state["model"], learned_model(system.model, arrays))
+        planning = planning_arrays(controller, self.braking_gain)
+        tree.pack_model(state["model"], learned_model(system.model, planning))
+        tree.pack_model(state["learned"], learned_model(system.model, arrays))
         fill(state["model"]["torque_error"], np.array(TorqueError.stored(arrays, system.model.nq)))
         pack_familiar(state["familiar"], arrays)
         if len(networks := pack_networks(controller)):
@@ -82,6 +86,7 @@ class CompiledFilter(KernelFilter):
         state["most_caution"] = as_positions.max(initial=0)
         most = braking.PLACES * len(system.part_rows) + 1 + len(system.side_bounds)
         self._point("constraints", self._layout.zeros("pdl_constraint", most))
+        self._point("waits", self._layout.zeros("pdl_wait", 2 * self._geometry.places))
 
     def _pack_settings(self) -> None:
         system, state, settings = self.system, self.state, self.settings
@@ -94,6 +99,7 @@ class CompiledFilter(KernelFilter):
             fill(state["torque_rate"], self.torque_rate)
         state["alpha"], state["alpha_e"] = settings["alpha"], settings["alpha_e"]
         state["enabled"], state["adapts"] = settings["enabled"], settings.get("adapt", False)
+        state["stops"], state["compensates"] = can_brake(system), system.compensates_gravity
         state["lag"], state["period"] = self.lag, 1 / settings["rate"]
         state["braking_gain"], state["weighted"] = self.braking_gain, system.inertia_weighted
         state["reach"] = tuning.MAX_BOUND * np.linalg.norm(system.torque_limit)
@@ -108,6 +114,13 @@ class CompiledFilter(KernelFilter):
 
     def reset(self, u: Array | None = None) -> None:
         self.state["motion"] = 0
+        if u is not None:
+            fill(self.state["motion"]["sent"], self.system.model.input_matrix @ u)
+            self.state["motion"]["knows_sent"] = True
+
+    def compensate(self, added: Array) -> None:
+        """Say what the robot itself will add to the next call's command."""
+        self._added[:] = added
 
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
         self._describe_many(states, contexts, found := self._empty_predictions(len(states)))

@@ -9,6 +9,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.filtering.design import FilterRecord
+from pdl.filtering.tuning import GAIN_PER_RATE
 
 if TYPE_CHECKING:
     from pdl.settings.sections.filter import FilterParams
@@ -18,8 +19,6 @@ LINEAR_GAIN = 70.0
 """1/s: α and α_e where none is given and the robot cannot brake."""
 MAX_GAIN = 50.0
 """1/s. Faster than this, a braking filter would shake real joints and amplify their noise."""
-GAIN_PER_RATE = 0.25
-"""α × the sample period at most. A held input then corrects half of a speed error each tick."""
 GAIN_PER_LAG = 0.4
 """α × the lag at most: the loop is then still stable when nothing predicts across the lag."""
 GAIN_PER_SWING = 0.5

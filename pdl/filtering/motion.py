@@ -2,8 +2,9 @@
 
 Between two calls, the torque that the model does not explain is D (measured q̈ − predicted q̈),
 under the commands that were given one lag earlier. A first-order observer follows it, within
-bounds. The estimate only ever tightens a row: it cannot tell a lighter load, which would leave
-room, from a contact or a faulty sensor, which would not. Its own recent error adds a margin.
+bounds. The estimate only ever tightens a position barrier's row: it cannot tell a lighter load,
+which would leave room, from a contact or a faulty sensor, which would not. Its own recent error
+adds a margin.
 
 A robot that answers quick commands far more strongly than its model, because its joints flex or
 its load has gone, is shaken by a high gain. So a large error lowers the observer's gain, and a
@@ -18,6 +19,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.filtering import tuning
+from pdl.filtering.waiting import Waits
 
 
 class Instant(NamedTuple):
@@ -40,12 +42,17 @@ def _blend(elapsed: float, time_constant: float) -> float:
 class Motion:
     """`strength` is the torque that scales each joint's bounds."""
 
-    def __init__(self, strength: Array, lag: float, adapt: bool) -> None:
-        self._strength, self._lag, self._adapt = strength, lag, adapt
+    def __init__(self, strength: Array, lag: float, period: float, adapt: bool) -> None:
+        self._strength, self._lag, self._period, self._adapt = strength, lag, period, adapt
         self.reset()
 
-    def reset(self) -> None:
-        """Forget everything."""
+    def reset(self, sent: Array | None = None) -> None:
+        """Forget everything. `sent` is the command that the robot last got, if that is known."""
+        self.sent = sent
+        self.waits: Waits | None = None
+        """None until a call has found where the robot starts."""
+        self.period, self.late, self._interval = self._period, False, 0.0
+        """`period` is the time for which the next input is expected to be held."""
         joints = len(self._strength)
         self.calls: deque[tuple[float, Array]] = deque(maxlen=tuning.HISTORY)
         """Each call's time and what it returned, the latest first."""
@@ -77,12 +84,21 @@ class Motion:
         elapsed = t - self.calls[0][0]
         if elapsed < 0:
             self.reset()
-        elif self._adapt and tuning.SHORTEST_GAP <= elapsed <= tuning.LONGEST_GAP:
-            (q, dq), (last_q, last_dq) = now.x.reshape(2, -1), self._last.x.reshape(2, -1)
-            if np.abs(q - last_q - elapsed * (last_dq + dq) / 2).max() <= tuning.JUMP:
-                u = self.mean_command(t - self._lag - elapsed, t - self._lag)
-                expected = (self._last.drift + now.drift + (self._last.gain + now.gain) @ u) / 2
-                self._observe(now.mass @ ((dq - last_dq) / elapsed - expected), now, elapsed)
+            return
+        on_time, twice = tuning.LATE_PERIODS * self._period, min(elapsed, self._interval)
+        self.late, self._interval, self.period = elapsed > on_time, elapsed, self._period
+        if twice > on_time:
+            self.period = max(self._period, min(twice, tuning.SLOWEST_PERIOD))
+        (q, dq), (last_q, last_dq) = now.x.reshape(2, -1), self._last.x.reshape(2, -1)
+        if elapsed > max(tuning.LONGEST_GAP, on_time):
+            if np.abs(q - last_q).max() > tuning.JUMP:
+                self.waits = None
+        elif self._adapt and elapsed >= tuning.SHORTEST_GAP:
+            if np.abs(q - last_q - elapsed * (last_dq + dq) / 2).max() > tuning.JUMP:
+                return
+            u = self.mean_command(t - self._lag - elapsed, t - self._lag)
+            expected = (self._last.drift + now.drift + (self._last.gain + now.gain) @ u) / 2
+            self._observe(now.mass @ ((dq - last_dq) / elapsed - expected), now, elapsed)
 
     def _observe(self, sample: Array, now: Instant, elapsed: float) -> None:
         widest, most = tuning.SAMPLE_SHARE * self._strength, tuning.ESTIMATE_SHARE * self._strength
@@ -100,13 +116,13 @@ class Motion:
         usual = tuning.DRIFT_AXES * np.sqrt(now.squared_axes) + tuning.DRIFT_SHARE * self._strength
         self._lasted = self._lasted + elapsed if (np.abs(self._average) > usual).any() else 0.0
 
-    def remember(self, t: float, now: Instant, u: Array) -> None:
-        """Note what the call at time t returned."""
+    def remember(self, t: float, now: Instant, u: Array, added: Array, waits: Waits | None) -> None:
+        """Note what the call at time t returned, of which the robot adds a share itself."""
         self.calls.appendleft((t, u.copy()))
+        self.sent, self.waits = u - added, waits
         self._last: Instant = now
 
-    def tightening(self, sensitivity: Array) -> Array:
-        """What each row must gain, at least 0, from its derivative by torque (rows × joints)."""
-        squares = np.maximum(((sensitivity @ self._spread) * sensitivity).sum(axis=1), 0)
-        harm = np.maximum(-sensitivity @ self.estimate, 0)
-        return harm + tuning.SURPRISE_FACTOR * np.sqrt(squares)
+    def doubt(self, sensitivity: Array) -> Array:
+        """What rows with this derivative by torque must gain for the estimate's recent errors."""
+        squares = ((sensitivity @ self._spread) * sensitivity).sum(axis=-1)
+        return tuning.SURPRISE_FACTOR * np.sqrt(np.maximum(squares, 0))

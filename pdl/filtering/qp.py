@@ -8,8 +8,9 @@ them all, the QP is solved again with a slack on each row,
 
 which weighs violation 10⁴ times more than distance from the nominal input.
 
-A braking filter may know an input that is safe although it misses some rows: the stop. Each row
-then also has a floor, which no slack may take it below: the value that the stop gives it.
+A robot with a motor at every joint has a stop. Each row then also has a floor, which no slack may
+take it below: the value that the stop gives it. Without floors, the cheapest rows to give up are a
+light joint's speed limits, as a small distance in z is a great acceleration of that joint.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from scipy import sparse
 from scipy.optimize import lsq_linear, nnls
 
 from pdl.arrays import Array
-from pdl.filtering.tuning import FLOOR_GAP, MAX_BOUND, MIN_ROW_NORM, SLACK, TOLERANCE
+from pdl.filtering.tuning import AT_LIMIT, FLOOR_GAP, MAX_BOUND, MIN_ROW_NORM, SLACK, TOLERANCE
 
 _MOST_FOR_OSQP = 32
 """Rows. Its matrix has a slack for each, so more are solved a few at a time."""
@@ -39,6 +40,21 @@ def scale_rows(rows: Array, bounds: Array, limit: Array) -> tuple[Array, Array]:
 def inertia_root(response: Array) -> Array:
     """Upper triangular R of unit norm, with RᵀR proportional to `response`, Bᵀ D⁻¹ B."""
     return np.linalg.cholesky(response / np.trace(response)).T
+
+
+def nearest_within(box: Box, u: Array, root: Array | None) -> Array:
+    """The input in the box that is nearest u.
+
+    By the inertia's metric, only joints whose motors are at a limit then accelerate otherwise.
+    """
+    lower, upper = box
+    if root is None or np.abs(u - np.clip(u, lower, upper)).max() <= AT_LIMIT:
+        return np.clip(u, lower, upper)
+    inverse = np.linalg.inv(root)
+    norms = np.tile(np.linalg.norm(inverse, axis=1), 2)
+    faces, needed = np.vstack([inverse, -inverse]), np.concatenate([lower - u, u - upper])
+    step = _least_distance(faces / norms[:, None], needed / norms)
+    return np.clip(u if step is None else u + inverse @ step, lower, upper)
 
 
 class FilterQp:
@@ -75,11 +91,13 @@ class FilterQp:
         root: Array | None = None,
         box: Box | None = None,
         stop: Array | None = None,
+        from_stop: bool = False,
     ) -> tuple[Array, bool]:
         """The input nearest `nominal` with rows · u ≥ bounds, and whether there is one.
 
         Given R as `root`, the distance is from the clipped nominal input, so that a saturated
-        motor disturbs no other. `box` narrows the limits.
+        motor disturbs no other. `box` narrows the limits. If there is no such input, `from_stop`
+        takes the distance from the stop.
         """
         inputs, (lower, upper) = len(nominal), box or (-self._limit, self._limit)
         clipped = np.clip(nominal, lower, upper)
@@ -95,8 +113,9 @@ class FilterQp:
         point = self._project(rows, bounds, start, 0.0)
         met = point is not None
         if point is None and stop is not None:
-            clipped = stop
-            floors = np.minimum(bounds, rows @ (stop if root is None else root @ stop)) - FLOOR_GAP
+            clipped, stopped = stop, stop if root is None else root @ stop
+            floors = np.minimum(bounds, rows @ stopped) - FLOOR_GAP
+            start = stopped if from_stop else start
             point = self._project_in_turns(rows, bounds, start, SLACK, floors)
         elif point is None:
             point = self._project(rows, bounds, start, SLACK)

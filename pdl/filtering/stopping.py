@@ -100,3 +100,24 @@ def stopping_torque(bodies: Bodies, dq: Array, limit: Array, gain: float) -> Arr
     with np.errstate(divide="ignore"):
         rate = min(2 * gain, float(np.min(spare / abs(momentum))))
     return bodies.bias - rate * momentum
+
+
+def power(bodies: Bodies, dq: Array, period: float, torque: Array) -> float:
+    """The mean rate at which the kinetic energy grows while a torque is held."""
+    ddq = np.linalg.solve(bodies.mass, torque - bodies.bias)
+    return float((dq + period / 2 * ddq) @ bodies.mass @ ddq + dq @ (bodies.load - bodies.gravity))
+
+
+def dissipating(bodies: Bodies, dq: Array, period: float, stop: Array, torque: Array) -> float:
+    """The largest share of the way from the stop to `torque` that takes out enough energy.
+
+    Over one period the kinetic energy must fall by DISSIPATION of what it would under the stop.
+    Where the motors are too weak for that to fall, it may rise by no more.
+    """
+    braking, more = np.linalg.solve(bodies.mass, stop - bodies.bias), torque - stop
+    room = (1 - tuning.DISSIPATION) * max(-power(bodies, dq, period, stop), 0)
+    slope = (dq + period * braking) @ more
+    bend = period / 2 * more @ np.linalg.solve(bodies.mass, more)
+    if slope + bend <= room:
+        return 1.0
+    return float((np.sqrt(slope**2 + 4 * bend * room) - slope) / (2 * bend))

@@ -14,6 +14,8 @@ FLOOR_GAP = 1e-6
 AT_LIMIT = 1e-6
 """N m within which an input counts as at its limit."""
 
+GAIN_PER_RATE = 0.25
+"""α × the sample period at most. A held input then corrects half of a speed error each tick."""
 BRAKE_SHARE = 0.6
 """Of a motor's spare torque, that a stop is planned with. The rest corrects the plan."""
 LEAST_SPARE = 0.05
@@ -33,8 +35,21 @@ ANGLE_STANDOFF = 0.003
 """m, and rad, kept from a position barrier, for what happens between two ticks."""
 SPEED_STANDOFF = 0.02
 """Likewise for a velocity barrier, as a share of its value at rest."""
+MOST_SPEED_KEPT = 0.9
+"""The largest share of that value that all margins together may keep, so that a robot can rest."""
+FREE_SPEED = 0.5
+OWN_RELIEF = 4.0
+COUPLED_RELIEF = 16.0
+"""While a velocity barrier has more than FREE_SPEED of that value left, its row may be eased by
+this many gains times the excess, for unexplained torque on its own joints and on others."""
 RECOVERY_SPEED = 0.2
-"""m/s or rad/s at which a robot outside a position barrier is brought back."""
+"""m/s or rad/s at which a robot that was pushed past a position barrier is brought back."""
+PLAY = 0.5
+"""Standoffs by which a waiting part's level trails it, so that noise does not walk it outward."""
+BELIEF = 16.0
+"""The harm to a waiting part may grow by this many times what its rows ask for its movement."""
+DISSIPATION = 0.5
+"""A tick with no safe input takes out at least this share of the energy that the stop would."""
 DODGE_SPEED = 0.08
 """m/s at which links leave the path of a ball that comes faster; see `barriers/dodging.py`."""
 ESCAPES = 3
@@ -62,7 +77,12 @@ JUMP = 0.02
 """rad or m. A position further than this from where the speeds lead is an impact or a fault."""
 SHORTEST_GAP = 1e-6
 LONGEST_GAP = 0.1
-"""s between two calls, outside which their difference says nothing about the torque."""
+"""s between two calls, outside which their difference says nothing about the torque. A period
+that is not late is never too long."""
+LATE_PERIODS = 1.5
+"""A call is late after this many periods."""
+SLOWEST_PERIOD = 0.2
+"""s. The gain is lowered for a caller that is late again and again, down to that of this period."""
 HISTORY = 256
 """Commands kept to bridge the lag. Before the oldest, that one is taken to have been held."""
 

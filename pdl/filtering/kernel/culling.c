@@ -32,13 +32,14 @@ INLINE outlook outlook_at(const setting *t, int point) {
     return (outlook){context, t->s->lag + path_seconds(t, point), PDL_DODGE_SPEED, t->together};
 }
 
-/* The room of position parts. It is below zero wherever h is, on a braking path. */
+/* The room of position parts. It is below zero wherever h is, here or on the way to a stop. */
 INLINE vec room_of(const sieve *v, const measures *path) {
     const setting *t = v->t;
     if (!PDL_BRAKING) {
         const double alpha = t->s->alpha, alpha_e = t->s->alpha_e;
-        return path->drift + (alpha + alpha_e) * path->slope + alpha * alpha_e * path->h -
-               v->margin;
+        const vec moving = path->drift + (alpha + alpha_e) * path->slope;
+        const vec ahead = lows(every(0), alpha * path->slope);
+        return lows(moving, ahead) + alpha * alpha_e * path->h - v->margin;
     }
     const double gain = t->gain, step = t->path.reach / PDL_SEGMENTS;
     vec lowest = path[END].h;
@@ -97,6 +98,7 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
     for (int lane = 0; lane < WIDTH; lane++) {
         if (!wanted[lane]) continue;
         part p = {.drift = path->drift[lane], .moving = moving};
+        p.place = PDL_NGENERATED + (g->joint_check_count + (c - g->checks)) * WIDTH + lane;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[lane], p.slope[k] = path[k].slope[lane];
             p.jacobian[k] = gradient(group, v->poses + k, at + k, path + k, lane);
@@ -123,6 +125,7 @@ static void sift_joints(const sieve *v, pdl_joint_check *c, vec need) {
     for (int joint = 0; joint < NQ; joint++) {
         if (!wanted[joint]) continue;
         part p = {.at_rest = c->offset[joint]};
+        p.place = PDL_NGENERATED + (c - v->t->s->geometry.joint_checks) * WIDTH + joint;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[joint], p.slope[k] = path[k].slope[joint];
             p.jacobian[k] = c->sign * unit(joint);

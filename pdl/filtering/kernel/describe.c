@@ -42,7 +42,7 @@ void pdl_describe(pdl_tick_state *s) {
     pose p;
     dynamics now;
     generated found;
-    const state x = take_in(s, &p, &now);
+    const state x = take_in(s, &s->learned, &p, &now);
     for (long r = 0; r < s->row_count; r++) s->rows[r].h = s->rows[r].extended = INFINITY;
     for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++)
         place(c, &p, (points *)c->points);

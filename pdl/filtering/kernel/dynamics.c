@@ -112,10 +112,10 @@ static void bodies_at(const pdl_tree *tree, const pdl_model *m, const pose *p, f
 }
 
 /* `p` is left holding the pose. `trust` is how much of the network's force counts. */
-static void dynamics_at(const pdl_tick_state *s, vec q, vec dq, double trust, pose *p,
-                        dynamics *d) {
+static void dynamics_at(const pdl_tick_state *s, const pdl_model *m, vec q, vec dq, double trust,
+                        pose *p, dynamics *d) {
     pose_at(&s->tree, q, dq, p);
-    bodies_at(&s->tree, &s->model, p, friction_at(&s->model, dq), &d->b);
+    bodies_at(&s->tree, m, p, friction_at(m, dq), &d->b);
     for (int i = 0; i < NQ; i++) d->inverse[i] = d->b.mass[i];
     invert(d->inverse);
     if (s->force_network && trust > 0) {

@@ -171,6 +171,12 @@ class Geometry:
                 record["used"][joint] = _TRUE
         return records
 
+    @property
+    def places(self) -> int:
+        """For parts: one for each generated row, and one for each lane of each check."""
+        checks = len(self._sides) + sum(map(len, self._groups.values()))
+        return len(self.generated_rows) + checks * self._tree.width
+
     def pack(self, record: Records) -> None:
         """Fill a `pdl_geometry`."""
         checks, groups = self._pack_groups()

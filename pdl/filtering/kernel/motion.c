@@ -48,12 +48,21 @@ static int follow(pdl_tick_state *s, vec q, vec dq, const dynamics *now) {
     pdl_motion *m = &s->motion;
     if (m->calls == 0) return 0;
     const double elapsed = s->t - m->times[slot(m, 0)];
-    const int jumped = most(sizes(q - m->q - elapsed * (m->dq + dq) / 2)) > PDL_JUMP;
-    if (elapsed < 0)
+    if (elapsed < 0) {
         *m = (pdl_motion){0};
-    else if (s->adapts && elapsed >= PDL_SHORTEST_GAP && elapsed <= PDL_LONGEST_GAP && !jumped)
-        observe(s, dq, now, elapsed);
-    return m->lasted > PDL_DRIFT_TIME ? PDL_DRIFT : 0;
+        return 0;
+    }
+    const double on_time = PDL_LATE_PERIODS * s->period, twice = smaller(elapsed, m->interval);
+    const int late = s->stops && elapsed > on_time ? PDL_LATE : 0;
+    m->slow_period = twice > on_time ? larger(s->period, smaller(twice, PDL_SLOWEST_PERIOD)) : 0;
+    m->interval = elapsed;
+    if (elapsed > larger(PDL_LONGEST_GAP, on_time)) {
+        if (s->stops && most(sizes(q - m->q)) > PDL_JUMP) m->under_way = 0;
+    } else if (s->adapts && elapsed >= PDL_SHORTEST_GAP) {
+        const int jumped = most(sizes(q - m->q - elapsed * (m->dq + dq) / 2)) > PDL_JUMP;
+        if (!jumped) observe(s, dq, now, elapsed);
+    }
+    return late | (m->lasted > PDL_DRIFT_TIME ? PDL_DRIFT : 0);
 }
 
 static void remember(pdl_tick_state *s, vec q, vec dq, const dynamics *now, vec u) {
@@ -61,13 +70,17 @@ static void remember(pdl_tick_state *s, vec q, vec dq, const dynamics *now, vec 
     m->calls++;
     m->times[slot(m, 0)] = s->t;
     m->commands[slot(m, 0)] = u;
+    m->sent = u - s->added, m->knows_sent = m->under_way = 1, m->choice = s->choices;
     m->q = q, m->dq = dq, m->drift = now->drift;
     for (int i = 0; i < NQ; i++) m->inverse[i] = now->inverse[i];
 }
 
-/* What a row must gain to allow for the unexplained torque. It is never negative. */
-INLINE double tightening(const pdl_motion *m, vec sensitivity) {
-    const double square = dot(sensitivity, times(m->spread, sensitivity));
-    const double harm = larger(0, -dot(sensitivity, m->estimate));
-    return harm + PDL_SURPRISE_FACTOR * sqrt(larger(square, 0));
+/* What a row must gain to allow for the estimate's recent errors. */
+INLINE double doubt(const pdl_motion *m, vec sensitivity) {
+    return PDL_SURPRISE_FACTOR * sqrt(larger(dot(sensitivity, times(m->spread, sensitivity)), 0));
+}
+
+/* The time for which this call's input is expected to be held. */
+INLINE double period_of(const pdl_tick_state *s, int timed) {
+    return timed && s->motion.slow_period ? s->motion.slow_period : s->period;
 }

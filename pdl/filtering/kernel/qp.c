@@ -26,13 +26,16 @@ typedef struct {
     projection nearest;
     vec start;   /* the input that distance is measured from */
     vec clipped; /* the nominal input, within the limits */
-    vec stop;    /* an input that is known to be safe, if `can_stop` */
+    vec stop;    /* the hardest braking, if `has_stop`; it may be beyond the limits */
     vec u;
     pdl_constraint *rows;
     long count;
     double reach; /* the most that a scaled row's bound may be */
     double probe; /* zero, unless a row was not finite */
-    int can_stop, outcome;
+    int has_stop;
+    int outside; /* whether a part is past its barrier */
+    int sinking; /* whether stopping leaves one past it, and deeper than it is */
+    int outcome;
 } problem;
 
 /* Ask for gain u >= bound. `moving` marks a row that stopping need not meet. */
@@ -159,27 +162,50 @@ static int project(projection *p, const pdl_constraint *rows, long count) {
 
 INLINE double shortfall(const pdl_constraint *row, vec u) { return row->bound - dot(row->gain, u); }
 
+INLINE int is_reachable(const problem *qp, vec u) {
+    return most(sizes(u - clamp(u, qp->nearest.lower, qp->nearest.upper))) <= PDL_AT_LIMIT;
+}
+
+/* Whether the robot is safe under the stop, so that the nominal input still counts. */
+INLINE int can_stop(const problem *qp) {
+    if (!qp->has_stop || qp->sinking) return 0;
+    return qp->outside || (PDL_BRAKING && is_reachable(qp, qp->stop));
+}
+
+/* The input within the limits that is nearest u. By the inertia's metric, only joints whose motors
+ * are at a limit then accelerate otherwise. */
+static vec reachable(const problem *qp, vec u) {
+    projection boxed = {.lower = qp->nearest.lower, .upper = qp->nearest.upper, .point = u};
+    if (!is_reachable(qp, u)) {
+        for (int i = 0; i < NQ; i++) boxed.metric[i] = qp->nearest.metric[i];
+        begin(&boxed, u, 0);
+        project(&boxed, qp->rows, 0);
+    }
+    return clamp(boxed.point, boxed.lower, boxed.upper);
+}
+
 /* The slope, along `step` at u, of the cost with a slack on each row. */
-static double cost_slope(const problem *qp, const vec *hessian, vec u, vec step) {
+static double cost_slope(const problem *qp, const vec *hessian, vec start, vec u, vec step) {
     vec pull = {0};
     for (long r = 0; r < qp->count; r++)
         pull += larger(0, shortfall(qp->rows + r, u)) * qp->rows[r].gain;
-    return dot(step, times(hessian, u - qp->start) - pull / (PDL_SLACK * PDL_SLACK));
+    return dot(step, times(hessian, u - start) - pull / (PDL_SLACK * PDL_SLACK));
 }
 
 /* With a slack on each row, the cost is piecewise quadratic in u alone. Newton's method, within the
  * box and the floors, needs no more memory for a thousand rows than for one. */
 static vec least_violating(const problem *qp) {
     const double weight = 1 / (PDL_SLACK * PDL_SLACK);
-    const long floors = qp->can_stop ? qp->count : 0;
+    const long floors = qp->has_stop ? qp->count : 0;
     projection boxed = {.lower = qp->nearest.lower, .upper = qp->nearest.upper};
-    vec hessian[NQ], u = qp->can_stop ? qp->stop : qp->clipped;
+    vec hessian[NQ], u = qp->has_stop ? reachable(qp, qp->stop) : qp->clipped;
+    const vec start = qp->has_stop && !can_stop(qp) ? u : qp->start;
     for (pdl_constraint *row = qp->rows; row < qp->rows + floors; row++)
-        row->floor = smaller(row->bound, dot(row->gain, qp->stop)) - PDL_FLOOR_GAP;
+        row->floor = smaller(row->bound, dot(row->gain, u)) - PDL_FLOOR_GAP;
     for (int i = 0; i < NQ; i++) hessian[i] = qp->nearest.metric[i];
     invert(hessian);
     for (int left = NEWTON_STEPS; left; left--) {
-        vec descent = times(hessian, qp->start - u);
+        vec descent = times(hessian, start - u);
         for (int i = 0; i < NQ; i++) boxed.metric[i] = hessian[i];
         for (const pdl_constraint *row = qp->rows; row < qp->rows + qp->count; row++) {
             const double missing = shortfall(row, u);
@@ -193,11 +219,11 @@ static vec least_violating(const problem *qp) {
         const vec step = clamp(boxed.point, boxed.lower, boxed.upper) - u;
         if (most(sizes(step)) <= PDL_AT_LIMIT / 100) return u + step;
         double downhill = 0, uphill = 1;
-        if (cost_slope(qp, hessian, u + step, step) > 0)
+        if (cost_slope(qp, hessian, start, u + step, step) > 0)
             for (int halving = 0; halving < HALVINGS; halving++) {
                 const double share = (downhill + uphill) / 2;
-                *(cost_slope(qp, hessian, u + share * step, step) > 0 ? &uphill : &downhill) =
-                    share;
+                const double slope = cost_slope(qp, hessian, start, u + share * step, step);
+                *(slope > 0 ? &uphill : &downhill) = share;
             }
         u += uphill * step;
         if (uphill * most(sizes(step)) <= PDL_AT_LIMIT / 100) break;
@@ -219,7 +245,7 @@ static void solve(problem *qp) {
     if (qp->outcome == EXACT && project(p, qp->rows, qp->count)) {
         qp->u = p->point;
     } else {
-        qp->outcome = qp->can_stop ? TOWARDS_STOP : LEAST_VIOLATING;
+        qp->outcome = PDL_BRAKING && can_stop(qp) ? TOWARDS_STOP : LEAST_VIOLATING;
         qp->u = least_violating(qp);
     }
     qp->u = clamp(qp->u, p->lower, p->upper);

@@ -6,14 +6,16 @@
 
 /* What all rows of one QP are made from. */
 typedef struct {
-    const pdl_tick_state *s;
+    pdl_tick_state *s;
     const dynamics *d;
     problem *qp;
     state x;
     plan path;
     vec squared_axes;
-    double gain; /* of the braking rows */
+    double gain;   /* of the stop, and of the braking rows */
+    double period; /* for which the input will be held */
     int adapting;
+    int waiting;  /* whether parts that are inside their margins wait there */
     int together; /* see `outlook` */
 } setting;
 
@@ -23,7 +25,16 @@ typedef struct {
     vec jacobian[POINTS];
     double h[POINTS], slope[POINTS], drift, at_rest;
     int moving;
+    long place; /* among `waits` */
 } part;
+
+/* What a row on one acceleration must allow for, in its units. */
+typedef struct {
+    vec sensitivity; /* to torque */
+    double unforced; /* its value under no input */
+    double margin;   /* for what is not known */
+    double pushed;   /* by the unexplained torque; below zero, towards the barrier */
+} terms;
 
 INLINE double path_seconds(const setting *t, int point) {
     return point * t->path.reach / PDL_SEGMENTS;
@@ -44,13 +55,34 @@ INLINE double lead(const setting *t, long degree) {
     return PDL_BRAKING ? 1 + degree * t->gain * t->s->lag : 1;
 }
 
-/* `ask`, with all that the row allows for. */
-static void require(const setting *t, const pdl_row *row, vec jacobian, double bound, int moving) {
+static terms weigh(const setting *t, const pdl_row *row, vec jacobian) {
     const vec sensitivity = times(t->d->inverse, jacobian);
-    bound += row->margin - row->residual - dot(jacobian, t->d->drift);
-    bound += allowance(row, sensitivity, t->squared_axes);
-    if (t->adapting) bound += lead(t, row->degree) * tightening(&t->s->motion, sensitivity);
-    add_row(t->qp, t->s->model.motors * sensitivity, bound, moving);
+    terms w = {sensitivity, dot(jacobian, t->d->drift), row->margin - row->residual};
+    w.margin += allowance(row, sensitivity, t->squared_axes);
+    if (!t->adapting) return w;
+    w.margin += lead(t, row->degree) * doubt(&t->s->motion, sensitivity);
+    w.pushed = lead(t, row->degree) * dot(sensitivity, t->s->motion.estimate);
+    return w;
+}
+
+INLINE double harm(const terms *w) { return larger(0, -w->pushed); }
+
+/* Ask for jacobian ddq >= bound + stiffness kept, and for all that the row allows for, as far as
+ * the relief lets it. */
+INLINE void require(const setting *t, const terms *w, double bound, double stiffness, double kept,
+                    relief eased, int moving) {
+    bound += smaller(stiffness * kept + w->margin, stiffness * eased.level);
+    bound += larger(0, harm(w) - eased.excused) - w->unforced;
+    add_row(t->qp, t->s->model.motors * w->sensitivity, bound + 0 * w->margin + 0 * w->pushed,
+            moving);
+}
+
+/* The relief of a position part whose rows would keep the distance `wanted`. */
+INLINE relief relieve(const setting *t, const pdl_row *row, const part *p, double wanted,
+                      const terms *here, double stiffness) {
+    if (!t->waiting || p->moving) return (relief){INFINITY, 0};
+    return wait_inside(t->s, t->s->waits + 2 * p->place, p->h[0], wanted, row->standoff, harm(here),
+                       stiffness);
 }
 
 /* h_e, and what its derivative is at ddq = 0. */
@@ -76,41 +108,71 @@ INLINE int find_dip(const part *p, double step, double *h, double *seconds, vec 
     return found;
 }
 
+static void hold_speed(const setting *t, const pdl_row *row, const part *p) {
+    const double gain = t->gain, at_rest = larger(p->at_rest, 0);
+    const double kept = t->s->novelty * row->caution / t->s->alpha + PDL_SPEED_STANDOFF * at_rest;
+    const terms w = weigh(t, row, p->jacobian[0]);
+    const double free = gain * larger(0, p->h[0] - PDL_FREE_SPEED * at_rest);
+    const double to_brake = PDL_OWN_RELIEF * gain * larger(0, p->h[0] - at_rest);
+    const vec others = where(p->jacobian[0] == 0, t->s->motion.estimate, every(0));
+    const double elsewhere = lead(t, 1) * dot(w.sensitivity, others);
+    const double credit = between(elsewhere, 0, PDL_COUPLED_RELIEF * free) + to_brake;
+    const double bound = -p->drift - gain * p->h[0] - between(w.pushed, 0, credit);
+    const double level = at_rest > 0 ? PDL_MOST_SPEED_KEPT * at_rest : INFINITY;
+    require(t, &w, bound, gain, kept, (relief){level, PDL_OWN_RELIEF * free}, 0);
+}
+
 /* A braking part's rows: here, at the stop and at a dip. Returns the least h on the path. */
-static double hold_braking(const setting *t, const pdl_row *row, const part *p) {
-    const double gain = t->gain, reach = t->path.reach;
-    const double caution = t->s->novelty * row->caution / t->s->alpha;
-    if (row->degree == 1) {
-        const double kept = caution + PDL_SPEED_STANDOFF * larger(p->at_rest, 0);
-        require(t, row, p->jacobian[0], -p->drift - gain * (p->h[0] - kept), 0);
-        return p->h[0];
-    }
+static double hold_position(const setting *t, const pdl_row *row, const part *p) {
+    const double gain = t->gain, reach = t->path.reach, stiff = gain * gain;
+    const double caution = t->s->novelty * row->caution / (t->s->alpha * t->s->alpha);
     const int sinking = !t->adapting && p->slope[0] < 0;
     const double deepest = sinking ? INFINITY : 2 * PDL_RECOVERY_SPEED / gain;
-    const double shift = smaller(row->standoff + caution / t->s->alpha, p->h[0] + deepest);
-    const double here = -p->drift - gain * (2 * p->slope[0] + gain * (p->h[0] - shift));
-    require(t, row, p->jacobian[0], here, p->moving);
-    const vec at_end = p->jacobian[END] + p->slope[END] / reach * t->path.gradient;
-    require(t, row, at_end, -(p->slope[END] + gain * (p->h[END] - shift)) / reach, p->moving);
+    const double kept = smaller(row->standoff + caution, p->h[0] + deepest);
+    const terms here = weigh(t, row, p->jacobian[0]),
+                end = weigh(t, row, p->jacobian[END] + p->slope[END] / reach * t->path.gradient);
+    const double wanted = kept + larger(here.margin / stiff, end.margin * reach / gain);
+    const relief eased = relieve(t, row, p, wanted, &here, stiff);
+    require(t, &here, -p->drift - 2 * gain * p->slope[0] - stiff * p->h[0], stiff, kept, eased,
+            p->moving);
+    require(t, &end, -(p->slope[END] + gain * p->h[END]) / reach, gain / reach, kept, eased,
+            p->moving);
 
     double h = INFINITY, seconds = 0;
     vec at_dip = {0};
-    if (find_dip(p, reach / PDL_SEGMENTS, &h, &seconds, &at_dip))
-        require(t, row, at_dip, -gain * (h - shift) / larger(seconds, 1 / gain), p->moving);
+    if (find_dip(p, reach / PDL_SEGMENTS, &h, &seconds, &at_dip)) {
+        const terms dip = weigh(t, row, at_dip);
+        const double stiffness = gain / larger(seconds, 1 / gain);
+        require(t, &dip, -stiffness * h, stiffness, kept, eased, p->moving);
+    }
     return smaller(h, smaller(p->h[0], p->h[END]));
 }
 
-static void hold(const setting *t, long index, const part *p) {
+/* A linear part's row. Returns the least h within its look ahead. */
+static double hold_linear(const setting *t, const pdl_row *row, const part *p) {
     const pdl_tick_state *s = t->s;
-    const pdl_row *row = s->rows + index;
-    if (PDL_BRAKING) {
-        if (hold_braking(t, row, p) < 0 && !p->moving) t->qp->can_stop = 0;
-        return;
-    }
+    const double stiffness = s->alpha * s->alpha_e, kept = s->novelty * row->caution / stiffness;
+    const terms w = weigh(t, row, p->jacobian[0]);
     double drift = p->drift;
     const double extended = extend(s, row->degree, p->h[0], p->slope[0], &drift);
-    require(t, row, p->jacobian[0], s->novelty * row->caution - s->alpha * extended - drift,
-            p->moving);
+    relief eased = {INFINITY, 0};
+    if (row->degree == 2) eased = relieve(t, row, p, kept + w.margin / stiffness, &w, stiffness);
+    require(t, &w, -s->alpha * extended - drift, stiffness, kept, eased, p->moving);
+    return row->degree == 1 ? p->h[0] : smaller(p->h[0], extended / s->alpha_e);
+}
+
+static void hold(const setting *t, long index, const part *p) {
+    const pdl_row *row = t->s->rows + index;
+    double lowest = p->h[0];
+    if (!PDL_BRAKING)
+        lowest = hold_linear(t, row, p);
+    else if (row->degree == 2)
+        lowest = hold_position(t, row, p);
+    else
+        hold_speed(t, row, p);
+    if (p->moving || lowest >= 0) return;
+    const int deeper = row->degree == 1 || lowest < p->h[0] - PDL_TOLERANCE;
+    t->qp->sinking |= deeper, t->qp->outside |= p->h[0] < 0;
 }
 
 /* Nothing bounds a generated barrier, so all its rows are always held. */
@@ -121,7 +183,7 @@ static void hold_generated(const setting *t) {
         generated_at(t->x.q + path_seconds(t, k) * t->x.dq, t->x.dq, s->in + PDL_NX, path + k);
     if (PDL_BRAKING) generated_at(t->x.q, every(0), s->in + PDL_NX, &resting);
     for (int r = 0; r < PDL_NGENERATED; r++) {
-        part p = {.drift = path->drift[r], .at_rest = PDL_BRAKING ? resting.h[r] : 0};
+        part p = {.drift = path->drift[r], .at_rest = PDL_BRAKING ? resting.h[r] : 0, .place = r};
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[r], p.slope[k] = path[k].slope[r];
             p.jacobian[k] = from_doubles(path[k].jacobian[r]);

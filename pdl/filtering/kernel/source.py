@@ -20,6 +20,7 @@ _TICK_FILES = (
     *(
         "stopping.c",
         "generated.c",
+        "waiting.c",
         "rows.c",
         "culling.c",
         "escape.c",

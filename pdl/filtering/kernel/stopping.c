@@ -32,20 +32,20 @@ static state advance(const pdl_tick_state *s, const dynamics *d, int timed, stat
  * That input is taken to be `guess` or, with none, the last one. */
 static state cross_lag(const pdl_tick_state *s, int timed, const vec *guess, state x, dynamics *d) {
     const int steps = (int)smaller(ceil(s->lag / PDL_LAG_STEP), PDL_LAG_STEPS);
-    const double half = s->period / 2, trust = 1 - s->novelty;
+    const double period = period_of(s, timed), half = period / 2, trust = 1 - s->novelty;
     pose p;
     for (int k = 0; k < steps; k++) {
         const double step = s->lag / steps, begin = s->t - s->lag + k * step;
         const state middle = advance(s, d, timed, x, begin, step / 2, step / 2);
-        dynamics_at(s, middle.q, middle.dq, trust, &p, d);
+        dynamics_at(s, &s->model, middle.q, middle.dq, trust, &p, d);
         x = advance(s, d, timed, x, begin, step, step);
     }
-    state middle = advance(s, d, timed && !guess, x, s->t, s->period, half);
+    state middle = advance(s, d, timed && !guess, x, s->t, period, half);
     if (guess) {
         const vec change = half * acceleration(&s->model, d, *guess);
         middle.q += half * change / 2, middle.dq += change;
     }
-    dynamics_at(s, middle.q, middle.dq, trust, &p, d);
+    dynamics_at(s, &s->model, middle.q, middle.dq, trust, &p, d);
     return x;
 }
 
@@ -103,10 +103,27 @@ static plan plan_stop(const pdl_tick_state *s, state x, const bodies *here, vec 
     return found;
 }
 
-/* The input of the hardest braking along the path, whatever the limits on its rate. */
-static vec stopping_input(const pdl_tick_state *s, const bodies *b, vec dq, double gain) {
+/* The input of the hardest braking that also supplies `bias`, whatever the limits on its rate. */
+static vec stopping_input(const pdl_tick_state *s, const bodies *b, vec bias, vec dq, double gain) {
     const vec momentum = times(b->mass, dq), limit = deliverable(s);
-    const vec spare = highs(limit + signs(momentum) * b->bias, PDL_LEAST_SPARE * limit);
+    const vec spare = highs(limit + signs(momentum) * bias, PDL_LEAST_SPARE * limit);
     const double rate = smaller(2 * gain, least(spare / sizes(momentum)));
-    return (b->bias - rate * momentum) / (s->model.motors + (1 - s->model.present));
+    return (bias - rate * momentum) / (s->model.motors + (1 - s->model.present));
+}
+
+/* The mean rate at which the kinetic energy grows while an input is held. */
+static double power_of(const pdl_tick_state *s, const dynamics *d, vec dq, double period, vec u) {
+    const vec ddq = acceleration(&s->model, d, u);
+    return dot(dq + period / 2 * ddq, times(d->b.mass, ddq)) + dot(dq, d->b.load - d->b.gravity);
+}
+
+/* The input nearest u, on the way from the stop, that takes out enough energy in one period. */
+static vec dissipating(const pdl_tick_state *s, const dynamics *d, vec dq, double period, vec stop,
+                       vec u) {
+    const vec more = s->model.motors * (u - stop);
+    const double room = (1 - PDL_DISSIPATION) * larger(0, -power_of(s, d, dq, period, stop));
+    const double slope = dot(dq + period * acceleration(&s->model, d, stop), more);
+    const double bend = period / 2 * dot(more, times(d->inverse, more));
+    if (slope + bend <= room) return u;
+    return stop + (u - stop) * ((sqrt(slope * slope + 4 * bend * room) - slope) / (2 * bend));
 }

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from helpers import settings
-from hostile import ABOVE, BARRIERS, BELOW, FLOOR, WALL, WEAK, fenced, knowing, move, track
+from hostile import ABOVE, BARRIERS, BELOW, FLOOR, WALL, WEAK, fenced, holding, knowing, move, track
 
 from flows.stress.commands import Ram, Slam
 from pdl import Controller, Flag, InputError
@@ -56,8 +56,11 @@ def test_it_is_not_timid():
     assert 0.1 < h[:, [WALL, FLOOR]].min() < 0.2 and not recording.flags.any()
 
 
-def test_a_robot_outside_returns_at_the_recovery_speed():
-    recording, h = track(fenced(), [BELOW, BELOW], 1.3)
+def test_without_t_a_robot_outside_returns_at_the_recovery_speed():
+    controller = Controller.from_params(fenced())
+    hold = holding(controller.system, damping=20)
+    off = fenced({"filter.enabled": False})
+    recording, h = move(off, lambda t, x: controller.filter(x, hold(t, x)), BELOW, 1.3)
     assert h[0, FLOOR] < -0.15 and h[-1, FLOOR] > 0
     speeds = np.diff(h[:, FLOOR]) / np.diff(recording.t)
     assert speeds.max() == pytest.approx(tuning.RECOVERY_SPEED, rel=0.02)
