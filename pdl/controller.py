@@ -57,6 +57,7 @@ class Controller:
         self.arrays: dict[str, Array] = {
             name: np.ascontiguousarray(arrays[name], dtype="<f8") for name in sorted(arrays)
         }
+        self._has_warned = False
 
     @classmethod
     def from_params(cls, params: Params) -> Controller:
@@ -147,7 +148,21 @@ class Controller:
     def _tick(self) -> SafetyFilter:
         from pdl.filtering.select import build_filter
 
-        return build_filter(self)
+        tick = build_filter(self)
+        self._warn_of_hazards()
+        return tick
+
+    @cached_property
+    def hazards(self) -> list[str]:
+        """Why a torque filter may fail to hold this robot, a sentence each with the fix."""
+        from pdl.filtering.hazards import hazards
+
+        return hazards(self)
+
+    def _warn_of_hazards(self) -> None:
+        if not self._has_warned and self.hazards:
+            warnings.warn(f"the filter may fail. {' '.join(self.hazards)}", RuntimeWarning, 3)
+        self._has_warned = True
 
     @cached_property
     def estimator(self) -> Estimator:
