@@ -136,6 +136,13 @@ def _check_start(system: System, task: Mapping[str, Any]) -> None:
             )
 
 
+def check_hazards(controller: Controller, simulated: bool) -> list[str]:
+    """Refuse a real robot that the filter may fail to hold. A simulated one gets notices."""
+    if controller.hazards and not simulated:
+        raise InputError(f"the controller may not move a robot. {' '.join(controller.hazards)}")
+    return [f"the filter may fail: {hazard}" for hazard in controller.hazards]
+
+
 def check_fit(controller: Controller, robot: System, plant: Plant) -> list[str]:
     """Refuse a controller that is unsound, or does not match the plant. Returns notices."""
     if not all(np.isfinite(array).all() for array in controller.arrays.values()):
@@ -146,14 +153,15 @@ def check_fit(controller: Controller, robot: System, plant: Plant) -> list[str]:
     _check_joints(controller.system, plant.joints, plant.torque_limit)
     if not plant.simulated and (failed := controller.screening):
         raise InputError(f"the controller failed screening, and may not move a robot: {failed}.")
+    notices = check_hazards(controller, plant.simulated)
     if keeps_own_time(plant):
         _check_start(controller.system, plant.setup.task)
     if not (changed := changed_settings(controller.system, robot)):
-        return []
+        return notices
     problem = f"the controller was made with other settings for {', '.join(changed)}"
     if not plant.simulated:
         raise InputError(
             f"{problem} than params.yaml has now, and may not move a robot. "
             "Restore them, or make a new controller."
         )
-    return [f"{problem}; it keeps its own"]
+    return [*notices, f"{problem}; it keeps its own"]

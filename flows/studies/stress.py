@@ -58,6 +58,7 @@ def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> li
 def _cautions(rig: Rig, figures: Tally) -> list[str]:
     document = rig.controller.document
     found = [f"not guarded, and so not tried: {gap}" for gap in rig.controller.left_out]
+    found += [f"the filter may fail: {hazard}" for hazard in rig.controller.hazards]
     kinds = {barrier["kind"] for barrier in document["system"]["barriers"]}
     missing = [kind for kind in ("joint_limits", "joint_speeds") if kind not in kinds]
     if figures["past_urdf_limit_or_broken_off"] and missing:

@@ -14,6 +14,7 @@ from pdl.controller import Controller
 from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
+from rt_runner.admission import check_hazards
 from rt_runner.output import relayed_output
 from rt_runner.ros.commander import Commander
 from rt_runner.ros.decision import Decider, Rest, Situation
@@ -149,6 +150,8 @@ def run_filter(controller: Controller, robot: RosOptions, options: NodeOptions) 
     system, period = controller.system, 1 / controller.document["filter"]["rate"]
     if (failed := controller.screening) and not robot.simulated:
         raise InputError(f"the controller failed screening, and may not move a robot: {failed}.")
+    for notice in check_hazards(controller, robot.simulated):
+        _log.warning("warning: %s", notice)
     check_stated(system, robot, "--compensates-gravity or --no-compensates-gravity")
     link = Link("filter", system, robot, "--", options.arguments)
     with contextlib.closing(link.graph):

@@ -107,6 +107,14 @@ def fitted(params, **plant_attributes):
     return check_fit(Controller.from_params(params), system, plant(setup))
 
 
+def test_a_robot_that_the_filter_may_fail_to_hold_is_refused_unless_simulated():
+    slow = settings("arm", {"filter.rate": 8.0, "filter.alpha": None, "filter.alpha_e": None})
+    with pytest.raises(InputError, match=r"may not move a robot.*Run the loop at 12 Hz"):
+        fitted(slow, simulated=False)
+    notice = fitted(slow, simulated=True)[0]
+    assert "can topple" in notice
+
+
 def test_a_plug_in_takes_torques_unless_it_says_otherwise():
     params = settings("arm", KINDS["positions"])
     with pytest.raises(InputError, match="the plant takes torques"):
