@@ -116,6 +116,10 @@ def clean_link(link: ET.Element, where: str) -> None:
         raise InputError(f"{where}: its <inertial> needs a <mass> and an <inertia>. Give both.")
     (kilograms,) = _numbers(mass, "value", 1, where)
     tensor = {name: _numbers(inertia, name, 1, where)[0] for name in INERTIA}
+    for name in ("ixx", "iyy", "izz"):
+        if -LEAST_MOMENT < tensor[name] < 0:  # an exporter's round-off
+            tensor[name] = 0.0
+            inertia.set(name, "0.0")
     if min(kilograms, tensor["ixx"], tensor["iyy"], tensor["izz"]) < 0:
         raise InputError(f"{where}: has a negative mass or inertia. Correct its <inertial>.")
     if tensor["ixy"] or tensor["ixz"] or tensor["iyz"]:

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, settings
+from helpers import ROOT, published, settings
+from robots import guarded
 
 from pdl import InputError
 from pdl.settings.sections.plant import PlantParams
@@ -141,3 +142,8 @@ def test_a_negative_principal_moment_is_mended_and_the_link_is_named(caplog):
 def test_what_a_loader_would_refuse_or_misread_is_refused_by_name(old, new, message):
     with pytest.raises(InputError, match=message):
         edited(old, new)
+
+
+def test_an_exporters_round_off_is_no_negative_inertia():
+    icub = guarded([{"kind": "joint_limits"}], urdf=published("icub.urdf"), command="position")
+    assert '<inertia ixx="0.0"' in system_for(icub).description["urdf"]
