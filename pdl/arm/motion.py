@@ -17,6 +17,7 @@ from pdl.systems.task import Task
 
 _ON_BOUNDARY = 1e-6
 """A start this little past a barrier, in units of h, is on it but for round-off."""
+_MOST_NAMED = 6
 _POSES_PER_MOVE = 20
 
 
@@ -68,8 +69,10 @@ def _check_start(system: System, start: Array, may_rest: bool) -> None:
     if room[worst := int(room.argmin())] < -_ON_BOUNDARY:
         row = system.barrier_rows[worst]
         depth = f"{-h[worst]:.3g} {row.unit or ''}".strip()
+        crossed = [k for k in np.argsort(room)[1:_MOST_NAMED] if room[k] < -_ON_BOUNDARY]
+        others = "".join(f", and past `{system.barrier_rows[k].name}`" for k in crossed)
         raise InputError(
-            f"params.yaml: motion.waypoints[0]: is {depth} past `{row.name}`. "
+            f"params.yaml: motion.waypoints[0]: is {depth} past `{row.name}`{others}. "
             "Start the motion inside every barrier."
         )
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arm.description import Pair
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices, Mask
 from pdl.dynamics.model import Model
-from pdl.shapes.admitting import sphere_gaps, thresholds
+from pdl.shapes.admitting import Admission, sphere_gaps, thresholds
 from pdl.shapes.kinematics import Kinematics
 from pdl.shapes.pairs import Verdict
 from pdl.shapes.robot import Shaped, admission
 
-_ZERO = "the zero pose"
 _SAME_POSE = 3
 """Decimals, in rad or m, to which two recorded poses count as one."""
 
@@ -27,11 +26,13 @@ class NamedPoses(NamedTuple):
     """A row for each pose, with NaN for a joint that it leaves open."""
 
 
-class _Outcome(NamedTuple):
-    pairs: list[Pair]
-    leaking: list[tuple[str, str]]
-    touching: dict[str, list[str]]
-    """The links whose meshes touch, by the name of the pose."""
+class _Contact(NamedTuple):
+    """Two links whose meshes touch in some of the poses."""
+
+    links: str
+    joints: Mask
+    """Those between the two."""
+    rows: Indices
 
 
 def named_poses(
@@ -65,44 +66,49 @@ def shuts_out(kinematics: Kinematics, pair: Pair, spheres: tuple[Array, Array], 
     return bool(len(q) and (sphere_gaps(kinematics, (first, second), spheres, q) < kept).any())
 
 
-def _admit(
-    urdf: str, shaped: Mapping[str, Shaped], pairs: Sequence[Pair], poses: Sequence[NamedPoses]
-) -> _Outcome:
-    kinematics, outcome = Kinematics(Model(urdf)), _Outcome([], [], {})
-    every = np.vstack([pose.q for pose in poses])
-    source = np.repeat(np.arange(len(poses)), [len(pose.q) for pose in poses])
-    for pair in pairs:
-        first, second = pair["links"]
-        between = kinematics.between(first, second)
-        given = np.flatnonzero(np.isfinite(every[:, between]).all(axis=1))
-        q = np.where(between, every[given], 0)
-        if not shuts_out(kinematics, pair, (shaped[first].spheres, shaped[second].spheres), q):
-            outcome.pairs.append(pair)
-            continue
-        found = admission(urdf, {link: shaped[link] for link in (first, second)}, _verdict(pair), q)
-        _, spheres, overlaps = found.verdict
-        outcome.pairs.append(Pair(links=pair["links"], spheres=spheres, overlaps=overlaps))
-        if found.leaks:
-            outcome.leaking.append((first, second))
-        for index in set(source[given[found.touching]].tolist()):
-            outcome.touching.setdefault(poses[index].name, []).append(f"{first} with {second}")
-    return outcome
-
-
 def admit_poses(
     urdf: str, shaped: Mapping[str, Shaped], pairs: Sequence[Pair], poses: Sequence[NamedPoses]
 ) -> tuple[list[Pair], list[tuple[str, str]]]:
-    """The pairs, changed to admit the poses, and those of them that may then touch.
+    """The pairs, changed to admit the poses and zero, and those of them that may then touch.
 
-    It warns of each pose in which meshes touch. The zero pose is admitted too, if the joints reach
-    it and no meshes touch there: robots are folded, shipped and switched on in it.
+    Robots are folded and switched on at zero. Of a pose in which meshes touch, only the stretches
+    of joints with no contact are admitted, and if the user named it there is a warning.
     """
-    lower, upper = Model(urdf).position_limits
-    zero = NamedPoses(_ZERO, np.where((lower <= 0) & (upper >= 0), 0.0, np.nan)[None])
-    outcome = _admit(urdf, shaped, pairs, [zero, *poses])
-    if _ZERO in outcome.touching:
-        outcome = _admit(urdf, shaped, pairs, poses) if poses else _Outcome(list(pairs), [], {})
-    for name, links in outcome.touching.items():
+    model = Model(urdf)
+    kinematics, (lower, upper) = Kinematics(model), model.position_limits
+    every = np.vstack([np.where((lower <= 0) & (upper >= 0), 0, np.nan), *(p.q for p in poses)])
+    names = [None, *(pose.name for pose in poses for _ in pose.q)]
+    between = [kinematics.between(*pair["links"]) for pair in pairs]
+
+    def admit(pair: Pair, joints: Mask, rows: Indices) -> Admission:
+        first, second = pair["links"]
+        q, links = np.where(joints, every[rows], 0), {k: shaped[k] for k in pair["links"]}
+        if shuts_out(kinematics, pair, (links[first].spheres, links[second].spheres), q):
+            return admission(urdf, links, _verdict(pair), q)
+        return Admission(_verdict(pair), [], False)
+
+    given = [np.flatnonzero(np.isfinite(every[:, joints]).all(axis=1)) for joints in between]
+    contacts = [
+        _Contact(" with ".join(pair["links"]), joints, rows[touching])
+        for pair, joints, rows in zip(pairs, between, given, strict=True)
+        if (touching := admit(pair, joints, rows).touching)
+    ]
+    _warn(contacts, names)
+    admitting, leaking = [], []
+    for pair, joints, rows in zip(pairs, between, given, strict=True):
+        for contact in (contact for contact in contacts if joints[contact.joints].all()):
+            rows = np.setdiff1d(rows, contact.rows)
+        (_, spheres, overlaps), _, leaks = admit(pair, joints, rows)
+        admitting.append(Pair(links=pair["links"], spheres=spheres, overlaps=overlaps))
+        leaking += [(pair["links"][0], pair["links"][1])] if leaks else []
+    return admitting, leaking
+
+
+def _warn(contacts: Sequence[_Contact], names: Sequence[str | None]) -> None:
+    touching: dict[str, list[str]] = {}
+    for contact in contacts:
+        for name in filter(None, dict.fromkeys(names[row] for row in contact.rows)):
+            touching.setdefault(name, []).append(contact.links)
+    for name, links in touching.items():
         message = f"self_collision does not admit {name}, where meshes touch: {', '.join(links)}."
         warnings.warn(message, RuntimeWarning, stacklevel=1)
-    return outcome.pairs, outcome.leaking

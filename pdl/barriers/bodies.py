@@ -45,7 +45,7 @@ class BodyBarrier(CompoundBarrier):
         self._joints = np.repeat([spheres.joint for spheres in links.values()], counts).astype(int)
         self._centers = np.vstack([np.zeros((0, 3)), *(one.centers for one in links.values())])
         none = np.zeros(0, dtype=int)  # a telescope's `self_collision` may have no check
-        entries = [(none, none, none, np.zeros(0))]
+        entries: list[tuple[np.ndarray, ...]] = [(none, none, none, np.zeros(0))]
         for check in checks:
             (own, theirs), other = np.nonzero(check.used), check.other
             theirs += (

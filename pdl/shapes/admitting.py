@@ -62,7 +62,8 @@ class Admitter:
         self._first, self._second = first, second
 
     def _gaps(self, q: Array) -> Array:
-        links, spheres, _ = zip(self._first, self._second, strict=True)
+        first, second = self._first, self._second
+        links, spheres = (first.link, second.link), (first.spheres, second.spheres)
         return sphere_gaps(self._kinematics, links, spheres, q)
 
     def _touching(self, q: Array, margin: float) -> Mask:

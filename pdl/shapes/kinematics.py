@@ -67,7 +67,7 @@ class Kinematics:
     def between(self, first: str, second: str) -> Mask:
         """Which columns of q move two links against each other."""
         joints = sorted(self.moved_by(first) ^ self.moved_by(second))
-        return self._mimics.matrix[joints].any(axis=0)
+        return np.count_nonzero(self._mimics.matrix[joints], axis=0) > 0
 
     def telescopes(self, first: str, second: str) -> bool:
         """Whether one link carries the other through joints that all slide along one line."""

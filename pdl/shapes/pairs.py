@@ -35,6 +35,8 @@ _CROWDED = {1: 0.02, 2: 0.02, 3: 0.12, 4: 0.2}
 """The share of poses that spheres may needlessly deny `ROOM` before they are allowed to overlap."""
 _ALWAYS, _MOSTLY = 0.98, 0.5
 """The shares of poses that those words stand for."""
+_NESTED_FOR = 0.3
+"""The share of one stage's stroke for which a telescope's tubes stay in each other, at least."""
 _HUNTS = (0.05, 0.03, 0.03, 0.02, 0.01, 0.01)
 """How far each round strays from the poses that it starts at, as a share of each joint's range."""
 _STARTS, _HUNTED = 100, 400
@@ -171,10 +173,17 @@ class Sampler:
             samples = Samples._make(map(np.concatenate, zip(samples, fresh, strict=True)))
         return kept
 
-    def _nested(self, first: Body, second: Body) -> bool:
-        """Whether one link lies within the other's hull, or against it, in the zero pose."""
-        zero = np.clip(0, self._kinematics.lower, self._kinematics.upper)
-        return bool(self.sample(first, second, zero[None], NEAR).apart[0] <= NEAR)
+    def is_nested(self, first: Body, second: Body, share: float) -> bool:
+        """Whether a link that telescopes from another is against its hull, or within it, at zero
+        and for this share of one stage's stroke."""
+        if not self._kinematics.telescopes(first.link, second.link):
+            return False
+        lower, upper = self._kinematics.lower, self._kinematics.upper
+        zero = np.clip(0, lower, upper)
+        strokes = np.where(upper - zero >= zero - lower, upper, lower) - zero
+        joints = self._kinematics.between(first.link, second.link)
+        q = np.array([zero, zero + share * strokes * joints / max(1, joints.sum())])
+        return bool((self.sample(first, second, q, NEAR).apart <= NEAR).all())
 
     def judge(self, first: Body, second: Body) -> Verdict:
         """Whether two links that move against each other touch, and how to keep them apart."""
@@ -185,8 +194,6 @@ class Sampler:
         kept = np.where(least - 2 * (low - least) < ROOM, 0, -np.inf)
         if np.isinf(kept).all():
             return Verdict("never", [], [])
-        if self._kinematics.telescopes(first.link, second.link) and self._nested(first, second):
-            return Verdict("nested", [], [])
         between = max(1, int(self._kinematics.between(first.link, second.link).sum()))
         if (gaps.min(axis=1) < ROOM).mean() <= _CROWDED.get(between, 1):
             deepest = self.poses[np.argsort(gaps.min(axis=1), kind="stable")[:_STARTS]]
@@ -227,8 +234,19 @@ def judge_pairs(
 ) -> list[tuple[str, str, Verdict]]:
     """A verdict on each two links that move against each other and are not adjacent."""
     sampler, joined = Sampler(kinematics), adjacent(urdf, bodies)
-    return [
-        (a, b, sampler.judge(bodies[a], bodies[b]))
-        for a, b in itertools.combinations(bodies, 2)
-        if (a, b) not in joined and kinematics.moved_by(a) != kinematics.moved_by(b)
+    moving = [
+        (a, b)
+        for a, b in itertools.combinations(bodies.values(), 2)
+        if (a.link, b.link) not in joined
+        and kinematics.moved_by(a.link) != kinematics.moved_by(b.link)
     ]
+    # A carriage that only comes down on its bed is no telescope, and is to be guarded.
+    stages = np.zeros(len(kinematics.lower), dtype=bool)
+    for a, b in (pair for pair in moving if sampler.is_nested(*pair, _NESTED_FOR)):
+        stages |= kinematics.between(a.link, b.link)
+
+    def judge(a: Body, b: Body) -> Verdict:
+        nested = stages[kinematics.between(a.link, b.link)].any() and sampler.is_nested(a, b, 0)
+        return Verdict("nested", [], []) if nested else sampler.judge(a, b)
+
+    return [(a.link, b.link, judge(a, b)) for a, b in moving]

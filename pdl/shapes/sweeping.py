@@ -10,11 +10,14 @@ from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.shapes.fitting import COUNTS, GRAIN, choose_rows, rounded_out
 from pdl.shapes.kinematics import Kinematics
+from pdl.urdf.elements import UNBOUNDED
 
 _COPY_SPACING, _MOST_COPIES = 0.005, 32
 """m between the copies of a link's true geometry that stand for its travel, and their number."""
+_MOST_JOINTS = 4
+"""Up to this many joints, the copies take in the middle of each one's travel too."""
 _SPHERE_SPACING, _MOST_POSES = 0.001, 8000
-"""Likewise for its spheres, which are then padded to cover the poses between."""
+"""The same for its spheres, which are then padded to cover the poses between."""
 _GROWTH = 0.012
 """m by which a sphere may stand out from those that it encloses, before more are used."""
 _CANDIDATES = 600
@@ -47,11 +50,14 @@ class Travel:
         ends = [ranges.get(joint, [standing.get(joint, 0.0)] * 2) for joint in free.joints]
         self._lower, self._upper = np.array(ends).T
         self._swept = np.isin(free.joints, list(ranges))
-        turning = ~self._free.slides[free.mimics.own]
-        endless = turning & (self._upper - self._lower > 2 * np.pi)
-        endless &= (free.mimics.matrix == free.mimics.matrix.round()).all(axis=0)
-        endless &= ~free.mimics.matrix[self._free.slides].any(axis=0)
-        self._lower[endless], self._upper[endless] = -np.pi, np.pi
+        for column, ratios in enumerate(np.abs(free.mimics.matrix.T)):
+            span, slides = (
+                self._upper[column] - self._lower[column],
+                ratios[self._free.slides].any(),
+            )
+            if span >= UNBOUNDED and not slides:  # until the slowest of its group has turned once
+                self._upper[column] = np.pi / ratios[ratios > 0].min()
+                self._lower[column] = -self._upper[column]
 
     def moves(self, link: str) -> bool:
         """Whether the link has any travel."""
@@ -88,8 +94,8 @@ class Travel:
 
     def of_geometry(self, link: str, extent: float) -> Sweep:
         """A few placements. `extent` is how far the geometry reaches from the link's origin."""
-        joints = np.count_nonzero(self._paths(link, extent))
-        return self._sweep(link, extent, _COPY_SPACING, max(_MOST_COPIES, 3 ** min(joints, 4)))
+        joints = min(len(np.flatnonzero(self._paths(link, extent))), _MOST_JOINTS)
+        return self._sweep(link, extent, _COPY_SPACING, max(_MOST_COPIES, 3**joints))
 
     def of_spheres(self, link: str, spheres: Array) -> Sweep:
         """Many placements, with the gap of these spheres' centres."""

@@ -83,7 +83,7 @@ class Servos:
         q, dq = physics.motor_state()
         tree = [physics.model.joint(name).id for name in list(self._model.pinocchio.names)[1:]]
         carried = self._model.mimics.gather(physics.data.qfrc_bias[tree])
-        self._setpoint = q + carried / self._stiffness
+        self._setpoint: Array = q + carried / self._stiffness
         held = self._setpoint + self._damping / self._stiffness * dq
         self.drivetrain.hold(held if self._by_position else dq)
 

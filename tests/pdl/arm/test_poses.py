@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from robots import SELF, axis, guarded, solid, written
+from scipy.signal import lfilter
 
 import pdl
 from flows.stages.ingest import ingest
@@ -79,8 +80,8 @@ def test_another_motion_remakes_the_pipelines_controller_but_is_no_other_setting
 @pytest.mark.slow
 def test_the_poses_of_an_imported_log_are_admitted():
     t = np.arange(0, 8, 0.02)
-    u = np.column_stack([0.02 * np.sin(2 * t), 0.02 * np.sin(3 * t), 0.156 + 0.05 * np.cos(2 * t)])
-    q = np.vstack([u[:3], u[:-3]])
+    u = np.column_stack([0.02 * np.sin(2 * t), 0.02 * np.sin(3 * t), 0.155 + 0.05 * np.cos(2 * t)])
+    q = u[0] + lfilter([0, 0.2], [1, -0.8], u - u[0], axis=0)
     params = gantry()
     plain = Controller.from_params(params)
     columns = ["t", *plain.system.state_columns, *plain.system.columns("u")]
@@ -113,3 +114,32 @@ def test_a_retracted_telescope_is_no_collision(tick):
     assert controller.left_out == []
     with pytest.raises(InputError, match="no two links can meet"):
         system_for(guarded([SELF], **robot))
+
+
+def test_the_part_of_a_robot_that_is_clear_at_zero_is_admitted_there():
+    """At zero the tool is 6 mm from the bed, and an unrelated flap lies in the bed."""
+    cube, ball = solid('<box size="0.1 0.1 0.1"/>'), solid('<sphere radius="0.02"/>')
+    links = {"bed": cube, "bridge": "", "head": "", "tool": cube, "hinge": "", "flap": ball}
+    joints = {
+        "x": ("prismatic", "bed", "bridge", axis("1 0 0", -0.4, 0.4)),
+        "y": ("prismatic", "bridge", "head", axis("0 1 0", -0.4, 0.4)),
+        "z": ("prismatic", "head", "tool", axis("0 0 1", -0.05, 0.4, "0 0 0.106")),
+        "z1": ("prismatic", "bed", "hinge", axis("0 0 1", -0.4, 0)),
+        "z2": ("prismatic", "hinge", "flap", axis("1 0 0", -0.4, 0.4)),
+    }
+    system = system_for(guarded([SELF], urdf=written(links, joints), command="position"))
+    values = system.barriers[0].evaluate(np.zeros(5), np.zeros(5), [])[0]
+    by_name = {row.name: value for row, value in zip(system.barrier_rows, values, strict=True)}
+    assert by_name["barriers[0] self_collision bed tool"] > 0
+    assert by_name["barriers[0] self_collision bed flap"] < 0
+
+
+def test_a_carriage_that_comes_down_on_its_bed_is_no_telescope():
+    cube = solid('<box size="0.1 0.1 0.1"/>')
+    joints = {
+        "coarse": ("prismatic", "bed", "stage", axis("0 0 1", 0, 0.3, "0 0 0.09")),
+        "fine": ("prismatic", "stage", "tool", axis("0 0 1", 0, 0.1)),
+    }
+    urdf = written({"bed": cube, "stage": "", "tool": cube}, joints)
+    barrier = system_for(guarded([SELF], urdf=urdf, command="position")).barriers[0]
+    assert barrier.evaluate(np.zeros(2), np.zeros(2), [])[0] < 0
