@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from flows.console import print_table
-from pdl.arm.geometry import true_parts
+from pdl.arm.geometry import guarded_parts
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.shapes.fitting import plane_gaps
@@ -53,7 +53,7 @@ def fit(spheres: Array, faces: Array) -> tuple[float, ...]:
 def row(file: str) -> list[str]:
     params, system, fitting = built(file, TABLE)
     shapes = {link: np.array(rows) for link, rows in system.description["shapes"].items()}
-    parts = true_parts(params.robot, shapes)
+    parts = guarded_parts(params, system.description)
     outside, median, worst = np.max([fit(shapes[k], triangles(parts[k])) for k in shapes], axis=0)
 
     params, system, pairing = built(file, {"kind": "self_collision"})

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pdl.arm.description import ArmDescription, Geometry, Pair
+from pdl.arm.description import ArmDescription, Geometry
 from pdl.arm.joints import choose_actuated
 from pdl.arm.locking import Locking, free_model, plan_locking
 from pdl.arm.params import ArmParams, RobotParams
@@ -20,12 +20,11 @@ from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.systems.base import System
-from pdl.systems.remarks import NESTED, placeholders
+from pdl.systems.remarks import placeholders
 from pdl.urdf.collision import Collisions, Part
 from pdl.urdf.locating import setting_file
 from pdl.urdf.reading import read_urdf
 from pdl.urdf.skeleton import Skeleton
-from pdl.urdf.srdf import Srdf
 
 if TYPE_CHECKING:
     from pdl.shapes.robot import Shaped
@@ -47,10 +46,6 @@ def _collisions(robot: RobotParams) -> Collisions:
     return Collisions(urdf_path(robot), robot.packages, robot.xacro_args)
 
 
-def _keeps_apart(params: ArmParams) -> bool:
-    return any(barrier.kind == "self_collision" for barrier in params.barriers)
-
-
 def _guarded(params: ArmParams, links: list[str]) -> list[str]:
     """The links whose shapes the barriers need, in the URDF's order."""
     named = {"robot.shapes": list(params.robot.shapes)}
@@ -59,7 +54,7 @@ def _guarded(params: ArmParams, links: list[str]) -> list[str]:
     for field, names in named.items():
         for name in sorted(set(names) - set(links)):
             raise InputError(f"params.yaml: {field}: no link `{name}`. {nearest(name, links)}")
-    if "all" in listed or _keeps_apart(params):
+    if "all" in listed or params.keeps_apart:
         return links
     return [link for link in links if any(link in names for names in listed)]
 
@@ -78,7 +73,7 @@ def read_joints(params: ArmParams) -> tuple[list[str], Locking]:
         for link in _guarded(params, skeleton.links):
             driven = any(skeleton.leader(joint) in moving for joint in skeleton.moving(link))
             shaped = link in robot.shapes or collisions.has_geometry(link)
-            links += [link] if shaped and (driven or _keeps_apart(params)) else []
+            links += [link] if shaped and (driven or params.keeps_apart) else []
     frames = [frame for barrier in params.barriers if (frame := getattr(barrier, "frame", None))]
     return actuated, plan_locking(skeleton, moving, robot.locked, links, frames)
 
@@ -112,54 +107,6 @@ def _shaped(robot: RobotParams, links: Iterable[str], travel: Travel | None) -> 
     return shaped
 
 
-def _listed(pairs: Iterable[tuple[str, str]]) -> str:
-    """Such as `a with c, d; b with d`."""
-    others: dict[str, list[str]] = {}
-    for first, second in pairs:
-        others.setdefault(first, []).append(second)
-    return "; ".join(f"{link} with {', '.join(names)}" for link, names in others.items())
-
-
-def _pairs(
-    params: ArmParams, urdf: str, shaped: Mapping[str, Shaped], recorded: Array | None
-) -> tuple[list[Pair], list[str]]:
-    from pdl.arm.poses import admit_poses, named_poses
-    from pdl.shapes.pairs import adjacent
-    from pdl.shapes.robot import verdicts
-
-    robot, model, disabled, states = params.robot, Model(urdf), set(), {}
-    if robot.srdf:
-        path = setting_file(robot.srdf, robot.packages, "robot.srdf")
-        srdf = Srdf(path, robot.packages, robot.xacro_args)
-        disabled, states = srdf.disabled_pairs(Skeleton(urdf).links), srdf.states(model.joints)
-    kept, dropped = [], {"adjacent links": adjacent(urdf, shaped)}
-    for links, verdict in verdicts(urdf, shaped).items():
-        if verdict.touch == "never":
-            reason = "links that never touch within the joints' limits"
-        elif verdict.touch == "always":
-            reason = "links that always touch"
-        elif verdict.touch == "nested":
-            reason = NESTED
-        elif verdict.touch == "mostly":
-            reason = "links that are too close in most poses, although they can touch"
-        elif frozenset(links) in disabled:
-            warning = ", although they can touch" if verdict.touch == "seen" else ""
-            reason = f"links that the SRDF disables{warning}"
-        else:
-            kept.append(Pair(links=list(links), spheres=verdict.spheres, overlaps=verdict.overlaps))
-            continue
-        dropped.setdefault(reason, []).append(links)
-    said = [f"self_collision leaves out {why}: {_listed(of)}." for why, of in dropped.items() if of]
-    poses = named_poses(model, params.motion.waypoints or [], states, recorded)
-    kept, leaking = admit_poses(urdf, shaped, kept, poses)
-    if leaking:
-        said.append(
-            "self_collision admits the zero pose and those that you name, and so lets these links "
-            f"touch in some poses near one: {_listed(leaking)}."
-        )
-    return kept, said
-
-
 def _remarks(
     collisions: Collisions, urdf: str, guarded: list[str], shaped: Mapping[str, Shaped]
 ) -> list[str]:
@@ -181,13 +128,15 @@ def describe_geometry(
     params: ArmParams, urdf: str, locking: Locking, recorded: Array | None
 ) -> Geometry:
     """`urdf` is cleaned and locked. `recorded` has poses for `self_collision` to admit."""
+    from pdl.arm.pairing import choose_pairs
+
     robot, guarded = params.robot, _guarded(params, locking.skeleton.links)
     if not (shaped := _shaped(robot, guarded, _travel(locking, urdf))):
         raise InputError(
             f"{urdf_path(robot)}: none of {guarded} has a <collision>, so there is no shape to "
             "guard. Add them, give spheres in robot.shapes, or guard a point with `frame`."
         )
-    pairs, said = _pairs(params, urdf, shaped, recorded) if _keeps_apart(params) else ([], [])
+    pairs, said = choose_pairs(params, urdf, shaped, recorded) if params.keeps_apart else ([], [])
     return Geometry(
         shapes={link: one.spheres.tolist() for link, one in shaped.items()},
         pairs=pairs,
@@ -217,47 +166,50 @@ def true_parts(robot: RobotParams, links: Iterable[str]) -> dict[str, list[Part]
     return found
 
 
-def _apart(
-    robot: RobotParams, description: ArmDescription, travel: Travel | None
-) -> list[tuple[str, str]]:
+def _apart(params: ArmParams, description: ArmDescription) -> list[tuple[str, str]]:
     """The pairs that must not touch: those that are guarded, and those thought never to."""
     from pdl.shapes.robot import verdicts
 
-    judged = verdicts(description["urdf"], _shaped(robot, description["shapes"], travel))
+    shaped = _shaped(params.robot, description["shapes"], _stored_travel(params, description))
+    judged = verdicts(description["urdf"], shaped)
     never = [links for links, verdict in judged.items() if verdict.touch == "never"]
     guarded = [(pair["links"][0], pair["links"][1]) for pair in description["pairs"]]
     return list(dict.fromkeys(guarded + never))
 
 
-def _locking_of(params: ArmParams, description: ArmDescription) -> Locking:
+def _stored_travel(params: ArmParams, description: ArmDescription) -> Travel | None:
     """Of the joints that `params` locks, over the links that a stored controller guards."""
-    robot, skeleton = params.robot, _skeleton(params.robot)
-    moving = description["actuated"] + robot.passive
-    return plan_locking(skeleton, moving, robot.locked, description["shapes"], [])
+    robot, moving = params.robot, description["actuated"] + params.robot.passive
+    locking = plan_locking(_skeleton(robot), moving, robot.locked, description["shapes"], [])
+    return _travel(locking, description["urdf"])
+
+
+def guarded_parts(params: ArmParams, description: ArmDescription) -> dict[str, list[Part]]:
+    """`true_parts` of the guarded links, copied along the travel of any locked joints."""
+    from pdl.shapes.robot import swept_parts
+
+    parts = true_parts(params.robot, description["shapes"])
+    if travel := _stored_travel(params, description):
+        parts |= {k: swept_parts(own, k, travel) for k, own in parts.items() if travel.moves(k)}
+    return parts
 
 
 def truth_for(params: ArmParams, system: System, description: ArmDescription) -> Truth | None:
     """What measures a system's whole-body barriers on the meshes of `params`. None without any."""
     if not description.get("shapes"):
         return None
-    from pdl.shapes.robot import swept_parts
     from pdl.shapes.truth import Guard, Truth
 
-    parts, guards = true_parts(params.robot, description["shapes"]), []
+    parts, guards = guarded_parts(params, description), []
     for link in sorted(description["shapes"].keys() - parts.keys()):
         raise InputError(
             f"params.yaml: robot: the controller guards link `{link}`, which these settings give "
             "no geometry. Use the robot.urdf and robot.shapes that it was made from."
         )
-    if travel := _travel(_locking_of(params, description), description["urdf"]):
-        parts |= {k: swept_parts(own, k, travel) for k, own in parts.items() if travel.moves(k)}
     for index, spec in enumerate(description["barriers"]):
         label = system.barrier_prefix(index) + spec.get("name", spec["kind"])
         if spec["kind"] == "self_collision":
-            guards += [
-                Guard(f"{label} {a} {b}", a, b)
-                for a, b in _apart(params.robot, description, travel)
-            ]
+            guards += [Guard(f"{label} {a} {b}", a, b) for a, b in _apart(params, description)]
         elif "links" in spec:
             slot = slot_of(spec, system.context_names)
             guards += [Guard(f"{label} {link}", link, spec, slot) for link in spec["links"]]

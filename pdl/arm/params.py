@@ -233,6 +233,11 @@ class ArmParams(Params):
         return barriers
 
     @property
+    def keeps_apart(self) -> bool:
+        """Whether `self_collision` is among the barriers."""
+        return any(isinstance(barrier, SelfCollisionParams) for barrier in self.barriers)
+
+    @property
     def needs_shapes(self) -> bool:
         """Whether any barrier guards whole links."""
         return any(
@@ -241,14 +246,13 @@ class ArmParams(Params):
         )
 
     def controller_keys(self) -> list[str]:
-        apart = any(isinstance(barrier, SelfCollisionParams) for barrier in self.barriers)
-        admitted = ["motion.waypoints"] if apart and self.motion.waypoints else []
+        admitted = ["motion.waypoints"] if self.keeps_apart and self.motion.waypoints else []
         return super().controller_keys() + admitted
 
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]
         robot, listed = self.robot, [getattr(b, "links", None) or [] for b in self.barriers]
-        every = "all" in listed or any(isinstance(b, SelfCollisionParams) for b in self.barriers)
+        every = "all" in listed or self.keeps_apart
         links = None if every else [link for names in listed for link in names]
         described = robot_files(robot.urdf, robot.srdf, robot.packages, links, robot.xacro_args)
         return super().files() + described + plugin_files(self.nominal.kind, *custom)

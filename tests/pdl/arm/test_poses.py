@@ -99,17 +99,15 @@ def test_the_poses_of_an_imported_log_are_admitted():
 @pytest.mark.parametrize("tick", ["compiled", "reference"])
 def test_a_retracted_telescope_is_no_collision(tick):
 
-    tubes = {
-        n: solid(f'<box size="0.3 {w} {w}"/>')
-        for n, w in zip("abc", (0.07, 0.05, 0.03), strict=True)
-    }
-    joints = {f"to_{b}": ("prismatic", a, b, axis("1 0 0", 0, 0.25)) for a, b in ("ab", "bc")}
+    widths = dict(zip("abcd", (0.08, 0.065, 0.05, 0.035), strict=True))
+    tubes = {name: solid(f'<box size="0.4 {w} {w}"/>') for name, w in widths.items()}
+    joints = {b: ("prismatic", a, b, axis("1 0 0", 0, 0.38)) for a, b in ("ab", "bc", "cd")}
     robot = {"urdf": written(tubes, joints), "command": "position"}
     values = guarded([SELF, {"kind": "joint_limits"}], **robot).model_dump()
     controller = Controller.from_params(make_params(values, {"filter.rate": 50}))
-    step, q = build_filter(controller, tick), np.full(2, 0.24)
+    step, q = build_filter(controller, tick), np.full(3, 0.3)
     for k in range(100):
-        q = step.checked(np.r_[q, 0, 0], [0.03, 0.03], (), k / 50).copy()
+        q = step.checked(np.r_[q, 0, 0, 0], [0.03] * 3, (), k / 50).copy()
     np.testing.assert_allclose(q, 0.03, atol=2e-3)
     assert controller.left_out == []
     with pytest.raises(InputError, match="no two links can meet"):
