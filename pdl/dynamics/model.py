@@ -110,6 +110,12 @@ class Model:
         of_tree = pin.computeGeneralizedGravity(self.pinocchio, self.data, *self._on_tree(q))
         return self.mimics.gather(of_tree.copy())
 
+    def gravity_gradient(self, q: Array) -> Array:
+        """∂G/∂q."""
+        gather, derivative = self.mimics.gather, pin.computeGeneralizedGravityDerivatives
+        of_tree = derivative(self.pinocchio, self.data, *self._on_tree(q))
+        return gather(gather(of_tree.reshape(self.body_count, -1)).T).T.copy()
+
     def load(self, q: Array, dq: Array) -> Array:
         """C(q, q̇) q̇ + G(q)."""
         of_tree = pin.nonLinearEffects(self.pinocchio, self.data, *self._on_tree(q, dq))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
@@ -30,8 +29,7 @@ def _named(system: System, chosen: Array) -> str:
 
 def _too_slow(model: Model, poses: Array, rate: float) -> Iterator[str]:
     """A torque is held for a period, in which gravity must not multiply an error by more than e."""
-    derivative = pin.computeGeneralizedGravityDerivatives
-    springs = [derivative(model.pinocchio, model.data, q).copy() for q in poses]
+    springs = [model.gravity_gradient(q) for q in poses]
     falling = -np.linalg.solve([model.mass_matrix(q) for q in poses], springs)
     growth = math.sqrt(max(np.linalg.eigvals(falling).real.max(), 0))
     if growth > rate:

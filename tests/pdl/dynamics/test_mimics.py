@@ -53,6 +53,12 @@ def test_its_dynamics_are_pinocchios(both):
     )
 
 
+def test_its_gravity_has_the_gradient_of_its_values(both):
+    model, step = both[0].model, 1e-6
+    slope = (model.gravity(Q + step * DQ) - model.gravity(Q - step * DQ)) / (2 * step)
+    np.testing.assert_allclose(model.gravity_gradient(Q) @ DQ, slope, atol=1e-6)
+
+
 def test_its_barriers_have_the_derivatives_of_their_values(both):
     step = 1e-4
     for barrier in both[0].barriers:
