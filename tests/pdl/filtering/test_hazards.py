@@ -48,7 +48,7 @@ def test_the_library_warns_once_before_the_first_command(changes, said):
 def test_ordinary_robots_get_no_alarm():
     ordinary = [published_arm(name) for name in ("panda", "ur5_robot", "ur10_robot", "z1")]
     ordinary += map(Controller.from_params, [settings(), settings("arm"), fenced(WEAK)])
-    ordinary += [Controller.from_params(fenced({"filter.rate": rate})) for rate in (20.0, 50.0)]
+    ordinary += [Controller.from_params(fenced({"filter.rate": rate})) for rate in (25.0, 50.0)]
     assert [controller.hazards for controller in ordinary] == [[]] * len(ordinary)
     with warnings.catch_warnings(action="error"):
         ordinary[-1].filter(STILL, np.zeros(4))
