@@ -49,6 +49,24 @@ def test_skipping_parts_never_changes_the_answer(parents, gains):
     assert np.median(held) < whole.state["rows_held"] / 5
 
 
+@pytest.mark.parametrize("gains", [LINEAR, {}])
+def test_a_far_obstacle_that_comes_fast_is_not_skipped(gains):
+    ceiling = {"kind": "half_space", "point": [0, 0, 1.0], "normal": [0, 0, -1], "name": "press"}
+    controller = made_up(CHAIN, 1, [ceiling, OBSTACLES[1]], **gains)
+    skipping, whole, still = (build_filter(controller) for _ in range(3))
+    whole.state["holds_all"] = True
+    system, random, calls = controller.system, np.random.default_rng(4), []
+    for x, _, _ in pressing_calls(controller, 200, random):
+        q, context = x[: len(CHAIN)], system.resting_context.reshape(2, 2, 3).copy()
+        which = random.integers(2)
+        context[which, 1] = -random.uniform(3, 30) * context[which, 0]  # towards the base
+        calls.append((np.append(q, 0 * q), system.model.gravity(q), context.ravel()))
+    largest, unlike, seen = disagreements(skipping, whole, calls)
+    assert largest < 1e-5 and not unlike
+    at_rest = [(x, u, system.resting_context) for x, u, _ in calls]
+    assert seen[Flag.ACTIVE] > disagreements(still, whole, at_rest)[2][Flag.ACTIVE] + 20
+
+
 def test_the_code_is_the_same_whatever_the_robot_and_the_number_of_obstacles():
     few, many = (made_up(CHAIN, seed, OBSTACLES[:1] * n) for seed, n in ((0, 1), (1, 30)))
     assert tick_source(few) == tick_source(many)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import published
 from hostile import (
     ABOVE,
     BARRIERS,
@@ -16,8 +17,10 @@ from hostile import (
     track,
 )
 
+from flows.stress.commands import Slam
 from pdl import Controller, Flag
 from pdl.filtering.select import build_filter
+from pdl.systems.loading import make_params
 
 NONE = np.zeros(0)
 LINEAR = {"filter.alpha": 30.0, "filter.alpha_e": 30.0}
@@ -200,3 +203,17 @@ def test_margins_that_leave_no_speed_do_not_shake_a_resting_robot(tick):
     safety = build_filter(controller, tick)
     run = drive(safety, holding(safety.system), ABOVE, 0.1)
     assert np.abs(run.q - ABOVE).max() < 1e-6 and not run.flags.any()
+
+
+def test_a_light_joint_is_not_given_up_for_a_pose_that_is_too_heavy():
+    """Stretched out on the floor, an xArm's joints 3 and 5 are in line and very light."""
+    floor = {"kind": "half_space", "frame": "link_eef", "point": [0, 0, 0.2], "normal": [0, 0, 1]}
+    robot = {"urdf": published("xarm7.urdf"), "torque_limit": [50.0, 30, 30, 30, 30, 20, 20]}
+    barriers = [floor, {"kind": "joint_limits"}, {"kind": "joint_speeds", "limit": 1.0}]
+    values = {"system": "arm", "robot": robot, "barriers": barriers}
+    safety = build_filter(Controller.from_params(make_params(values)))
+    system, start = safety.system, [0.0, 1.5, 0.0, 2.9, 0.0, 0.3, 0.0]
+    for seed in range(3):
+        safety.reset()
+        run = drive(safety, Slam(system, np.random.default_rng(seed)), start, 0.3)
+        assert (run.flags & Flag.INFEASIBLE).any() and np.abs(run.dq).max() < 1.5
