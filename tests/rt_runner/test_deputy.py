@@ -9,10 +9,12 @@ import time
 import traceback
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import psutil
 import pytest
 from helpers import settings, wait_for
+from virtual_time import VirtualTime
 
 from flows.stages.experiment import request_for
 from pdl import PdlError
@@ -222,3 +224,32 @@ def test_outside_a_motion_the_deputy_ends_quietly(briefed, last, standing_by):
     wait_for(lambda: Path("said").exists())
     said, done = outcome()
     assert not done and "runner" not in said and not has_ended(standing_by.runner)
+
+
+def test_the_deputy_listens_for_the_whole_of_its_patience(monkeypatch):
+    clock = VirtualTime()
+
+    def select(readable, _writable, _failed, seconds):
+        clock.sleep(seconds)
+        return [readable if clock.elapsed > 0.95 else []]
+
+    monkeypatch.setattr(module, "select", SimpleNamespace(select=select))
+    monkeypatch.setattr(module, "os", SimpleNamespace(read=lambda *_: b"1.0\n"))
+    assert module._listen(0.9) == b""
+    clock.elapsed = 0
+    assert module._listen(1.0) == b"1.0\n"
+
+
+@pytest.mark.parametrize(("dies", "rescued"), [(0.3, 0.3), (9.0, 1.0)])
+def test_the_stop_waits_a_while_for_the_runner_to_free_its_devices(dies, rescued, monkeypatch):
+    clock, said, rescues, runner = VirtualTime(), iter([b"{}\n1.0\n", b""]), [], object()
+    system, signals = mock.Mock(), mock.Mock()
+    system.getppid = lambda: runner if clock.elapsed < dies else 1
+    stand_ins = {"time": clock, "os": system, "signal": signals, "promote": mock.Mock()}
+    stand_ins["_listen"] = lambda _: next(said)
+    stand_ins["_rescue_for"] = lambda _: lambda: rescues.append(clock.elapsed)
+    for name, stand_in in stand_ins.items():
+        monkeypatch.setattr(module, name, stand_in)
+    module._stand_by(runner)
+    assert rescues == [pytest.approx(rescued, abs=0.01)]
+    signals.alarm.assert_called_once()  # so that a stop which hangs does not keep it for ever

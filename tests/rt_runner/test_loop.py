@@ -208,17 +208,17 @@ def test_a_long_motion_is_no_leap(prepare):
 
 
 @pytest.mark.parametrize("real", [False, True])
-def test_a_repeated_state_keeps_the_last_command_until_too_many_have_come(real, prepare):
-    loop = prepare(from_tick(3, t=50 + 2 * PERIOD), real, max_stale_ticks=3)
+def test_a_repeated_state_keeps_the_last_command_until_too_many_have_come(real, prepare, time):
+    def frozen(tick, reading):
+        reading.t = 50 + min(tick, 2) * PERIOD
+        time.sleep(0 if real else 1)  # a simulation in lockstep may take as long as it likes
+
+    loop = prepare(frozen, real, max_stale_ticks=3)
     done = run(loop)
     assert (done.ending, done.told) == (("stopped", "stale_sensor"), "aaaaas")
     assert list(done.flags & Flag.STALE > 0) == [False] * 3 + [True] * 3
     np.testing.assert_array_equal(done.u[2], done.u[4])
-    assert (
-        ("the newest was 0.03 s old" in loop.monitor.detail)
-        if real
-        else "old" not in loop.monitor.detail
-    )
+    assert loop.monitor.detail.partition("the newest was ")[2][:6] == ("0.03 s" if real else "")
 
 
 def test_stale_ticks_are_counted_anew_after_a_good_one(prepare):
@@ -302,7 +302,7 @@ def test_a_simulation_waits_for_the_disk_and_does_not_seem_hung(prepare, time, m
     loop.rows.full = True
     loop.watchdog.stopping.meanwhile = lambda: setattr(loop.rows, "full", time.elapsed < 1)
     assert run(loop).ending == ("completed", None)
-    assert np.diff(beats).max() < 0.1 and sum(beat >= 1 for beat in beats) == TICKS + 1
+    assert np.diff([0, *beats]).max() < 0.1 and sum(beat >= 1 for beat in beats) == TICKS + 1
 
 
 def test_a_stop_ends_the_wait_for_the_disk(prepare, monkeypatch):

@@ -11,7 +11,7 @@ from robots import ARM
 
 from flows.stages.experiment import request_for
 from pdl import Controller, InputError
-from pdl.systems.base import system_for
+from pdl.systems.base import System, system_for
 from rt_runner import Plant, PlantSetup
 from rt_runner.admission import check_code, check_columns, check_fit, check_robot, check_task
 from rt_runner.likeness import changed_settings, difference
@@ -19,6 +19,14 @@ from rt_runner.likeness import changed_settings, difference
 START = [0, -1.1, 1.9, 0.4, 0, 0, 0, 0]
 WALL = {"kind": "half_space", "frame": "tool", "point": [0.7, 0, 0], "normal": [-1, 0, 0]}
 SERVOS = {"robot.command": "velocity", "filter": {}}
+UNDEFINED_BELOW = """
+import numpy as np
+from pdl import PositionBarrier
+
+class Root(PositionBarrier):
+    def evaluate(self, q, dq, context):
+        return np.where(q[:1] < -0.6, np.nan, q[:1]), np.eye(4)[:1], np.zeros(1)
+"""
 
 
 @cache
@@ -68,7 +76,8 @@ def test_only_code_that_the_operator_allows_may_be_named():
     ],
 )
 def test_a_task_needs_a_whole_start_and_an_end(wrong):
-    check_task(task := {"start": START, "duration": 0.5}, usual().system)
+    check_task(task := {"start": START, "duration": 2}, usual().system)
+    check_task(task | {"duration": 0.5}, usual().system)
     with pytest.raises(InputError, match=f"task.{next(iter(wrong))}: give"):
         check_task(task | wrong, usual().system)
 
@@ -139,13 +148,25 @@ def test_a_start_may_round_past_a_barrier_and_no_more():
     assert fit(limited(1.8995)) == [] == fit(limited(1.7), simulated=True)
     with pytest.raises(InputError, match=r"at h = -0\.002"):
         fit(limited(1.898))
-    with pytest.raises(InputError, match=r"at h = -0\.2"):
-        fit(limited(1.7), simulated=True, wall_clock=True)
+    with pytest.raises(InputError, match=r"at h = -2\. "):
+        fit(limited(-0.1), simulated=True, wall_clock=True)
+
+
+def test_a_start_at_the_end_of_a_joints_range_is_within_its_clearance():
+    limited = made({"barriers": [{"kind": "joint_limits"}]})
+    assert fit(limited, start=[*limited.system.upper, 0, 0, 0, 0]) == []
 
 
 def test_a_start_is_not_judged_where_only_the_plant_knows_the_context():
-    walker = Controller.from_params(params := settings())
-    assert fit(walker, start=walker.system.task(params)["start"]) == []
+    def without_resting_context(wall):
+        controller = made({"barriers": [WALL | {"point": [0.1, 0, 0]} | wall]})
+        own = {"resting_context": System.resting_context}
+        controller.system.__class__ = type("Mine", (type(controller.system),), own)
+        return controller
+
+    assert fit(without_resting_context({"name": "wall"})) == []
+    with pytest.raises(InputError, match="starts beyond"):
+        fit(without_resting_context({}))
 
 
 def test_a_frame_that_only_the_controller_has_hides_no_later_difference():
@@ -213,3 +234,16 @@ def test_a_link_with_another_number_of_spheres_has_another_shape():
 
     assert "another shape" in difference(holding(1), holding(2))
     assert difference(holding(1), holding(1, 0.0503)) is None
+
+
+def test_a_barrier_with_other_rows_on_the_plants_urdf_lies_elsewhere():
+    limits = {"barriers": [{"kind": "joint_limits"}]}
+    endless = on_urdf('"waist" type="revolute"', '"waist" type="continuous"', limits)
+    assert "barriers[0] lies elsewhere" in difference(made(limits).system, endless.system)
+
+
+def test_a_barrier_may_be_undefined_at_the_poses_that_are_compared():
+    Path("root.py").write_text(UNDEFINED_BELOW)
+    own = {"barriers": [{"kind": "custom", "name": "root.py:Root"}]}
+    heavier = on_urdf('<mass value="', '<mass value="1', own)
+    assert difference(made(own).system, heavier.system) is None
