@@ -11,6 +11,7 @@ from types import MappingProxyType
 
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
+from pdl.storage.text import read_text
 from pdl.urdf.locating import Locator
 
 Arguments = Mapping[str, str | bool | int | float]
@@ -24,6 +25,7 @@ _USE = re.compile(r"""\barg[ (]\s*["']?([^\s"'()=]+)["']?\s*\)""")
 """`$(arg NAME)`, or `arg('NAME')` in an expression."""
 _UNDEFINED = re.compile(r"Undefined substitution argument (\S+)")
 _MOST_NAMED = 30
+_MAX_BYTES = 4 * 1024 * 1024
 _ONE_AT_A_TIME = threading.Lock()
 """xacro keeps its state in globals."""
 
@@ -89,10 +91,12 @@ def _as_text(value: object) -> str:
 
 
 def _source(file: Path | str) -> str:
-    try:
-        return Path(file).read_text(encoding="utf-8", errors="replace")
-    except OSError:  # an optional include
-        return ""
+    """A file's text, as far as its tags go. An optional include may be absent."""
+    with contextlib.suppress(InputError):
+        return read_text(Path(file), _MAX_BYTES)
+    with contextlib.suppress(OSError):
+        return Path(file).read_text(encoding="latin-1")
+    return ""
 
 
 def _declared(text: str, included: Iterable[str]) -> dict[str, str]:

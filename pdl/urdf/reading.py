@@ -32,10 +32,10 @@ _OTHER_FORMATS = {
 
 def read_urdf(path: Path, packages: Sequence[str] = (), arguments: Arguments = NO_ARGUMENTS) -> str:
     """The cleaned text of a URDF or xacro file."""
-    text = read_expanded(path, locator := Locator(packages, path), arguments)
+    cleaned = clean_urdf(read_expanded(path, locator := Locator(packages, path), arguments), path)
     if arguments:
         check_arguments(arguments, path, locator.used)
-    return clean_urdf(text, path)
+    return cleaned
 
 
 def read_expanded(path: Path, locator: Locator, arguments: Arguments = NO_ARGUMENTS) -> str:
