@@ -12,6 +12,7 @@ from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.design import Design
 from pdl.filtering.gains import fixed_margin
+from pdl.filtering.pacing import longest_pause
 from pdl.filtering.servo import tuning
 
 
@@ -23,6 +24,16 @@ class Mode(NamedTuple):
     """s, the least horizon. For a position servo it is the lag, so that a held target is safe."""
     seconds: float
     """For which one command may accelerate the model."""
+
+    def stretched(self, periods: int, learned: bool) -> "Mode":
+        """For a command that will stand for several periods.
+
+        A perfect position servo takes them all to arrive. A learned one sets off as it always does.
+        """
+        law, seconds = self.law, periods * self.seconds
+        waiting = (not learned) * law.position * (seconds - self.seconds)
+        law = Law(law.position, law.speed + waiting, law.acceleration / periods)
+        return Mode(law, self.settling, seconds)
 
 
 class ServoFilter(SafetyFilter):
@@ -71,17 +82,27 @@ class ServoFilter(SafetyFilter):
             positional, tuning.STANDOFF, tuning.SPEED_STANDOFF
         )
 
+        self.stall_lead = tuning.STALL_LEAD + tuning.SURPRISE * response.error_at_rest
+        unknown = 0.0 if self.learned else tuning.UNKNOWN_DELAY
+        self.patience = unknown if self.by_position else tuning.VELOCITY_PATIENCE
+        """s for which a joint may fail to follow before it is stalled."""
+        self.restart_seconds = longest_pause(self.period)
         self.untimed_lead = response.delay + (not self.by_position) * response.lag
         """s for which the measured speed is taken to last, where no commands are remembered."""
 
     def mode(self, timed: bool) -> Mode:
-        """Of a call with a time, or without."""
+        """Of a call with a time that comes in each period, or of one without."""
         law, seconds = self.response.law(self.system.command), self.period
         if not timed:
             # With no history, the acceleration's term would feed delayed, noisy speeds back.
             seconds, unknown = tuning.UNTIMED_SECONDS, self.by_position and not self.learned
             law = Law(law.position, law.speed + unknown * seconds, 0 * law.acceleration)
         return Mode(law, float(law.speed.max()) if self.by_position else 0.0, seconds)
+
+    def trust_in(self, u: Array | None) -> Array:
+        """How far a robot may be from what a user says it last got, for that to be gone on from."""
+        given = tuning.MOST_LEAD if self.by_position else np.inf
+        return np.full(self.shapes[1], 0.0 if u is None else given)
 
     @property
     def novelty(self) -> float:

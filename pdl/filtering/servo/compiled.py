@@ -14,19 +14,21 @@ from pdl.filtering.kernel.layout import Layout, aligned
 from pdl.filtering.kernel.source import assemble, kernel_file
 from pdl.filtering.kernel.tree import Tree, fill, tree_sizes
 from pdl.filtering.servo import structs, tuning
+from pdl.filtering.servo.approach import DIFFERENCES, NOISE_GAIN
 from pdl.filtering.servo.base import ServoFilter
 from pdl.filtering.tuning import MAX_BOUND
 from pdl.systems.base import System
 
 _SHARED_FILES = ("vectors.c", "poses.c", "geometry.c", "qp.c", "generated.c")
-_OWN_FILES = ("track.c", "path.c", "tick.c")
+_OWN_FILES = ("track.c", "approach.c", "following.c", "motion.c", "path.c", "tick.c")
 
 
 def _source(system: System, layout: Layout) -> str:
     counted = zip(system.barriers, system.row_counts, strict=True)
     generated = {barrier: rows for barrier, rows in counted if not is_data(barrier)}
     constants = {f"SERVO_{name}": value for name, value in vars(tuning).items() if name.isupper()}
-    constants |= {"NGENERATED": sum(generated.values()), "NGUARDS": 0}
+    constants |= {"SERVO_DIFFERENCES": DIFFERENCES, "SERVO_NOISE_GAIN": NOISE_GAIN}
+    constants |= {"NGENERATED": sum(generated.values()), "NGUARDS": 0, "BRAKING": 1}
     texts = [codegen.barriers_source(system, tuple(generated))] if generated else []
     texts += map(kernel_file, _SHARED_FILES)
     texts += [files(__package__).joinpath(name).read_text(encoding="utf-8") for name in _OWN_FILES]
@@ -63,13 +65,14 @@ class CompiledGovernor(ServoFilter, KernelFilter):
                 fill(record[name], values)
             record["settling"], record["seconds"] = mode.settling, mode.seconds
         state["acceleration"] = 1
-        for name in ("untimed_lead", "top_speed", "acceleration"):
+        for name in ("untimed_lead", "top_speed", "acceleration", "stall_lead"):
             fill(state[name], getattr(self, name))
         for name, values in zip(("lower", "upper"), self.system.input_range, strict=True):
             fill(state[name], values)
         for name in ("remembered", "lag", "period", "by_position", "learned", "adapts"):
             state[name] = getattr(self, name)
         state["observer_seconds"], state["catching_up"] = self.observer_seconds, self.catching_up
+        state["restart_seconds"], state["patience"] = self.restart_seconds, self.patience
         state["alpha"], state["enabled"] = self.settings["alpha"], self.settings["enabled"]
         self._point("speeds", aligned(self.remembered * tree.width))
 
@@ -80,6 +83,8 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         self.h = self.extended = np.zeros(self.count)
         self._point("h", self.h)
         self._point("margins", self.margin)
+        self._point("waiting", np.zeros(self.count))
+        self._point("depths", np.zeros(self.count))
         self._point("degrees", np.array(system.barrier_degrees(), dtype=np.int64))
         self._point("generated_rows", np.array(self._geometry.generated_rows, dtype=np.int64))
         most = tuning.SAMPLES * len(system.part_rows)
@@ -89,11 +94,12 @@ class CompiledGovernor(ServoFilter, KernelFilter):
 
     @property
     def unexplained(self) -> Array:
-        return self.state["track"]["offset"][: self.system.model.nq].copy()
+        return self.state["motion"]["track"]["offset"][: self.system.model.nq].copy()
 
     def reset(self, u: Array | None = None) -> None:
-        self.state["track"] = 0
-        fill(self.state["last"], self.resting_command)
+        self.state["motion"] = 0
+        fill(self.state["last"], self.resting_command if u is None else u)
+        fill(self.state["trust"], self.trust_in(u))
 
     def predict_many(self, states: Array, contexts: Array) -> Predictions:
         found = Predictions(*map(np.zeros_like, self._empty_predictions(len(states))))

@@ -14,6 +14,8 @@ typedef struct {
     problem *qp;
     vec about, offset, growing;
     double horizon, lowest;
+    const double *waiting; /* for each row of h, or else the same for all */
+    double waiting_everywhere;
     double end[SAMPLES], share[SAMPLES]; /* of the horizon: where a stretch ends, and its length */
     vec q[SAMPLES], lead[SAMPLES], reach[SAMPLES];
     vec doubt[SAMPLES]; /* the most that the margin and the choice of v can move each joint by */
@@ -24,21 +26,32 @@ INLINE double norm(vec value) { return sqrt(dot(value, value)); }
 static void hold_speed(path *p, long row, double h, double drift, vec jacobian) {
     const double in_motion = norm(jacobian * p->growing) / PDL_SERVO_ERROR_SECONDS;
     const double catching_up = p->s->catching_up * fabs(dot(jacobian, p->offset));
-    const double clear = h + drift * p->s->period - p->s->margins[row] - in_motion - catching_up;
-    add_row(p->qp, jacobian, dot(jacobian, p->about) - clear, 0);
+    const double exact = dot(jacobian, p->about) - (h + drift * p->s->period - p->s->margins[row]);
+    const double tightest = larger(exact, PDL_SERVO_LEAST_SPEED_SHARE * exact);
+    add_row(p->qp, jacobian, smaller(exact + in_motion + catching_up, tightest), 0);
+    p->qp->probe += 0 * exact;
 }
 
 static void hold_position(path *p, long row, const part *at) {
-    double inside = 0;
+    const double margin = p->s->margins[row];
+    const double excused = p->waiting ? p->waiting[row] : p->waiting_everywhere;
+    const double past = between(-at->h[0], 0, excused);
+    double inside = 0, owed = 0;
     for (int k = 0; k < SAMPLES; k++) {
         const vec jacobian = at->jacobian[k];
         const double moved = dot(jacobian, p->offset);
         const double at_rest = larger(norm(jacobian * p->s->response.error_at_rest), -moved);
-        double spare = at->h[k] - p->s->margins[row] - norm(jacobian * p->growing) - at_rest;
-        p->lowest = smaller(p->lowest, at->h[k] + smaller(moved, 0));
-        if (k == 0) inside = larger(-spare, 0);
+        const double in_motion = norm(jacobian * p->growing);
+        double spare = at->h[k] - margin - in_motion - at_rest;
+        if (k == 0) {
+            const int began_past = excused > at_rest + PDL_SERVO_WAITING_SLACK;
+            inside = larger(-spare, 0);
+            owed = larger(inside - excused - began_past * in_motion, 0);
+            p->s->depths[row] = larger(p->s->depths[row], margin + at_rest - at->h[0]);
+        }
+        p->lowest = smaller(p->lowest, at->h[k] + smaller(moved, 0) + past);
         const double fastest = PDL_SERVO_RECOVERY_SPEED * norm(jacobian);
-        const double leaving = smaller(inside / PDL_SERVO_RECOVERY_SECONDS, fastest);
+        const double leaving = smaller(owed / PDL_SERVO_RECOVERY_SECONDS, fastest);
         spare += larger(inside - leaving * p->end[k] * p->horizon, 0);
         spare += (at->slope[k] - dot(jacobian, p->about)) * p->share[k] * p->horizon;
         add_row(p->qp, jacobian * p->reach[k], dot(jacobian, p->lead[k] * p->about) - spare, 0);
@@ -115,9 +128,11 @@ static void hold_code(path *p) {
     }
 }
 
-/* Give the QP its rows, linearised about a velocity. Returns the least h that is expected. */
-static double set_conditions(const pdl_tick_state *s, const pdl_track *track, vec about,
+/* Give the QP its rows, linearised about a velocity, and set s->depths. Returns the least h that is
+ * expected. */
+static double set_conditions(const pdl_tick_state *s, const call_plan *plan, vec about,
                              double horizon, problem *qp) {
+    const pdl_track *track = &plan->motion->track;
     const pdl_geometry *g = &s->geometry;
     const vec sooner = s->lag - s->response.delay;
     const vec change = highs(sizes(qp->nearest.lower - about), sizes(qp->nearest.upper - about));
@@ -127,7 +142,9 @@ static double set_conditions(const pdl_tick_state *s, const pdl_track *track, ve
               (double)s->adapts * track->offset,
               s->response.error_per_speed * track->activity,
               horizon,
-              INFINITY};
+              INFINITY,
+              plan->timed ? s->waiting : NULL,
+              plan->rests ? INFINITY : 0};
     const vec errors = p.growing + s->response.error_at_rest + sizes(p.offset);
     pose poses[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
@@ -141,6 +158,7 @@ static double set_conditions(const pdl_tick_state *s, const pdl_track *track, ve
             place(c, poses + k, (points *)c->points + k);
     }
     qp->count = 0;
+    for (long r = 0; r < s->row_count; r++) s->depths[r] = 0;
     for (long k = 0; k < g->group_count; k++) hold_group(&p, g->groups + k, poses);
     for (long k = 0; k < g->joint_check_count; k++) hold_joints(&p, g->joint_checks + k);
     hold_code(&p);

@@ -3,6 +3,13 @@
 from pdl.estimators.servo import MOMENTS, Law, Response
 from pdl.filtering.kernel import structs
 from pdl.filtering.kernel.layout import Field, Structs
+from pdl.filtering.servo.approach import DIFFERENCES
+from pdl.filtering.servo.tuning import INTERVALS
+
+
+def _vectors(names: str, module: str) -> list[Field]:
+    return [Field(name, "vec", f"see {module}") for name in names.split()]
+
 
 GOVERNOR: Structs = {
     **structs.KINEMATICS,
@@ -18,10 +25,26 @@ GOVERNOR: Structs = {
         Field("position", "vec", "see track.py"),
         Field("speed", "vec", "likewise"),
         Field("offset", "vec", "likewise"),
-        Field("wanted", "vec", "the last nominal command, if `calls` is not zero"),
-        Field("activity", "double", "see track.py"),
-        Field("clock", "double", "s, of the model's latest period"),
-        Field("t", "double", "of the latest call"),
+        Field("activity", "double", "likewise"),
+    ],
+    "pdl_trend": [
+        *_vectors("position speed acceleration variance", "approach.py"),
+        *_vectors("gentle_speed mean_ahead excess", "approach.py"),
+        Field("differences", "vec", "likewise", (DIFFERENCES,)),
+        Field("samples", "long", "likewise"),
+    ],
+    "pdl_following": [
+        *_vectors("anchor sag lead overdue", "following.py"),
+        Field("stalled", "lanes", "likewise"),
+    ],
+    "pdl_motion": [
+        Field("track", "pdl_track", "see motion.py"),
+        Field("following", "pdl_following", "likewise"),
+        Field("trend", "pdl_trend", "likewise, if `calls` is not zero"),
+        *_vectors("pace mean_surprise", "motion.py"),
+        Field("intervals", "long", "likewise", (INTERVALS,)),
+        Field("clock", "double", "likewise"),
+        Field("t", "double", "likewise"),
         Field("calls", "long", "that have given a new command, since the motion began"),
     ],
     "pdl_tick_state": [
@@ -34,7 +57,9 @@ GOVERNOR: Structs = {
         Field("upper", "vec", "the most"),
         Field("top_speed", "vec", "of the model"),
         Field("acceleration", "vec", "likewise; 1 in spare lanes"),
-        Field("track", "pdl_track", "what calls with a time remember"),
+        Field("stall_lead", "vec", "see base.py"),
+        Field("motion", "pdl_motion", "what calls with a time remember"),
+        Field("trust", "vec", "how far a joint may be from `last`, for a motion to go on from it"),
         Field("last", "vec", "the latest command of a call with a time"),
         Field("last_flags", "long", "its flags"),
         Field("speeds", "vec *", "the model's velocity in the last periods, the newest first"),
@@ -48,12 +73,16 @@ GOVERNOR: Structs = {
         Field("constraints", "pdl_constraint *", "room for every row of the QP"),
         Field("h", "double *", "of each row, at the measured state"),
         Field("margins", "double *", "of each row"),
+        Field("waiting", "double *", "likewise; see motion.py"),
+        Field("depths", "double *", "likewise; see conditions.py"),
         Field("degrees", "long *", "likewise"),
         Field("row_count", "long", "how many"),
         Field("alpha", "double", "1/s"),
         Field("lag", "double", "s, the longest delay"),
         Field("observer_seconds", "double", "see base.py"),
         Field("catching_up", "double", "likewise"),
+        Field("restart_seconds", "double", "likewise"),
+        Field("patience", "double", "likewise"),
         Field("period", "double", "s between ticks"),
         Field("reach", "double", "the most that a scaled row's bound may be"),
         *(Field(name, "long", "see base.py") for name in ("by_position", "learned", "adapts")),

@@ -25,19 +25,27 @@ static vec sag_at(const pdl_tick_state *s, vec q) {
     return PDL_GRAVITY * found;
 }
 
-static commanding commanding_of(const pdl_tick_state *s, const pdl_track *k, const pdl_law *law) {
-    const vec inertia = law->acceleration / s->period, spare = 1 - s->tree.turns - s->tree.slides;
-    const vec carried = s->response.offset + sag_at(s, k->position);
+INLINE vec carried_at(const pdl_tick_state *s, vec position) {
+    return s->response.offset + sag_at(s, position);
+}
+
+INLINE vec spare_lanes(const pdl_tick_state *s) { return 1 - s->tree.turns - s->tree.slides; }
+
+static commanding commanding_of(const pdl_tick_state *s, const pdl_track *k, const pdl_law *law,
+                                vec carried) {
+    const vec inertia = law->acceleration / s->period;
     return (commanding){law->position * k->position - inertia * k->speed + carried,
-                        law->position * s->period + law->speed + inertia + spare};
+                        law->position * s->period + law->speed + inertia + spare_lanes(s)};
 }
 
 INLINE pdl_track steady(vec q, vec dq, vec lead) {
     return (pdl_track){.position = q + lead * dq, .speed = dq, .activity = most(sizes(dq))};
 }
 
-static void advance(pdl_tick_state *s, vec speed) {
-    pdl_track *k = &s->track;
+/* Move for a period under the command u. */
+static void advance(pdl_tick_state *s, vec u, vec carried) {
+    pdl_track *k = &s->motion.track;
+    const vec speed = speed_for(commanding_of(s, k, s->laws + 1, carried), u);
     k->position += s->period * speed;
     for (long age = s->remembered - 1; age; age--) s->speeds[age] = s->speeds[age - 1];
     s->speeds[0] = k->speed = speed;
@@ -45,40 +53,25 @@ static void advance(pdl_tick_state *s, vec speed) {
     k->activity = larger(most(sizes(speed)), kept * k->activity);
 }
 
-static void observe(pdl_tick_state *s, vec q, double seconds) {
-    pdl_track *k = &s->track;
-    const vec leash = every(PDL_SERVO_LEASH);
-    vec miss = q - k->position;
+/* How far the model is ahead of where it expects the robot to be now. */
+static vec on_the_way(const pdl_tick_state *s) {
+    vec ahead = {0};
     for (long age = 0; age < s->remembered; age++)
-        miss +=
+        ahead +=
             clamp(s->response.delay - age * s->period, every(0), every(s->period)) * s->speeds[age];
-    if (s->by_position) {
-        const vec bounded = clamp(miss, -leash, leash);
-        k->position += miss - bounded;
-        k->offset += share_of(seconds, s->observer_seconds) * (bounded - k->offset);
-    } else {
-        const vec drift = clamp(miss * PDL_SERVO_DRIFT_SECONDS / seconds, -leash, leash);
-        k->position += miss;
-        k->offset += share_of(seconds, PDL_SERVO_DRIFT_SECONDS) * (drift - k->offset);
-    }
+    return ahead;
 }
 
-/* Bring the track up to s->t. Returns how many periods have passed. */
-static long follow(pdl_tick_state *s, vec q, vec dq) {
-    pdl_track *k = &s->track;
-    if (!k->calls || s->t < k->t || s->t - k->t > PDL_SERVO_RESTART_SECONDS) {
-        *k = steady(q, dq, s->response.delay);
-        for (long age = 0; age < s->remembered; age++) s->speeds[age] = dq;
-        k->clock = k->t = s->t;
-        return 1;
-    }
-    const long ticks = floor((s->t - k->clock) / s->period + 0.5);
-    k->t = s->t;
-    if (ticks < 1) return 0;
-    k->clock += ticks * s->period;
-    k->clock += PDL_SERVO_PHASE_LOCK * (s->t - k->clock);
-    for (long missed = ticks - 1; missed; missed--)
-        advance(s, speed_for(commanding_of(s, k, s->laws + 1), s->last));
-    observe(s, q, ticks * s->period);
-    return ticks;
+INLINE vec within(vec value, vec size) { return clamp(value, -size, size); }
+
+static void follow_position(pdl_track *k, vec miss, double seconds, double time_constant) {
+    const vec bounded = within(miss, every(PDL_SERVO_MOST_LEAD));
+    k->position += miss - bounded;
+    k->offset += share_of(seconds, time_constant) * (bounded - k->offset);
+}
+
+static void follow_velocity(pdl_track *k, vec miss, double seconds) {
+    const vec drift = within(miss * PDL_SERVO_DRIFT_SECONDS / seconds, every(PDL_SERVO_MOST_LEAD));
+    k->position += miss;
+    k->offset += share_of(seconds, PDL_SERVO_DRIFT_SECONDS) * (drift - k->offset);
 }

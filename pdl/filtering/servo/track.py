@@ -11,13 +11,14 @@ from pdl.estimators.servo import Law
 from pdl.filtering.servo import tuning
 
 
-def _share(seconds: float, time_constant: float) -> float:
+def share_of(seconds: float, time_constant: float) -> float:
+    """How much of a step a first-order lag has followed by then."""
     return 1 - math.exp(-seconds / time_constant)
 
 
 def remembered_activity(activity: float, speed: float, period: float) -> float:
     """`Track.activity` after a period at this speed."""
-    return max(speed, activity * (1 - _share(period, tuning.CALMING_SECONDS)))
+    return max(speed, activity * (1 - share_of(period, tuning.CALMING_SECONDS)))
 
 
 @dataclass
@@ -32,9 +33,6 @@ class Track:
     """How far the robot is taken to be from the model."""
     activity: float
     """The fastest joint's speed, or what is remembered of a higher one."""
-    clock: float = 0.0
-    wanted: Array | None = None
-    """The last nominal command."""
 
     @classmethod
     def steady(cls, q: Array, dq: Array, lead: Array, remembered: int) -> "Track":
@@ -60,15 +58,16 @@ class Track:
 
     def follow_position(self, miss: Array, seconds: float, time_constant: float) -> None:
         """A position servo's miss is an offset, which lasts."""
-        bounded = np.clip(miss, -tuning.LEASH, tuning.LEASH)
+        bounded = np.clip(miss, -tuning.MOST_LEAD, tuning.MOST_LEAD)
         self.position = self.position + miss - bounded
-        self.offset = self.offset + _share(seconds, time_constant) * (bounded - self.offset)
+        self.offset = self.offset + share_of(seconds, time_constant) * (bounded - self.offset)
 
     def follow_velocity(self, miss: Array, seconds: float) -> None:
         """A velocity servo never makes up its miss, and may go on drifting as it has."""
         self.position = self.position + miss
-        drift = np.clip(miss * tuning.DRIFT_SECONDS / seconds, -tuning.LEASH, tuning.LEASH)
-        self.offset = self.offset + _share(seconds, tuning.DRIFT_SECONDS) * (drift - self.offset)
+        drift = miss * tuning.DRIFT_SECONDS / seconds
+        drift = np.clip(drift, -tuning.MOST_LEAD, tuning.MOST_LEAD)
+        self.offset = self.offset + share_of(seconds, tuning.DRIFT_SECONDS) * (drift - self.offset)
 
 
 class Commanding(NamedTuple):

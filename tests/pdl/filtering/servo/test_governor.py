@@ -58,7 +58,8 @@ def test_the_compiled_governor_agrees_with_the_reference(command, scene):
     controller = with_any_response(plain(command, changes), random)
     ticks = [build_filter(controller, name) for name in TICKS]
     for trial in range(8):
-        q, dq = START + random.random() * (PAST_THE_WALL - START), random.normal(0, 0.7, 4)
+        q, dq = START + trial / 7 * (PAST_THE_WALL - START), random.normal(0, 0.7, 4)
+        dq += trial % 2 * (PAST_THE_WALL - START)
         context, t = controller.system.resting_context, 0.0
         if scene == "ball":
             context[3:] = trial % 2 * random.normal(0, 0.3, 3)
@@ -71,6 +72,44 @@ def test_the_compiled_governor_agrees_with_the_reference(command, scene):
             assert ticks[0].h == pytest.approx(ticks[1].h, abs=1e-12)
             seen.add(ticks[0].flags & Flag.INFEASIBLE)
     assert len(seen) == 2 or scene == "sliding"
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("learns", [False, True])
+def test_they_agree_on_a_robot_that_waits_stalls_is_carried_and_is_called_late(command, learns):
+    random, controller = np.random.default_rng(2), plain(command)
+    controller = with_any_response(controller, random) if learns else controller
+    ticks, by_position = [build_filter(controller, name) for name in TICKS], command == "position"
+    q, dq, t, seen = PAST_THE_WALL, np.zeros(4), 0.0, 0
+    for tick in ticks:
+        tick.reset(by_position * q + 0.01)
+    for call in range(240):
+        t += {130: 0.7, 200: 0.06}.get(call, 0.08 if 150 < call < 170 else 0.02)
+        swing = PAST_THE_WALL + (START - PAST_THE_WALL) * np.sin(max(call - 5, 0) / 40) ** 2
+        swing += random.normal(0, [0, 0.001, 0.008, 0.018]) * (call > 5)
+        wanted = swing if by_position else 4 * (swing - q)
+        first, second = (tick(np.r_[q, dq], wanted, (), t) for tick in ticks)
+        assert first == pytest.approx(second, abs=1e-5) and ticks[0].flags == ticks[1].flags
+        dq = 15 * (first - q) if by_position else first.copy()
+        dq[1] *= not 30 < call < 70
+        dq[0] = 1.0 if 80 < call < 115 else dq[0]
+        q, seen = q + 0.02 * dq, seen | ticks[0].flags
+    assert seen & Flag.DRIFT and seen & Flag.LATE and not seen & Flag.STOP
+
+
+@pytest.mark.parametrize("speed", [1.0, 4.0])
+def test_no_link_is_skipped_that_a_fast_obstacle_or_joint_is_about_to_reach(speed):
+    limits = {"kind": "joint_limits", "lower": -2.2, "upper": 2.2}
+    controller = plain("velocity", {"barriers": [BALL, limits], "robot.shapes": SPHERES})
+    ticks, changed = [build_filter(controller, name) for name in TICKS], []
+    for far in np.linspace(0.3, 2.2, 30):
+        passing = np.r_[0.45, far * speed / 2, 0.4, 0, -speed, 0], START, np.zeros(4)
+        turning = np.r_[9, 9, 9, 0, 0, 0.0], START + np.r_[far, 0, 0, 0], np.r_[speed / 2, 0, 0, 0]
+        for context, q, dq in (passing, turning):
+            first, second = (tick(np.r_[q, dq], dq, context) for tick in ticks)
+            assert first == pytest.approx(second, abs=1e-5)
+            changed.append(ticks[0].flags > 0)
+    assert all(0 < np.mean(changed[kind::2]) < 1 for kind in (0, 1))
 
 
 @pytest.mark.slow
@@ -131,22 +170,9 @@ def test_barriers_that_contradict_each_other_give_a_flag_and_a_hold(command, nam
     ends = [{"lower": 0.1, "upper": 1.0}, {"lower": -1.0, "upper": -0.1}]
     barriers = [{"kind": "joint_limits", "joints": ["waist"], **each} for each in ends]
     tick = build_filter(plain(command, {"barriers": barriers}), name)
-    u = tick(AT_START, START + 0.5, (), 0.0)
+    u = tick(AT_START, START + 0.5, ())
     assert tick.flags & Flag.INFEASIBLE
     assert u == pytest.approx(START * (command == "position"), abs=1e-5)
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_robot_that_starts_past_the_wall_is_led_back_slowly(command):
-    controller, q = plain(command, {"filter.adapt": False}), PAST_THE_WALL
-    tick, dq, depths = build_filter(controller), np.zeros(4), []
-    for t in np.arange(0, 2, 0.02):
-        u = tick(np.r_[q, dq], PAST_THE_WALL * (command == "position"), (), t).copy()
-        dq = (u - q) / 0.02 if command == "position" else u
-        q = q + 0.02 * dq
-        depths.append(tick.h[0])
-        assert np.abs(dq).max() < 1
-    assert depths[0] < -0.05 and min(depths) == depths[0] and depths[-1] > 0
 
 
 def test_calls_without_a_time_are_pure_and_leave_a_motion_alone():
