@@ -59,6 +59,11 @@ class Controller:
         }
         self._has_warned = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy builds its model again, and goes on with the motion from where this one is."""
+        motion = {"_tick": self._tick} if "_tick" in vars(self) else None
+        return type(self), (self.document, self.arrays), motion
+
     @classmethod
     def from_params(cls, params: Params) -> Controller:
         """The unlearned CBF-QP that `params` describes."""
@@ -181,8 +186,9 @@ class Controller:
         """What the barriers do not guard, a sentence each."""
         return left_out(self.document["system"])
 
-    def _joint_values(self, call: str, **given: ArrayLike) -> list[Array]:
-        joints, found = self.system.model.joints, []
+    @staticmethod
+    def _values(call: str, joints: list[str], **given: ArrayLike) -> list[Array]:
+        found = []
         for name, value in given.items():
             found.append(array := np.asarray(value, dtype=float))
             if array.shape != (len(joints),):
@@ -195,7 +201,8 @@ class Controller:
 
     def mass_matrix(self, q: ArrayLike) -> Array:
         """D(q) of the learned model, rotors included."""
-        return self.estimator.model.mass_matrix(*self._joint_values("mass_matrix", q=q))
+        pose = self._values("mass_matrix", self.system.model.joints, q=q)
+        return self.estimator.model.mass_matrix(*pose)
 
     def inverse_dynamics(self, q: ArrayLike, dq: ArrayLike, ddq: ArrayLike) -> Array:
         """The command, for each motor, that the learned model expects to give this motion.
@@ -203,7 +210,8 @@ class Controller:
         It is a torque, a position or a velocity, as the robot takes, and ignores a servo's delay.
         The paper's learner corrects barriers and not the model, so it gives the URDF's torque.
         """
-        motion, system = self._joint_values("inverse_dynamics", q=q, dq=dq, ddq=ddq), self.system
+        system = self.system
+        motion = self._values("inverse_dynamics", system.model.joints, q=q, dq=dq, ddq=ddq)
         if system.command == "torque":
             return self.estimator.command(*motion) - system.compensation(motion[0])
         from pdl.estimators.servo import servo_command
@@ -220,9 +228,15 @@ class Controller:
         """The barriers' values in the latest call of `filter`."""
         return self._tick.h.copy()
 
-    def reset(self) -> None:
-        """Forget the motion that calls of `filter` with `t` have followed."""
-        self._tick.reset()
+    def reset(self, u: ArrayLike | None = None) -> None:
+        """Forget the motion that calls of `filter` with `t` have followed.
+
+        `u` is the command that the robot last got. The next motion then goes on from it, with no
+        step. Without it, the robot is taken to be holding itself where it is.
+        """
+        if u is not None:
+            (u,) = self._values("reset", self.system.model.actuated, u=np.array(u, dtype=float))
+        self._tick.reset(u)
 
     def filter(
         self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike = (), *, t: float | None = None
@@ -235,6 +249,9 @@ class Controller:
         than the last begins a new motion.
 
         Inputs are torques, positions or velocities, as `robot.command` says.
+
+        In a motion, wrapped angles of continuous joints are unwrapped. Any other impossible jump
+        of the state warns, sets `Flag.STOP` and holds the robot until `reset`.
 
         If no input is safe, this returns the least-violating one, sets `Flag.INFEASIBLE` and
         warns. A NaN or an infinity raises `NonFiniteError`. The first call may compile, so make
@@ -249,17 +266,27 @@ class Controller:
         return u
 
 
+def _warn_of_gaps(controller: Controller, source: str | Path) -> None:
+    if gaps := controller.left_out:
+        warnings.warn(f"{source}: not all is guarded. {' '.join(gaps)}", RuntimeWarning, 3)
+
+
 def make_controller(params_file: str | Path = "params.yaml") -> Controller:
-    """The unlearned filter that a params.yaml describes. Its paths open from the working folder."""
+    """The unlearned filter that a params.yaml describes. Its paths open from the working folder.
+
+    It warns of what the barriers leave out.
+    """
     from pdl.systems.loading import load_params
 
-    return Controller.from_params(load_params(Path(params_file)))
+    controller = Controller.from_params(load_params(Path(params_file)))
+    _warn_of_gaps(controller, params_file)
+    return controller
 
 
 def load_controller(folder: str | Path) -> Controller:
     """Read a controller's folder, checking its version and checksum.
 
-    It warns if the controller failed screening.
+    It warns if the controller failed screening, and of what its barriers leave out.
     """
     folder = Path(folder)
     read_json(folder / "controller.json")
@@ -272,4 +299,5 @@ def load_controller(folder: str | Path) -> Controller:
         causes = "; ".join(controller.screening)
         message = f"{folder} failed screening, and must not move a robot: {causes}"
         warnings.warn(message, RuntimeWarning, 2)
+    _warn_of_gaps(controller, folder)
     return controller

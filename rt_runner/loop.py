@@ -147,7 +147,7 @@ class Loop:
         if fresh and self._young(self._sensed):
             wanted = self.nominal(self._t, self._q, self._dq)
             u = self.tick(self._x, wanted, self._context, self._t)
-            flags = self.tick.flags
+            flags = self.tick.flags & ~_LATE  # here a period with no call is already `STALE`
             if reason := self.monitor.command(flags):
                 return flags, reason
             if self._young(self._sensed):  # a slow controller ages it too

@@ -1,7 +1,7 @@
 """What the reference and compiled ticks have in common."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +41,8 @@ class SafetyFilter(ABC):
     """
 
     name: ClassVar[str]
+    memory: ClassVar[tuple[str, ...]] = ()
+    """The attributes that hold what it remembers of a motion."""
     flags: int = 0
     h: Array
     extended: Array
@@ -88,6 +90,14 @@ class SafetyFilter(ABC):
     @abstractmethod
     def reset(self, u: Array | None = None) -> None:
         """Forget the motion. `u` is the command that the robot last got, if that is known."""
+
+    def snapshot(self) -> Any:
+        """What it remembers of a motion, in a form that can be pickled."""
+        return {name: getattr(self, name) for name in self.memory}
+
+    def restore(self, snapshot: Any) -> None:
+        """Go on from a copy of another's `snapshot`."""
+        vars(self).update(snapshot)
 
     @property
     @abstractmethod

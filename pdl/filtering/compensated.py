@@ -42,6 +42,12 @@ class CompensatedFilter(SafetyFilter):
     def reset(self, u: Array | None = None) -> None:
         self._whole.reset(u)
 
+    def snapshot(self) -> Any:
+        return self._whole.snapshot()
+
+    def restore(self, snapshot: Any) -> None:
+        self._whole.restore(snapshot)
+
     @property
     def unexplained(self) -> Array:
         return self._whole.unexplained

@@ -7,7 +7,7 @@ class Flag(IntFlag):
     """Bits of a log's `flags` column. The compiled tick reads each as `PDL_<NAME>`."""
 
     ACTIVE = 1
-    """The nominal input broke a constraint."""
+    """The nominal input was changed."""
     SATURATED = 2
     """An input is at its limit."""
     INFEASIBLE = 4
@@ -17,10 +17,10 @@ class Flag(IntFlag):
     NON_FINITE = 16
     """A NaN or an infinity appeared; the input is zero."""
     STALE = 32
-    """No new sensor data came; the previous input was held."""
+    """No new sensor data came, or it cannot be believed."""
     LATE = 64
-    """The tick ended after its deadline."""
+    """The tick ended after its deadline, or a period passed with no call of the filter."""
     STOP = 128
-    """The runner commanded the safe stop instead of an input."""
+    """The safe stop was commanded instead of an input."""
     DRIFT = 256
-    """The robot has differed from its model for a while, as after a change of load."""
+    """The robot has differed from its model for a while, as when loaded or blocked."""

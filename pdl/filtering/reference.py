@@ -61,6 +61,7 @@ class ReferenceFilter(SafetyFilter):
     """Works with any barrier and any estimator."""
 
     name = "reference"
+    memory = ("_motion", "h")
 
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)

@@ -1,6 +1,6 @@
 """Choose between the compiled and the reference tick."""
 
-import logging
+import warnings
 
 from pdl.exceptions import InputError, NotCompilable
 from pdl.filtering.base import SafetyFilter
@@ -8,8 +8,7 @@ from pdl.filtering.compensated import CompensatedFilter
 from pdl.filtering.compiled import CompiledFilter
 from pdl.filtering.design import Design
 from pdl.filtering.servo.compiled import CompiledGovernor
-
-_log = logging.getLogger(__name__)
+from pdl.filtering.supervised import SupervisedFilter
 
 
 def _build(controller: Design, tick: str) -> SafetyFilter:
@@ -20,7 +19,11 @@ def _build(controller: Design, tick: str) -> SafetyFilter:
         except NotCompilable as reason:
             if tick == "compiled":
                 raise InputError(f"runner.tick: {reason}. Fix that, or choose auto.") from None
-            _log.debug("using the reference tick: %s", reason)
+            warnings.warn(
+                f"using the reference tick, which is tens of times slower: {reason}",
+                RuntimeWarning,
+                stacklevel=1,
+            )
     # These bring OSQP and SciPy, which take longer to import than a compiled tick to load.
     from pdl.filtering.reference import ReferenceFilter
     from pdl.filtering.servo.reference import ReferenceGovernor
@@ -28,7 +31,9 @@ def _build(controller: Design, tick: str) -> SafetyFilter:
     return ReferenceFilter(controller) if by_torque else ReferenceGovernor(controller)
 
 
-def build_filter(controller: Design, tick: str = "auto") -> SafetyFilter:
+def build_filter(controller: Design, tick: str = "auto") -> SupervisedFilter:
     """`tick` is `compiled`, `reference`, or `auto`: compiled wherever that is possible."""
     built = _build(controller, tick)
-    return CompensatedFilter(built) if controller.system.compensates_gravity else built
+    if controller.system.compensates_gravity:
+        built = CompensatedFilter(built)
+    return SupervisedFilter(built, controller, build_filter)

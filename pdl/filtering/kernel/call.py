@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.filtering.base import SafetyFilter
-from pdl.filtering.kernel.layout import Layout
+from pdl.filtering.kernel.layout import Layout, Records
 from pdl.filtering.toolchain import compile_library
 
 _FUNCTIONS = (
@@ -38,6 +38,13 @@ def _fast_call(library: ctypes.CDLL, address: int) -> FastCall:
     return signature(("PyCFunction_NewEx", ctypes.pythonapi))(method, address, None)
 
 
+def _but_pointers(array: Records) -> list[Records]:
+    """Views of all the numbers in some structs. Pointers mean nothing to another filter."""
+    if array.dtype.names is None:
+        return [] if array.dtype == np.uintp else [array]
+    return [part for name in array.dtype.names for part in _but_pointers(array[name])]
+
+
 class KernelFilter(SafetyFilter):
     """Its tick is `pdl_tick`, on a `pdl_tick_state` with `in`, `nominal`, `t` and `u`."""
 
@@ -54,6 +61,16 @@ class KernelFilter(SafetyFilter):
         """Set a pointer of the state, and keep its array alive."""
         self._pointed_to.append(array)
         self.state[field] = array.ctypes.data
+
+    def _numbers(self) -> list[Records]:
+        return [part for array in (self.state, *self._pointed_to) for part in _but_pointers(array)]
+
+    def snapshot(self) -> list[Records]:
+        return [part.copy() for part in self._numbers()]
+
+    def restore(self, snapshot: list[Records]) -> None:
+        for part, values in zip(self._numbers(), snapshot, strict=True):
+            part[...] = values
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         if (flags := self._call(x, u_nominal, context, t)) < 0:

@@ -1,0 +1,186 @@
+"""What every kind of filter needs from one call to the next: continuous states and timely calls."""
+
+import math
+import statistics
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pdl.arrays import Array
+from pdl.filtering.base import Predictions, SafetyFilter
+from pdl.filtering.continuity import Continuity
+from pdl.filtering.design import Design
+from pdl.filtering.flags import Flag
+from pdl.filtering.pacing import Pacing
+
+_LATE = int(Flag.LATE)
+_SENSOR_FAULT = int(Flag.ACTIVE | Flag.STALE | Flag.STOP)
+_EXPLAINED = int(Flag.LATE | Flag.STOP)
+_HOLD_GAIN, _HOLD_GAIN_PER_RATE = 10.0, 0.1
+"""1/s at which a torque robot is brought to rest after a sensor fault, and that × the period."""
+_TIMED_CALLS = 25
+"""A filter's first calls with a time, whose median shows whether it fits the period."""
+_PAST = 1e-3
+"""In a barrier's own unit: a motion that begins further past it is warned of."""
+_CALLER = 4
+"""The frame that called `Controller.filter`, as seen from a method that `checked` calls."""
+
+Builder = Callable[[Design, str], "SupervisedFilter"]
+
+
+def _restored(
+    build: Builder, design: Design, name: str, own: Any, inner: Any
+) -> "SupervisedFilter":
+    tick = build(design, "reference" if name == "reference" else "auto")
+    if tick.name == name:  # or else the motion begins again, from where the robot is
+        tick.restore(own)
+        tick._filter.restore(inner)
+    return tick
+
+
+class SupervisedFilter(SafetyFilter):
+    """Unwraps angles, stops the robot if a sensor jumps, and flags missed periods.
+
+    `checked`, which serves a user's own loop, also warns of what a flag alone would not explain.
+    """
+
+    memory = ("flags", "_continuity", "_pacing", "_t", "_sent", "_rest", "_begins")
+
+    def __init__(self, inner: SafetyFilter, design: Design, build: Builder) -> None:
+        self._filter, self._design, self._build = inner, design, build
+        self.system, self.shapes = inner.system, inner.shapes
+        self._period = 1 / design.document["filter"]["rate"]
+        self._continuity = Continuity(self.system, self._period)
+        self._relabels = self.system.phase(self.system.home[None]) is not None
+        """Whether the state jumps by design, as when legs swap at each step."""
+        self._wraps = self.system.command == "position" and bool(self.system.continuous.any())
+        self._durations: list[float] = []
+        self._said: set[str] = set()
+        self._forget()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._filter, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        motion = self.snapshot(), self._filter.snapshot()
+        return _restored, (self._build, self._design, self.name, *motion)
+
+    def _forget(self, u: Array | None = None) -> None:
+        self._continuity.reset(u)
+        self._pacing, self._t, self._begins = Pacing(self._period), -math.inf, True
+        self._sent: Array | None = None
+        self._rest: Array | None = None
+        """Where a torque robot is held after a sensor fault."""
+
+    def reset(self, u: Array | None = None) -> None:
+        self._forget(u)
+        self._filter.reset(u)
+
+    def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
+        if t is None or not math.isfinite(t) or self._relabels:
+            if self._wraps:
+                u_nominal = self._continuity.alone(np.asarray(x), np.asarray(u_nominal))
+            u = self._filter(x, u_nominal, context, t)
+            self.flags = self._filter.flags
+            return u
+        if (t := float(t)) < self._t:
+            self._forget()
+        elapsed, self._t, continuity = t - self._t, t, self._continuity
+        late = elapsed < math.inf and self._pacing.is_late(elapsed)
+        x = continuity.state(np.asarray(x, dtype=float), elapsed, self._sent)
+        if continuity.fault:
+            return self._stop(x, context, t)
+        if self._wraps:
+            u_nominal = continuity.target(x, np.asarray(u_nominal, dtype=float))
+        u = self._filter(x, u_nominal, context, t)
+        self._sent, self.flags = u.copy(), self._filter.flags | _LATE * late
+        return u
+
+    def _stop(self, x: Array, context: Array, t: float) -> Array:
+        """x is the state as if the sensor had not jumped."""
+        system, (q, dq) = self.system, x.reshape(2, -1)
+        if system.command != "torque":
+            self._filter.predict(x, context)
+            self.flags = _SENSOR_FAULT
+            holds = system.command == "position" and self._sent is not None
+            return np.array(self._sent) if holds else np.zeros(len(q))
+        if self._rest is None:
+            self._rest = q.copy()
+        model, gain = system.model, min(_HOLD_GAIN, _HOLD_GAIN_PER_RATE / self._period)
+        whole = model.gravity(q) - model.mass_matrix(q) @ (
+            gain**2 * (q - self._rest) + 2 * gain * dq
+        )
+        u = self._filter(x, whole @ model.input_matrix - system.compensation(q), context, t)
+        self.flags = self._filter.flags | _SENSOR_FAULT
+        return u
+
+    def checked(
+        self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
+    ) -> Array:
+        if t is None and not self._wraps:
+            u = self._filter.checked(x, u_nominal, context, t)
+            self.flags = self._filter.flags
+            return u
+        if t is None:
+            return super().checked(x, u_nominal, context, t)
+        began = time.perf_counter()
+        u = super().checked(x, u_nominal, context, t)
+        if len(self._durations) < _TIMED_CALLS:
+            self._time(time.perf_counter() - began)
+        if self._begins or self.flags & _EXPLAINED:
+            self._explain()
+        return u
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warnings.warn(f"filter: {message}", RuntimeWarning, _CALLER + 1)
+
+    def _time(self, seconds: float) -> None:
+        self._durations.append(seconds)
+        usual = statistics.median(self._durations)
+        if len(self._durations) == _TIMED_CALLS and usual > self._period:
+            faster = "install a C compiler, " if self.name == "reference" else ""
+            self._warn_once(
+                "slow",
+                f"a call takes {1000 * usual:.3g} ms, and a period of filter.rate is "
+                f"{1000 * self._period:.3g} ms. For a real robot, {faster}guard fewer links or "
+                "lower filter.rate.",
+            )
+
+    def _explain(self) -> None:
+        if self._continuity.fault:
+            warnings.warn(
+                f"filter: {self._continuity.fault}, which is a sensor's fault. The robot is held "
+                "until you call reset().",
+                RuntimeWarning,
+                _CALLER,
+            )
+        if self._pacing.habitually_late:
+            self._warn_once(
+                "late",
+                f"periods are missed, as calls come less often than filter.rate, "
+                f"{1 / self._period:g} Hz. Set that to the rate of your loop.",
+            )
+        if self._begins and (h := self.h).min() < -_PAST:
+            name = self.system.barrier_rows[int(h.argmin())].name
+            self._warn_once("past", f"the motion begins past {name}, at h = {h.min():.3g}.")
+        self._begins = False
+
+    @property
+    def unexplained(self) -> Array:
+        return self._filter.unexplained
+
+    @property
+    def novelty(self) -> float:
+        return self._filter.novelty
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._filter.predict(x, context)
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        return self._filter.predict_many(states, contexts)
