@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flows.report.attachments import attach
 from flows.report.figures import Margins, panels, save
 from flows.report.views import BLUE, GREY, ORANGE
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices
 from pdl.data.headers import NO_UNIT
 from pdl.evaluation.wording import display_unit
 from pdl.systems.base import BarrierRow
@@ -33,7 +33,7 @@ class Course(NamedTuple):
     filtered: Array
 
 
-def _by_unit(rows: Sequence[BarrierRow]) -> dict[str, Array]:
+def _by_unit(rows: Sequence[BarrierRow]) -> dict[str, Indices]:
     units = np.array([row.unit or NO_UNIT for row in rows])
     return {unit: np.flatnonzero(units == unit) for unit in dict.fromkeys(units.tolist())}
 
