@@ -10,7 +10,7 @@ from pdl.arrays import Array, Indices
 from pdl.exceptions import InputError
 from pdl.systems.base import System
 
-_ROUNDING = 1e-3
+ROUNDING = 1e-3
 """Share of an input's range by which a URDF and an action space may disagree."""
 
 
@@ -38,7 +38,7 @@ class ActionMap(NamedTuple):
         low, high = system.input_range
         if system.compensates_gravity:  # its range allows for a gravity torque that is seldom there
             low, high = -system.torque_limit, system.torque_limit
-        slack = _ROUNDING * (most - least)
+        slack = ROUNDING * (most - least)
         for i in np.flatnonzero((low < least - slack) | (high > most + slack)):
             raise InputError(
                 f"FilterAction: the controller may give `{system.model.actuated[i]}` a "

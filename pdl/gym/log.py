@@ -4,6 +4,7 @@ import csv
 import time
 import uuid
 from pathlib import Path
+from typing import Any
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
@@ -11,6 +12,11 @@ from pdl.systems.base import System
 
 _KEPT_ROWS = 1000
 """The most that a killed process can lose, and that a long episode keeps in memory."""
+
+
+def _new_name() -> str:
+    """Unique, since the environments of a vector share a folder."""
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}.csv"
 
 
 class Log:
@@ -23,13 +29,15 @@ class Log:
             raise InputError(
                 f"FilterAction: log: {folder}: {error.strerror}. Name a folder."
             ) from None
-        # Unique, since the environments of a vector share a folder.
-        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}.csv"
-        self.path = folder.resolve() / name
+        self.path = folder.resolve() / _new_name()
         values = [*system.state_columns, *system.columns("u"), *system.context_names]
         self._header = ["t", "episode", *values, "flags"]
         self._period, self._count = period, 0
         self._rows: list[list[float]] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy writes its own steps, to a file of its own."""
+        vars(self).update(state, path=state["path"].with_name(_new_name()), _rows=[], _count=0)
 
     def add(self, episode: int, x: Array, u: Array, context: Array, flags: int) -> None:
         """A state, and the input that was held from it to the next."""

@@ -8,12 +8,21 @@ from gymnasium.spaces import Box
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.gym.actions import ActionMap
+from pdl.gym.actions import ROUNDING, ActionMap
 from pdl.settings.schema import nearest
 from pdl.systems.base import System
 
 _BY_HAND = "Give `scale` and `offset`."
 _SINGLE_PRECISION = 1e-5
+_AT_MOST_A_LAG = [
+    int(kind)
+    for kind in (
+        mujoco.mjtDyn.mjDYN_NONE,
+        mujoco.mjtDyn.mjDYN_FILTER,
+        mujoco.mjtDyn.mjDYN_FILTEREXACT,
+    )
+]
+_ALL = mujoco.mjtState.mjSTATE_INTEGRATION
 
 
 def _joint(model: mujoco.MjModel, name: str) -> Any:
@@ -34,16 +43,69 @@ def _actuator(model: mujoco.MjModel, name: str) -> int:
     return int(found[0])
 
 
-def _meaning(actuator: Any) -> tuple[str, float]:
+def _meaning(model: mujoco.MjModel, index: int) -> tuple[str, float]:
     """What an actuator's control is, and how much of that at the joint a control of 1 asks for."""
+    actuator = model.actuator(index)
     gain, gear = actuator.gainprm[0], actuator.gear[0]
     affine = actuator.biastype[0] == mujoco.mjtBias.mjBIAS_AFFINE
-    stiffness, damping = -actuator.biasprm[1:3] * affine
+    preload, stiffness, damping = -actuator.biasprm[:3] * affine
+    integrates = actuator.dyntype[0] == mujoco.mjtDyn.mjDYN_INTEGRATOR
+    is_plain = (
+        actuator.gaintype[0] == mujoco.mjtGain.mjGAIN_FIXED
+        and (affine or actuator.biastype[0] == mujoco.mjtBias.mjBIAS_NONE)
+        and (actuator.dyntype[0] in _AT_MOST_A_LAG or (integrates and stiffness > 0))
+        and model.actuator_plugin[index] < 0
+        and not preload
+        and min(stiffness, damping) >= 0
+    )
+    if not is_plain:
+        raise InputError(
+            f"FilterAction: the actuator on `{model.joint(actuator.trnid[0]).name}` takes no plain "
+            "torque, position or velocity. Use a <motor>, <position>, <velocity> or <intvelocity>."
+        )
     if stiffness:
-        return "position", gain / (stiffness * gear)
+        return "velocity" if integrates else "position", gain / (stiffness * gear)
     if damping:
         return "velocity", gain / (damping * gear)
     return "torque", gain * gear
+
+
+def _check_strength(model: mujoco.MjModel, index: int, limit: float) -> None:
+    """Refuse a motor whose force MuJoCo clamps below the torque that the filter brakes with."""
+    joint, most = model.actuator_trnid[index, 0], np.inf
+    if model.actuator_forcelimited[index]:
+        most = np.abs(model.actuator_forcerange[index] * model.actuator_gear[index, 0]).min()
+    if model.jnt_actfrclimited[joint]:
+        most = min(most, np.abs(model.jnt_actfrcrange[joint]).min())
+    if most < limit * (1 - ROUNDING):
+        raise InputError(
+            f"FilterAction: the environment gives `{model.joint(joint).name}` at most {most:g}, "
+            f"and the controller counts on {limit:g}. Lower robot.torque_limit."
+        )
+
+
+class Clock:
+    """Reads the simulator's time.
+
+    A copy of one also carries the simulator's state. Gymnasium makes a copy of a MuJoCo
+    environment anew, which would leave a copied filter in the middle of another motion.
+    """
+
+    def __init__(self, simulator: Any) -> None:
+        self._simulator = simulator
+
+    def __call__(self) -> float:
+        return float(self._simulator.data.time)
+
+    def __getstate__(self) -> tuple[Any, Array]:
+        model, data = self._simulator.model, self._simulator.data
+        mujoco.mj_getState(model, data, state := np.empty(mujoco.mj_stateSize(model, _ALL)), _ALL)
+        return self._simulator, state
+
+    def __setstate__(self, saved: tuple[Any, Array]) -> None:
+        self._simulator, state = saved
+        mujoco.mj_setState(self._simulator.model, self._simulator.data, state, _ALL)
+        mujoco.mj_forward(self._simulator.model, self._simulator.data)
 
 
 class Joints:
@@ -71,13 +133,16 @@ class Motors:
                 f"{model.nu} actuators. {_BY_HAND}"
             )
         entries = np.array([_actuator(model, name) for name in system.model.actuated])
-        meanings = [_meaning(model.actuator(index)) for index in entries]
+        meanings = [_meaning(model, index) for index in entries]
         for name, (command, _) in zip(system.model.actuated, meanings, strict=True):
             if command != system.command:
                 raise InputError(
                     f"FilterAction: the environment's `{name}` takes a {command}, and the "
                     f"controller gives a {system.command}. Set robot.command to {command}."
                 )
+        if system.command == "torque":
+            for index, limit in zip(entries, system.torque_limit, strict=True):
+                _check_strength(model, index, limit)
         self._per_control = np.array([amount for _, amount in meanings])
         first, last = model.actuator_ctrlrange[entries].T * self._per_control
         if (first == last).any():
