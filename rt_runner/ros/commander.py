@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import json
+import math
 import os
 import secrets
 import select
@@ -93,7 +94,8 @@ class Commander:
             sim_time=link.sim_time,
         )
         self._last: Handover | None = None
-        self._stopped = False
+        self._stopped = self._stalled = False
+        self._patience, self._told = keeper.patience(link.options, controller), math.inf
         self._keeper = _Process(self._orders)
         try:
             while not self._keeper.ready(0.01):
@@ -103,8 +105,11 @@ class Commander:
             raise
 
     def overtaken(self) -> bool:
-        """Whether the keeper has held the robot since this was last asked."""
-        return bool(self._keeper.answer(0))
+        """Whether the keeper has held the robot, or was due to, since this was last asked."""
+        stalled, self._stalled = self._stalled, False
+        if overtaken := bool(self._keeper.answer(0)) or stalled:
+            self._told = math.inf
+        return overtaken
 
     def send(self, u: Array | None, handover: Handover) -> None:
         """Publish u, if there is one, and tell the keeper how to go on from there.
@@ -113,10 +118,13 @@ class Commander:
         """
         if self._stopped or (u is None and self._last is None):
             return
+        told, self._told = self._told, time.monotonic()
         if not self._keeper.tell(keeper.MOVING, handover):
             raise PdlError("the keeper process has died or frozen, so the robot was stopped")
         self._last = handover
-        if u is not None:
+        # A command from before a stall must not follow the keeper's stop.
+        self._stalled = time.monotonic() - min(told, self._told) >= self._patience
+        if u is not None and not self._stalled:
             self._link.publish(u, self._orders["title"])
 
     def stop(self) -> None:

@@ -54,6 +54,11 @@ class Orders(TypedDict):
     sim_time: bool
 
 
+def patience(options: RosOptions, controller: Controller) -> float:
+    """Seconds of its owner's silence after which a keeper holds the robot."""
+    return max(options.watchdog, quiet_after(1 / controller.document["filter"]["rate"]))
+
+
 class Holding:
     """One stop: publishes a hold at each state, or at each period while there is none."""
 
@@ -113,8 +118,7 @@ class Keeper:
         self._link = link = Link("keeper", system, self._options, arguments=arguments)
         self._commands = link.graph.inbox(Float64MultiArray, link.topic)
         self._owners_title, self._answers = orders["title"], answers
-        period = 1 / controller.document["filter"]["rate"]
-        self._patience = max(self._options.watchdog, quiet_after(period))
+        self._patience = patience(self._options, controller)
         self._record, self._due = np.zeros(3 + 3 * system.model.nq), math.inf
         self._recorded = 0.0
         self._holding: Holding | None = None
