@@ -25,6 +25,7 @@ def turret_settings(command, changes=None):
     own = {
         "system": "arm",
         "robot": {"urdf": str(FOLDER / "turret.urdf"), "actuated": ["spin", "lift"]},
+        "robot.locked": {"tilt": 0.0},
         "robot.command": command,
         "filter": {"rate": RATES[command]},
         "barriers": [FAR_WALL, {"kind": "joint_speeds"}],

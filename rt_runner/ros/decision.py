@@ -89,13 +89,12 @@ class Decider:
         self.gravity.sent(decision.u)
         if decision.u is not None:
             self._sent = decision.u.copy()
-            self._x = self._x if now.x is None else now.x
+        if now.x is not None and (self._x is not None or decision.u is not None):
+            self._x = now.x
         return decision
 
     def _observe(self, x: Array, now: Situation) -> None:
         self.gravity.observe(x, now.t)
-        if self._x is not None:
-            self._x = x
         if self._following and self._following.observe(x, now.t, bool(now.active)):
             self._hold, self._filtering = None, False
 
@@ -149,6 +148,7 @@ class Decider:
         """Hold the robot without the filter."""
         if self._filtering:  # the filter may have moved the robot from where that hold has it
             self._hold, self._filtering = None, False
+        # The hold begins from the state before, as the present one may be why the robot stops.
         u = None if self._x is None else self._resting_command(self._x, now)
         if u is not None and self._following:
             u = self._following.admit_stop(u)

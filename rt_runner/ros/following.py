@@ -41,10 +41,16 @@ _MOST_SAG, _SAME_SAG = 0.3, 0.25
 """A gap of up to so many rad or m is sag, if it comes back to within this share of itself."""
 _SPEED_PROBE_MOTION = 0.003
 """rad or m that count as motion under velocity commands."""
+_SPEED_NOISE = 0.1
+"""rad/s or m/s that a joint may have without a command."""
 _LEAST_GAIN, _MOST_GAIN = 0.25, 2.0
 """The range of a following joint's speed ÷ its commanded speed."""
 _LEAST_SETTLED_GAIN = 0.6
 """The least, once that speed has been commanded for `_PATIENCE`."""
+
+
+def _lagged(value: Array, goal: Array, elapsed: float, time_constant: float) -> Array:
+    return goal + (value - goal) * math.exp(-elapsed / time_constant)
 
 
 class _Mode(Enum):
@@ -71,7 +77,7 @@ class Following(ABC):
 
     def __init__(self, controller: Controller, deadband: float) -> None:
         self._period = 1 / controller.document["filter"]["rate"]
-        self._deadband, self._strict = deadband, True
+        self._deadband, self._episode = deadband, False
         self._patience = self._standing_patience = _PATIENCE + 2 * self._period
         zeros: Array = np.zeros(controller.system.model.nq)
         self.start = zeros
@@ -102,12 +108,13 @@ class Following(ABC):
         """The last command, unless the robot has left it behind."""
         return None if self._mode is _Mode.WAITING or self._carried else self._sent
 
-    def take_over(self, x: Array, t: float, sent: Array, strict: bool = True) -> None:
+    def take_over(self, x: Array, t: float, sent: Array, episode: bool = False) -> None:
         """Begin with a robot that has followed so far, and whose last command was `sent`.
 
-        Unless `strict`, the states may pause, and a joint may stand up to `SAG` from a target.
+        In an `episode`, which ends if the robot is lost, the states may pause and a joint may stand
+        up to `SAG` from a target. But one blocked joint counts, as the reference would run on.
         """
-        self._t, self._strict = -math.inf, strict
+        self._t, self._episode = -math.inf, episode
         self._sense(x, t)
         self.start = self._sent = sent.copy()
         self._clipped = False
@@ -169,13 +176,12 @@ class Following(ABC):
         if self._t == -math.inf:
             self._stillness = Stillness(q)
             self._stillness.seconds = _STILL_SECONDS * (np.abs(dq).max() < REST_SPEED)
-        elif elapsed > self._patience and self._strict:
+        elif elapsed > self._patience and not self._episode:
             self._mode = _Mode.WAITING
         if elapsed > self._patience:
             self._speed, elapsed = dq.copy(), 0.0
         elif elapsed > 0:
-            share = 1 - math.exp(-elapsed / _SPEED_SECONDS)
-            self._speed = self._speed + share * ((q - self._q) / elapsed - self._speed)
+            self._speed = _lagged(self._speed, (q - self._q) / elapsed, elapsed, _SPEED_SECONDS)
         self._t, self._q = t, q.copy()
         self._stillness.add(q, elapsed, self._motion())
         if (np.abs(self._asked) > self._motion()).any():
@@ -199,13 +205,13 @@ class Following(ABC):
         signs = self._judge(self._sent, elapsed)
         moving = np.abs(self._speed) > REST_SPEED
         # One blocked joint among others that follow is left to the filter.
-        excused = signs.answering.any() and not (signs.astray & moving).any()
+        excused = not self._episode and signs.answering.any() and not (signs.astray & moving).any()
         self._astray = bool(signs.astray.any()) and not excused
         self._carried = self._astray and (self._carried or bool(signs.carried.any()))
         if self._astray:
             self._astray_for += elapsed
-        elif signs.answering.any() or self._stillness.seconds > self._patience > self._astray_for:
-            self._astray_for = 0.0
+        elif signs.answering.any() or self._stillness.seconds > self._patience:
+            self._astray_for = max(self._astray_for - elapsed, 0.0)
         standing = self._astray and self._unanswered_for > self._standing_patience
         if standing or self._astray_for > self._patience:
             self._doubted = True
@@ -218,7 +224,7 @@ class Following(ABC):
         if ((np.abs(self._asked) > least) & (np.sign(self._asked) * moved > least)).any():
             seen = max(2 * self._unanswered_for, _LEAST_PATIENCE) + 2 * self._period
             self._standing_patience = min(seen, self._patience)
-            if self._doubted and not self._active:
+            if self._doubted:
                 self._mode, self._stillness = _Mode.CONFIRMING, Stillness(self._q)
             else:
                 self._trust()
@@ -276,6 +282,8 @@ class PositionFollowing(Following):
         """The gap at the last return to the robot."""
         self._silent = False
         """Whether the robot has left the command in force, and nothing has been sent since."""
+        self._speed_limit, self._leapt = system.speed_limit, False
+        """Whether a state has jumped since the robot was last trusted, so that it may be false."""
 
     @property
     def in_force(self) -> Array | None:
@@ -285,6 +293,16 @@ class PositionFollowing(Following):
     def _reach(self) -> float | Array:
         """How far a command may lead a standing robot. An active controller takes no step."""
         return SAG if self._active else self._own_reach
+
+    def _sense(self, x: Array, t: float) -> float:
+        before, elapsed = self._q, super()._sense(x, t)
+        possible = SAG + _MOST_GAIN * self._speed_limit * elapsed
+        self._leapt |= elapsed > 0 and bool((np.abs(self._q - before) > possible).any())
+        return elapsed
+
+    def _trust(self) -> None:
+        super()._trust()
+        self._leapt, self._withdrawn = False, np.zeros_like(self._q)
 
     def _motion(self) -> Array:
         return self._least_motion + self._deadband / 2
@@ -298,8 +316,8 @@ class PositionFollowing(Following):
         closing = np.sign(gap) * self._speed
         standing = self._reach + 2 * self._sag
         astray = np.abs(gap) > standing + _SLOWEST_LAG * np.maximum(closing, 0)
-        if not self._strict and not (np.abs(self._asked) > standing).any():
-            astray &= np.abs(gap) > SAG
+        if self._episode and not (np.abs(self._asked) > standing).any():
+            astray &= (np.abs(gap) > SAG) | (closing < -REST_SPEED)
         return _Signs(astray, ~astray & (closing > REST_SPEED), astray & (closing < -REST_SPEED))
 
     def _return_to_robot(self) -> None:
@@ -313,7 +331,8 @@ class PositionFollowing(Following):
             self._learn_sag(gap)
             kept = np.abs(gap) <= _KEPT_SHARE * self._own_reach + self._sag
             self.start = np.where(kept, self._sent, q + np.sign(gap) * self._sag)
-            self._withdrawn, self._silent = gap, not (kept.all() or self._active)
+            self._withdrawn = gap
+            self._silent = not kept.all() and (self._leapt or not self._active)
         self._origin = q
 
     def _learn_sag(self, gap: Array) -> None:
@@ -324,7 +343,7 @@ class PositionFollowing(Following):
             self._sag = np.where(sagging, np.abs(gap), self._sag)
 
     def _probe_range(self) -> tuple[Array, Array]:
-        most = _PROBE_SHARE * self._reach + self._sag
+        most = _PROBE_SHARE * self._reach + self._sag + self._deadband / 2
         return self._origin - most, self._origin + most
 
     def _needless(self, u: Array) -> bool:
@@ -356,12 +375,15 @@ class VelocityFollowing(Following):
         super().__init__(controller, deadband)
         self._step = self._period * np.array(controller.document["filter"]["acceleration"])
         response = Response.stored(controller.arrays, len(self._step))
-        slack = deadband + response.dead_band + np.abs(response.offset)
-        self._reach = np.maximum(self._step, REST_SPEED) + slack
-        self._recent: Array = np.zeros(len(self._step))
-        """The commanded speeds, or what a lagging joint may still have of higher ones."""
-        self._settled = self._earlier = self._recent
-        """The commanded and the measured speeds, each after a lag."""
+        self._slack = deadband + response.dead_band + np.abs(response.offset)
+        self._reach = np.maximum(self._step, REST_SPEED) + self._slack
+        self._remember(self.start)
+
+    def _remember(self, speed: Array) -> None:
+        self._lowest = self._highest = speed
+        """The range of the recent commands, which closes in on the last."""
+        self._earlier = speed
+        """The measured speeds, after a lag."""
 
     def _motion(self) -> float:
         return _SPEED_PROBE_MOTION
@@ -370,39 +392,45 @@ class VelocityFollowing(Following):
         travel = self._period * u
         return np.where(u * self._asked < 0, travel - self._asked, travel)  # a reversal starts anew
 
-    def take_over(self, x: Array, t: float, sent: Array, strict: bool = True) -> None:
-        super().take_over(x, t, sent, strict)
-        self._recent, self._earlier = np.maximum(np.abs(sent), np.abs(self._speed)), self._speed
+    def take_over(self, x: Array, t: float, sent: Array, episode: bool = False) -> None:
+        super().take_over(x, t, sent, episode)
+        self._remember(self._speed)
 
     def _judge(self, sent: Array, elapsed: float) -> _Signs:
-        self._recent = np.maximum(np.abs(sent), self._recent * math.exp(-elapsed / _SLOWEST_LAG))
-        self._settled = sent + (self._settled - sent) * math.exp(-elapsed / _PATIENCE)
-        settled = np.minimum(np.abs(sent), np.sign(sent) * self._settled)
-        least = np.maximum(_LEAST_GAIN * np.abs(sent), _LEAST_SETTLED_GAIN * settled)
-        self._earlier = self._speed + (self._earlier - self._speed) * math.exp(
-            -elapsed / _SPEED_SECONDS
+        speed, way = self._speed, np.sign(sent)
+        self._lowest = np.minimum(sent, _lagged(self._lowest, sent, elapsed, _PATIENCE))
+        self._highest = np.maximum(sent, _lagged(self._highest, sent, elapsed, _PATIENCE))
+        self._earlier = _lagged(self._earlier, speed, elapsed, _SPEED_SECONDS)
+        lasting = np.minimum(way * self._lowest, way * self._highest)
+        least = np.maximum(_LEAST_GAIN * np.abs(sent), _LEAST_SETTLED_GAIN * lasting)
+        gaining = way * (speed - self._earlier) / _SPEED_SECONDS
+        keeping_up = (way * speed > least) | (_SLOWEST_LAG * gaining > np.abs(sent - speed))
+        explained = np.clip(
+            speed,
+            _MOST_GAIN * np.minimum(self._lowest, 0),
+            _MOST_GAIN * np.maximum(self._highest, 0),
         )
-        gaining = np.sign(sent) * (self._speed - self._earlier) / _SPEED_SECONDS
-        catching_up = _SLOWEST_LAG * gaining > np.abs(sent - self._speed)
-        keeping_up = catching_up | (np.sign(sent) * self._speed > least)
-        carried = np.abs(self._speed) > self._reach + _MOST_GAIN * self._recent
+        carried = np.abs(speed - explained) > _SPEED_NOISE + self._slack
         astray = carried | ((np.abs(sent) > self._reach) & ~keeping_up)
         return _Signs(astray, ~astray & keeping_up & (np.abs(sent) > REST_SPEED), carried)
 
     def _return_to_robot(self) -> None:
-        self.start = self._settled = self._earlier = np.zeros_like(self._q)
-        self._origin = self._q
+        self.start, self._origin = np.zeros_like(self._q), self._q
+        self._remember(self.start)
 
     def _probe_range(self) -> tuple[Array, Array]:
         return -self._reach, self._reach
 
     def admit_stop(self, u: Array) -> Array:
+        if self._sent is not None and self._sent.any():  # it goes on only once it has stopped
+            self._mode, self._stillness = _Mode.WAITING, Stillness(self._q)
         return self._send(u)
 
     def interim(self) -> Array:
-        sent = np.zeros_like(self._q) if self._sent is None else self._sent
-        fastest = max(float(np.max(np.abs(sent) / self._step)), 1.0)
-        return self._send(sent * (1 - 1 / fastest))
+        if self._sent is None or self._mode is _Mode.WAITING:
+            return self._send(np.zeros_like(self._q))
+        periods = max(float(np.max(np.abs(self._sent) / self._step)), 1.0)
+        return self._send(self._sent * (1 - 1 / periods))
 
 
 def following_for(controller: Controller, deadband: float) -> Following | None:

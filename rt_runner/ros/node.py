@@ -11,9 +11,11 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
+from pdl.dynamics.angles import nearest_turn
 from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
+from pdl.filtering.select import build_filter
 from rt_runner.admission import check_hazards
 from rt_runner.output import relayed_output
 from rt_runner.ros.commander import Commander
@@ -24,7 +26,7 @@ from rt_runner.ros.hold import warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Pace
-from rt_runner.timing import check_speed, tick_and_notices
+from rt_runner.timing import check_speed
 
 _log = logging.getLogger(__name__)
 
@@ -115,7 +117,10 @@ class FilterNode:
             return Rest(problem)
         if self._wanted is None or link.since(self._heard) > self._options.input_timeout:
             return Rest(self._silence)
-        return self._wanted
+        if link.system.command != "position":
+            return self._wanted
+        # A driver that wraps its angles turns the short way. The filter sees no wrap.
+        return nearest_turn(self._wanted, link.states.x[: len(self._wanted)], link.states.wraps)
 
     def _step(self) -> None:
         link, decider = self._link, self._decider
@@ -157,9 +162,7 @@ def run_filter(controller: Controller, robot: RosOptions, options: NodeOptions) 
     with contextlib.closing(link.graph):
         if link.graph.resolved(options.input) == link.topic:
             raise InputError("--input: is the forward controller's own topic. Publish on another.")
-        tick, notices = tick_and_notices(controller, "auto")
-        for notice in notices:
-            _log.warning("warning: %s", notice)
+        tick = build_filter(controller)
         notices = check_speed(tick, np.r_[system.home, 0 * system.home], period, robot.simulated)
         node = FilterNode(controller, tick, link, options)
         link.connect()

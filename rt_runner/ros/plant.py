@@ -87,7 +87,7 @@ class RosPlant(Plant):
             if not self._await_state(self._max_age):
                 return
         if following:
-            following.take_over(states.x, states.t, following.start, strict=False)
+            following.take_over(states.x, states.t, following.start, episode=True)
         self._stillness, self._t = Stillness(goal), states.t
 
     def _await_activation(self) -> bool:

@@ -44,8 +44,9 @@ class States:
         self.spacings: deque[float] = deque(maxlen=_REMEMBERED_STATES)
         """Of the latest states' t."""
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_STATES)
-        self._wraps = np.zeros(len(joints), dtype=bool)
-        self._continuous = self._wraps.copy() if continuous is None else continuous
+        self.wraps = np.zeros(len(joints), dtype=bool)
+        """The joints whose angles the driver has been seen to wrap."""
+        self._continuous = self.wraps.copy() if continuous is None else continuous
         self._reported: Array = np.full(len(joints), np.nan)
         """The last finite positions, as the driver gave them."""
         self._unwrapped = self._reported.copy()
@@ -104,16 +105,16 @@ class States:
     def _unwrap(self, q: Array, elapsed: float) -> Array:
         """A joint that has never been seen to wrap is believed: its driver may count turns."""
         if elapsed < _WRAP_SECONDS:
-            self._wraps |= self._continuous & (np.abs(q - self._reported) > np.pi)
+            self.wraps |= self._continuous & (np.abs(q - self._reported) > np.pi)
         known = np.where(np.isnan(self._unwrapped), q, self._unwrapped)
-        self._reported, self._unwrapped = q, nearest_turn(q, known, self._wraps)
+        self._reported, self._unwrapped = q, nearest_turn(q, known, self.wraps)
         return self._unwrapped
 
     def count_turns_as(self, q: Array) -> None:
         """Go on in the turns of another process, which saw the robot at q a moment ago."""
         aligned = nearest_turn(self._unwrapped, q, self._continuous)
         if np.isfinite(aligned).all():
-            self._wraps |= np.abs(aligned - self._reported) > np.pi
+            self.wraps |= np.abs(aligned - self._reported) > np.pi
             self.x = self.x + np.r_[aligned - self._unwrapped, np.zeros(len(q))]
             self._unwrapped = aligned
 

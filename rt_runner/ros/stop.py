@@ -16,6 +16,8 @@ class Stop:
         self._controller, self.handover = controller, handover
         self._hold: Hold | None = None
         self._following = following = following_for(controller, deadband)
+        self._has_no_target = controller.system.command == "position" and handover.u is None
+        """If so, silence is the stop: any new target could only move the robot."""
         if following and handover.u is not None:
             following.take_over(handover.x, t, handover.u)
 
@@ -27,7 +29,7 @@ class Stop:
         if following and x is not None and following.observe(x, t, bool(active)):
             self._hold = None
         seen, u = last.x if x is None else x, None
-        if active is False:
+        if active is False or self._has_no_target:
             self._hold = None
             if following:
                 following.interrupt()
