@@ -1,6 +1,7 @@
 """Many random fault sequences against real runner processes.
 
-The sequences and the rules are those of tests/fault_injection.py. It mostly sleeps.
+The sequences and the rules are those of tests/fault_injection.py or, with --ros, of
+tests/ros_faults.py. It mostly sleeps.
 """
 
 import argparse
@@ -14,8 +15,11 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from fault_injection import Rig, draw_plan
+from ros_faults import SETUPS, RosRig, Setup
 
 RUNNERS = 4
+ROS_TURNS = [setup for setup in SETUPS for _ in range(9 if setup.way == "node" else 1)]
+"""The setup of each seed in turn. An episode starts a process, so the plant gets a tenth."""
 
 
 def play(seeds: range) -> Counter[str]:
@@ -31,16 +35,44 @@ def play(seeds: range) -> Counter[str]:
     return rig.tally + Counter(broken=broken)
 
 
+def play_ros(setup: Setup, seeds: range) -> Counter[str]:
+    tally = Counter[str]()
+    left = [seed for seed in seeds if ROS_TURNS[seed % len(ROS_TURNS)] == setup]
+    while left:
+        with tempfile.TemporaryDirectory() as folder, RosRig(folder, setup) as rig:
+            try:
+                while left:
+                    rig.run(left.pop(0))
+            except AssertionError as error:
+                tally["broken"] += 1
+                print(f"BROKEN {error}", flush=True)
+        tally += rig.tally
+    print(f"{setup}: {tally['broken']} of {tally['sequences']} broke a rule", flush=True)
+    return tally
+
+
+def ros_shares(first: int, count: int) -> list[tuple[Setup, range]]:
+    """A node's sequences are many, so two rigs share them."""
+    whole, middle = range(first, first + count), count // 2
+    parts = {"node": [whole[:middle], whole[middle:]], "plant": [whole]}
+    return [(setup, seeds) for setup in SETUPS for seeds in parts[setup.way]]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sequences", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--ros", action="store_true", help="the ROS node and the ROS plant")
     options = parser.parse_args()
     count, first = options.sequences, options.first_seed
     began = time.monotonic()
-    with ProcessPoolExecutor(RUNNERS) as pool:
-        shares = [range(first + start, first + count, RUNNERS) for start in range(RUNNERS)]
-        tally = sum(pool.map(play, shares), Counter())
+    with ProcessPoolExecutor(2 * len(SETUPS) if options.ros else RUNNERS) as pool:
+        if options.ros:
+            tallies = pool.map(play_ros, *zip(*ros_shares(first, count), strict=True))
+        else:
+            shares = [range(first + start, first + count, RUNNERS) for start in range(RUNNERS)]
+            tallies = pool.map(play, shares)
+        tally = sum(tallies, Counter())
     for name, number in sorted(tally.items()):
         print(f"{number:8} {name}")
     print(

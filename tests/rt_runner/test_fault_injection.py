@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fault_injection import PHASES, Plan, Rig, draw_plan
+from ros_faults import SETUPS, RosRig
+from ros_lab import obstacle
 
 pytestmark = [pytest.mark.slow, pytest.mark.wall_clock]
 RIGS = 3
@@ -26,3 +28,19 @@ def test_no_sequence_of_faults_moves_the_robot_unduly_or_leaves_it_moving(tmp_pa
     with ThreadPoolExecutor(RIGS) as pool:
         tally = sum(pool.map(play, range(RIGS)), Counter())
     assert tally["motions"] >= 10 and tally["torques"] >= 50, tally
+
+
+def test_no_block_or_switch_makes_the_ros_node_or_plant_step_a_command(tmp_path):
+    if reason := obstacle():
+        pytest.skip(reason)
+
+    def play(number):
+        (folder := tmp_path / str(number)).mkdir()
+        with RosRig(folder, setup := SETUPS[number]) as rig:
+            for seed in range(3 if setup.way == "node" else 1):
+                rig.run(10 * number + seed)
+        return rig.tally
+
+    with ThreadPoolExecutor(RIGS) as pool:
+        tally = sum(pool.map(play, [1, 2, 5, 6]), Counter())
+    assert tally["commands"] >= 300 and tally["fault: switch_and_move"], tally

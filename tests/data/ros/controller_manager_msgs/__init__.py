@@ -1,0 +1,1 @@
+"""Stands in for ros2_control's message package, which is not on the package index."""
