@@ -274,12 +274,13 @@ def _warn_of_gaps(controller: Controller, source: str | Path) -> None:
 def make_controller(params_file: str | Path = "params.yaml") -> Controller:
     """The unlearned filter that a params.yaml describes. Its paths open from the working folder.
 
-    It warns of what the barriers leave out.
+    It warns of what the barriers leave out, and of any `Controller.hazards`.
     """
     from pdl.systems.loading import load_params
 
     controller = Controller.from_params(load_params(Path(params_file)))
     _warn_of_gaps(controller, params_file)
+    controller._warn_of_hazards()
     return controller
 
 

@@ -1,7 +1,9 @@
 """A robot that a torque filter cannot be relied on for is told so, and the fix works."""
 
+import json
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from helpers import published, settings
 from hostile import ABOVE, BARRIERS, WEAK, drive, fenced, knowing
 
 from flows.stress.commands import Slam
-from pdl import Controller
+from pdl import Controller, make_controller
 from pdl.filtering.select import build_filter
 from pdl.systems.loading import make_params
 
@@ -43,6 +45,12 @@ def test_the_library_warns_once_before_the_first_command(changes, said):
         for t in (0.0, 0.02):
             controller.filter(STILL, controller.system.model.gravity(STILL[:4]), t=t)
     assert len(caught) == 1
+
+
+def test_it_is_said_as_soon_as_a_controller_is_made():
+    Path("params.yaml").write_text(json.dumps(fenced(HEAVY).model_dump(mode="json")))
+    with pytest.warns(RuntimeWarning, match="shoulder: needs"):
+        make_controller()
 
 
 def test_ordinary_robots_get_no_alarm():
@@ -93,11 +101,11 @@ def test_a_joint_that_is_all_rotor_must_have_been_determined(determined):
 
 
 def test_overrated_friction_does_not_make_a_light_joint_run_away():
-    believed, real = (fenced({"plant.viscous_friction": b}) for b in (6.0, 4.0))
-    tick = build_filter(knowing(believed))
-    slam = Slam(tick.system, np.random.default_rng(0))
-    run = drive(tick, slam, ABOVE, 0.6, model=knowing(real).estimator.model)
-    assert np.abs(run.dq).max() < tick.system.speed_limit.max()
+    slow = {"barriers": [BARRIERS[-1] | {"limit": 1.0}]}
+    believed, real = (knowing(fenced(slow | {"plant.viscous_friction": b})) for b in (6.0, 3.0))
+    slam = Slam(believed.system, np.random.default_rng(0))
+    run = drive(build_filter(believed), slam, ABOVE, 0.3, model=real.estimator.model)
+    assert 0.9 < np.abs(run.dq).max() < 1.0
 
 
 def test_both_ticks_plan_with_that_inertia_and_predict_without_it():

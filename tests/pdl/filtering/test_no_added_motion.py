@@ -65,7 +65,7 @@ def test_it_goes_no_deeper_may_leave_and_gives_nothing_back(gains):
     targets = [deeper, higher, deeper, np.array(ABOVE), deeper]
     run = drive(safety, towards(safety.system, lambda t: targets[int(t / 2)]), start, 9.995)
     pressed, risen, pressed_again, left, returned = np.split(run.h[:, FLOOR], 5)
-    assert pressed.min() > -0.1005 and risen[-1] > -0.045
+    assert np.abs(pressed + 0.1).max() < 0.0005 and risen[-1] > -0.045
     assert pressed_again.min() > risen.max() - 0.0012
     assert left[-1] > 0.15 and returned.min() > -0.0002 and returned[-1] < 0.02
 
@@ -85,14 +85,14 @@ def test_a_robot_that_waits_with_an_unknown_load_is_held_up():
 
 @BOTH_TICKS
 def test_a_margin_that_grows_does_not_push_a_resting_robot(tick):
-    """A knock on the waist makes the observer doubt itself, which widens every margin."""
+    """A glitch in a speed makes the observer doubt itself, which widens every margin."""
     safety = build_filter(Controller.from_params(fenced(SLOWER)), tick)
     start = over_the_floor(safety.system, 0.0015)
     x, gravity = np.append(start, np.zeros(4)), safety.system.model.gravity(start)
     for k in range(60):
-        glitch = 0.1 * (k == 5) * np.array([0, 0, 0, 0, 0, -1, 0, 0])
+        glitch = 0.5 * (k == 5) * np.array([0, 0, 0, 0, 0, -1, 0, 0])
         u = safety(x + glitch, gravity, NONE, k / 200)
-        assert k < 12 or np.abs(u - gravity).max() < 0.3
+        assert k < 8 or np.abs(u - gravity).max() < 0.01
 
 
 @BOTH_TICKS
