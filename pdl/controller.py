@@ -30,12 +30,18 @@ if TYPE_CHECKING:
     from pdl.settings.params import Params
     from pdl.systems.base import System
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SYSTEM_SINCE_3 = {"shapes", "command", "compensates_gravity"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
 """A plain integer, as an operation on a `Flag` takes longer than a compiled tick."""
+
+
+def _needs_version_4(system: Mapping[str, Any]) -> bool:
+    """Whether a reader of version 3 would guard something other than is meant."""
+    clearance = any("clearance" in barrier for barrier in system.get("barriers", ()))
+    return clearance or "locked" in system or "<mimic" in system.get("urdf", "")
 
 
 def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -45,7 +51,7 @@ def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict
     """
     newer = _ARRAYS_SINCE_2 & arrays.keys() or RECORDED_SINCE_2 & document["filter"].keys()
     version = 3 if _SYSTEM_SINCE_3 & document["system"].keys() else 2 if newer else 1
-    return {**document, "format_version": version}
+    return {**document, "format_version": 4 if _needs_version_4(document["system"]) else version}
 
 
 class Controller:
