@@ -143,3 +143,18 @@ def test_a_small_offset_that_lasts_is_drift(offset, drifted):
 
     flags = list(drive(shared_filter("position", RATE, LAG), lambda t: 0.0, shifted, 2))[2]
     assert not flags[:50].any() and bool(flags[-1] & Flag.DRIFT) == drifted
+
+
+def test_after_a_pause_a_blocked_joint_is_started_from_and_not_its_command():
+    controller = shared_filter("position", RATE, LAG)
+    u, _, _ = drive(controller, lambda t: 1.0, lambda t, q, free: q, 2)
+    assert u[-1] == pytest.approx(0.103)
+    assert controller.filter(np.zeros(8), ONE, t=9.0).max() < 0.01
+
+
+@pytest.mark.filterwarnings("error")
+def test_errors_that_outweigh_a_speed_limit_still_leave_some_speed():
+    speeds = {"barriers": [{"kind": "joint_speeds", "limit": 0.4}]}
+    controller = free_filter("position", RATE, LAG, changes=speeds)
+    u, _, _ = drive(controller, lambda t: -0.2, lambda t, q, free: free + 0.1 / (1 + LAG * RATE), 3)
+    assert (u[-1] == -0.2).all()
