@@ -72,6 +72,8 @@ class FilterAction(gymnasium.Wrapper[Any, Array, Any, Array], RecordConstructorA
             controller = load_controller(controller)  # which warns likewise
         elif gaps := controller.left_out:
             warnings.warn(f"FilterAction: {' '.join(gaps)}", RuntimeWarning, 2)
+        if hazards := " ".join(controller.hazards):
+            warnings.warn(f"FilterAction: the filter may fail. {hazards}", RuntimeWarning, 2)
         RecordConstructorArgs.__init__(
             self,
             # Without what it has compiled, so that the environment's spec can be copied.

@@ -284,6 +284,13 @@ def test_what_is_not_guarded_is_said():
     assert "hand" in env.left_out[0]
 
 
+def test_a_robot_that_the_filter_may_fail_to_hold_is_warned_of():
+    params = guarded([{"kind": "joint_limits"}], torque_limit=[9.0] * 4)
+    (env := gymnasium.Env()).action_space = gymnasium.spaces.Box(-9, 9, (4,))
+    with pytest.warns(RuntimeWarning, match="FilterAction: the filter may fail. shoulder: needs"):
+        FilterAction(env, Controller.from_params(params), state=np.copy, scale=1)
+
+
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_goes_on_as_the_original_does(copied):
     env = FilterAction(reacher(), made({"robot.rotor_inertia": 0.5}), log="logs")

@@ -132,6 +132,13 @@ def test_a_controller_that_failed_screening_moves_no_real_robot(lab):
     assert "failed screening, and may not move a robot" in refusal(node)
 
 
+def test_a_real_robot_that_the_filter_may_fail_to_hold_is_refused(lab):
+    shaking = turret("torque", {"filter.alpha": 900.0, "filter.alpha_e": 900.0, "filter.rate": 200})
+    shaking.save("controller")
+    node = lab.start(*pdl_command(False), "ros", "filter", "controller", "--timeout=1")
+    assert "may not move a robot. filter.alpha and filter.alpha_e add up" in refusal(node)
+
+
 def test_it_says_what_is_not_guarded_and_refuses_a_tick_that_is_too_slow(lab, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     monkeypatch.setenv("PDL_CACHE_DIR", str(lab.folder / "cache"))
