@@ -48,6 +48,8 @@ class Verdict(NamedTuple):
     """How many balls passed."""
     jolted: bool = False
     """Whether a speed was passed just after an obstruction's jolt, which fails no trial."""
+    stopped: bool = False
+    """Whether the filter took the motion for a sensor fault, and obeyed no command after it."""
 
     @property
     def touched(self) -> bool:
@@ -134,6 +136,7 @@ class Rig:
             float(np.where(excused, np.minimum(depths, 0), depths).max()),
             recording.broke_off or self._limit_passed(recording.truth, jolted),
             float(np.mean(recording.flags & Flag.INFEASIBLE.value > 0)),
+            stopped=bool((recording.flags & Flag.STOP.value).any()),
             jolted=bool((depths[excused] > 1).any() or (np.abs(speeds) > system.speed_limit).any()),
         )
         return verdict, h

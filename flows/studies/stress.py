@@ -33,6 +33,7 @@ from flows.workspace.differences import differences
 from flows.workspace.records import Table
 from flows.workspace.runs import Episode, Run, new_name
 from pdl.controller import Controller
+from pdl.evaluation.wording import listed
 from pdl.exceptions import PdlError
 from pdl.settings.params import Params
 
@@ -69,6 +70,17 @@ def _cautions(rig: Rig, figures: Tally) -> list[str]:
             "filter.alpha and filter.alpha_e to null"
         )
     return found + difference_lines(differences(rig.controller, rig.params))
+
+
+def _false_alarms(verdicts: list[Verdict], varied: list[Variation]) -> list[str]:
+    """A filter that has stopped holds any barrier, so such a run proves little."""
+    every = [*verdicts, *(run.verdict for run in varied if run.verdict)]
+    if not (numbers := sorted({verdict.number for verdict in every if verdict.stopped})):
+        return []
+    return [
+        "the filter took a simulated motion for a sensor fault, and stopped the robot, in these "
+        f"trials or their variations: {listed(list(map(str, numbers)))}"
+    ]
 
 
 def _command_table(title: str, verdicts: list[Verdict]) -> Table:
@@ -138,7 +150,9 @@ def stress(
     if (pictures / _STILL).exists():
         attach(pictures, "still", {_STILL: "The worst moment of the worst trial."})
     ranges = params.stress.model_dump(exclude={"gate"})
-    cautions = _cautions(rig, figures) + variation_cautions(besides)
+    cautions = (
+        _cautions(rig, figures) + variation_cautions(besides) + _false_alarms(verdicts, varied)
+    )
     tables = [
         _command_table(". ".join([headline(figures), *variation_headline(besides)]), verdicts),
         barrier_table(figures),

@@ -1,6 +1,7 @@
 """Blocked joints, missed calls, noisy targets, and straying from harmless commands."""
 
 import json
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -75,6 +76,15 @@ def test_a_jolt_excuses_no_crossing_of_a_position_barrier():
     always = Obstructed(tried.twin.build(attempt.setup), Obstruction(ELBOW, 0, 2, 0.01))
     always.jolts = attempt.recording.t.tolist()
     assert not tried.judge(0, "slam", attempt.recording, always)[0].held
+
+
+def test_a_run_in_which_the_filter_stopped_is_marked():
+    tried = rig("position")
+    plant = tried.twin.build(tried.setup_from(0, START, 0.2))
+    read = plant.read
+    plant.read = lambda: replace(now := read(), q=now.q + 1.0 * (now.t > 0.1))
+    log = simulate(plant, tried.tick, lambda t, x: START, 0.2)
+    assert tried.judge(0, "rest", log, None)[0].stopped and not tried.attempt(0).verdict.stopped
 
 
 def test_the_plant_keeps_its_command_through_missed_calls():
