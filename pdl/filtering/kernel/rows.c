@@ -55,7 +55,7 @@ INLINE double lead(const setting *t, long degree) {
     return PDL_BRAKING ? 1 + degree * t->gain * t->s->lag : 1;
 }
 
-static terms weigh(const setting *t, const pdl_row *row, vec jacobian) {
+INLINE terms weigh(const setting *t, const pdl_row *row, vec jacobian) {
     const vec sensitivity = times(t->d->inverse, jacobian);
     terms w = {sensitivity, dot(jacobian, t->d->drift), row->margin - row->residual};
     w.margin += allowance(row, sensitivity, t->squared_axes);
@@ -108,16 +108,19 @@ INLINE int find_dip(const part *p, double step, double *h, double *seconds, vec 
     return found;
 }
 
+/* A braking velocity part's row. braking.speed_harm explains how the estimate counts. */
 static void hold_speed(const setting *t, const pdl_row *row, const part *p) {
     const double gain = t->gain, at_rest = larger(p->at_rest, 0);
     const double kept = t->s->novelty * row->caution / t->s->alpha + PDL_SPEED_STANDOFF * at_rest;
     const terms w = weigh(t, row, p->jacobian[0]);
     const double free = gain * larger(0, p->h[0] - PDL_FREE_SPEED * at_rest);
-    const double to_brake = PDL_OWN_RELIEF * gain * larger(0, p->h[0] - at_rest);
-    const vec others = where(p->jacobian[0] == 0, t->s->motion.estimate, every(0));
-    const double elsewhere = lead(t, 1) * dot(w.sensitivity, others);
-    const double credit = between(elsewhere, 0, PDL_COUPLED_RELIEF * free) + to_brake;
-    const double bound = -p->drift - gain * p->h[0] - between(w.pushed, 0, credit);
+    double bound = -p->drift - gain * p->h[0];
+    if (w.pushed > 0) {
+        const vec others = where(p->jacobian[0] == 0, t->s->motion.estimate, every(0));
+        const double elsewhere = lead(t, 1) * dot(w.sensitivity, others);
+        const double to_brake = PDL_OWN_RELIEF * gain * larger(0, p->h[0] - at_rest);
+        bound -= smaller(w.pushed, between(elsewhere, 0, PDL_COUPLED_RELIEF * free) + to_brake);
+    }
     const double level = at_rest > 0 ? PDL_MOST_SPEED_KEPT * at_rest : INFINITY;
     require(t, &w, bound, gain, kept, (relief){level, PDL_OWN_RELIEF * free}, 0);
 }

@@ -2,8 +2,8 @@
 
 /* What this tick may ask of a part. */
 typedef struct {
-    double level;    /* the most distance that a row may keep */
-    double excused;  /* of the harm that the unexplained torque does to it */
+    double level;   /* the most distance that a row may keep */
+    double excused; /* of the harm that the unexplained torque does to it */
 } relief;
 
 /* `waits` are the part's two records, of which calls use each in turn. `wanted` is the distance
