@@ -50,6 +50,65 @@ def test_a_far_position_target_is_not_followed_to_its_end():
     assert hold_from(controller, x, POSE + 1).rest(x, 0) == pytest.approx(POSE + 0.1)
 
 
+def test_a_target_may_lead_a_moving_joint_whichever_way_it_moves():
+    x = np.array([0.0, 0.0, -1.0, 1.0])
+    hold = hold_from(turret("position"), x, np.array([-1.0, 1.0]))
+    assert hold.rest(x, 0) == pytest.approx([-0.3, 0.3])
+
+
+def test_a_short_silence_of_the_states_changes_no_target_and_is_forgotten():
+    x, target = np.array([1.0, 1.0, 0.0, 0.0]), np.array([1.05, 0.95])
+    hold = hold_from(turret("position"), x, target)
+    for _ in range(3):
+        assert hold.rest(None, 60.0) == pytest.approx(target)  # a stall is no long silence
+        assert all(hold.rest(None, 0.02) is not None for _ in range(30))
+        assert hold.rest(x, 0.02) == pytest.approx(target)
+
+
+def test_a_torque_hold_starts_again_where_the_states_come_back():
+    robot, hold = holding()
+    hold.rest(None, robot.period)
+    moved = robot.x + np.array([0.03, 0.0, 0.0, 0.0])
+    assert hold.rest(moved, robot.period) == pytest.approx(robot.system.model.gravity(moved[:2]))
+
+
+@pytest.mark.parametrize("kind", ["velocity", "torque"])
+def test_a_slow_move_is_followed_closely(kind):
+    robot, speed = SwitchedRobot(controller := turret(kind), q=[1.0, 0.0]), np.array([0.2, -0.2])
+    hold = hold_from(controller, robot.x, None)
+    while robot.t < 2:
+        robot.receive(hold.follow(robot.x, robot.period, [1.05, 0.0] + robot.t * speed, speed))
+        robot.cycle()
+    assert robot.q == pytest.approx([1.45, -0.4], abs=0.003)
+
+
+def test_the_integral_adds_at_most_half_of_a_motors_limit():
+    controller, x = turret("torque"), np.zeros(4)
+    hold, still = hold_from(controller, x, None), np.zeros(2)
+    for _ in range(400):
+        hold.follow(x, 0.02, np.array([0.1, -0.1]), still)
+    added = hold.follow(x, 0.0, still, still) - controller.system.model.gravity(still)
+    assert added == pytest.approx([20.0, -20.0])
+
+
+def test_a_torque_hold_is_stable_at_a_low_rate():
+    controller = turret("torque", {"filter.rate": 20})
+    robot = SwitchedRobot(controller)
+    robot.dq = np.array([0.5, 0.5])
+    poses, _ = held(robot, hold_from(controller, robot.x, None), 5.0)
+    assert np.abs(poses - HOME).max() < 0.15 and np.abs(robot.dq).max() < 0.02
+
+
+@pytest.mark.parametrize(("before", "after"), [(-4.0, 0.0), (0.0, -4.0)])
+def test_a_step_that_either_speed_explains_is_no_jump(before, after):
+    controller = turret("torque", {"robot.torque_limit": 1000.0})
+    hold = hold_from(controller, first := np.array([0.0, 0.0, before, 0.0]), None)
+    spring = controller.mass_matrix(np.zeros(2))[0, 0] * 50**2 / 4 * 0.1
+    hold.rest(first, 0.0)
+    hold.rest(np.array([-0.1, 0.0, after, 0.0]), 0.02)
+    assert hold.rest(np.array([-0.1, 0.0, 0.0, 0.0]), 0.0)[0] == pytest.approx(spring)
+
+
 def test_a_torque_hold_gives_up_a_pose_that_the_robot_does_not_return_to():
     """Another controller has moved it. The torque must not pull it back when this one resumes."""
     controller, still = Controller.from_params(settings("arm")), np.zeros(4)
