@@ -17,7 +17,11 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from fault_injection import Rig, draw_plan
 from ros_faults import SETUPS, RosRig, Setup
 
+from pdl import PdlError
+
 RUNNERS = 4
+SLOW_STATES, MOST_REFUSALS = "It may be a slow copy", 20
+"""A busy machine can slow the stand-in until it is refused. That sequence is then begun again."""
 ROS_TURNS = [setup for setup in SETUPS for _ in range(9 if setup.way == "node" else 1)]
 """The setup of each seed in turn. An episode starts a process, so the plant gets a tenth."""
 
@@ -39,13 +43,20 @@ def play_ros(setup: Setup, seeds: range) -> Counter[str]:
     tally = Counter[str]()
     left = [seed for seed in seeds if ROS_TURNS[seed % len(ROS_TURNS)] == setup]
     while left:
-        with tempfile.TemporaryDirectory() as folder, RosRig(folder, setup) as rig:
+        with tempfile.TemporaryDirectory() as folder:
+            rig, waiting = RosRig(folder, setup), len(left)
             try:
-                while left:
-                    rig.run(left.pop(0))
-            except AssertionError as error:
-                tally["broken"] += 1
-                print(f"BROKEN {error}", flush=True)
+                with rig:
+                    while left:
+                        rig.run(left[0])
+                        left.pop(0)
+            except (AssertionError, PdlError) as error:
+                if SLOW_STATES in str(error) and tally["refused starts"] < MOST_REFUSALS:
+                    tally["refused starts"] += 1
+                    rig.tally["sequences"] = waiting - len(left)
+                else:
+                    tally["broken"] += 1
+                    print(f"BROKEN seed {left.pop(0)}: {error}", flush=True)
         tally += rig.tally
     print(f"{setup}: {tally['broken']} of {tally['sequences']} broke a rule", flush=True)
     return tally

@@ -147,6 +147,11 @@ class Server:
         """Have the publisher go for a pose, or send these torques. None silences it."""
         self._goal = goal
 
+    def switch(self, active):
+        """The robot's travel counts from here."""
+        self.robot.switch(active)
+        self._poses = [self.robot.q]
+
     def place(self, joint, position):
         """Report another joint there."""
         self._others[joint] = position

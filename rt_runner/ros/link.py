@@ -1,6 +1,5 @@
 """A robot's topics: its states in, and a forward command controller's commands out."""
 
-import statistics
 import time
 from collections.abc import Sequence
 
@@ -21,7 +20,9 @@ _ASKING_SECONDS = 1.0
 _TIMING_SECONDS, _TIMED_SPACINGS = 0.3, 5
 """The states are timed for at least this long, and so many of them."""
 _SLOW_STATES, _SLOW_SIMULATED_STATES = 1.15, 1.5
-"""Periods between states, at the median, beyond which they are refused."""
+"""Periods between states beyond which they are refused."""
+_SPACING_QUANTILE = 0.25
+"""A slow topic is always slow. A busy machine only delays or drops some states."""
 
 
 class Link:
@@ -132,7 +133,7 @@ class Link:
             len(spacings) < _TIMED_SPACINGS and waited < self.options.timeout
         ):
             self.wait(_LOOK_SECONDS)
-        spacing = statistics.median(spacings) if spacings else waited
+        spacing = float(np.quantile(spacings, _SPACING_QUANTILE)) if spacings else waited
         simulated = self.options.simulated or self.sim_time
         if spacing <= period * (_SLOW_SIMULATED_STATES if simulated else _SLOW_STATES):
             return
