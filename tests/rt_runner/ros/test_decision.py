@@ -177,6 +177,18 @@ def test_a_jump_of_the_states_stops_the_robot_until_the_commands_pause(kind):
     assert arrives(bench, HOME)
 
 
+@pytest.mark.parametrize("noticed_after", [0.0, 0.05])
+def test_a_jump_under_another_controller_is_no_fault(noticed_after):
+    bench = moving("torque", 0.2, managed=True)
+    bench.robot.q = bench.robot.q - 1.0
+    bench.run(noticed_after, going_to(GOAL))
+    bench.robot.switch(False)
+    bench.run(0.05, going_to(GOAL))
+    bench.robot.switch(True)
+    bench.run(0.05, going_to(GOAL))
+    assert bench.decisions[-1].doing == "filtering"
+
+
 @pytest.mark.parametrize("managed", [True, False])
 @pytest.mark.parametrize("dies_after", [0.0, 1.0, None])
 def test_no_target_is_sent_to_where_a_broken_sensor_puts_the_robot(managed, dies_after):

@@ -46,6 +46,18 @@ def test_a_wrong_answer_is_found_when_the_brakes_open():
     assert bench.decider.gravity.problem
 
 
+def test_no_torque_from_before_a_stall_is_judged():
+    """Meanwhile the hold process carries the arm, and sends it up."""
+    bench = Bench(turret("torque"))
+    bench.run(0.005, [0.0, 0.0])
+    bench.robot.dq = np.array([0.0, -0.1])
+    bench.robot.q = bench.robot.q - [0.0, 0.01]
+    bench.robot.t += 0.2
+    bench.decider.interrupt()
+    bench.run(0.005, [0.0, 0.0])
+    assert bench.decider.gravity.problem is None
+
+
 def test_a_later_push_is_not_taken_for_a_wrong_answer():
     bench = first_motion(False, False)
     bench.robot.adds_gravity = True

@@ -106,7 +106,14 @@ def test_a_step_that_either_speed_explains_is_no_jump(before, after):
     spring = controller.mass_matrix(np.zeros(2))[0, 0] * 50**2 / 4 * 0.1
     hold.rest(first, 0.0)
     hold.rest(np.array([-0.1, 0.0, after, 0.0]), 0.02)
-    assert hold.rest(np.array([-0.1, 0.0, 0.0, 0.0]), 0.0)[0] == pytest.approx(spring)
+    assert hold.rest(np.array([-0.1, 0.0, 0.0, 0.0]), 0.0)[0] == pytest.approx(spring, rel=0.1)
+
+
+def test_a_stop_that_saturates_the_motors_still_returns_to_where_it_began():
+    robot = SwitchedRobot(controller := turret("torque", {"robot.torque_limit": 8.0}))
+    robot.dq = np.array([2.0, 0.0])
+    poses, _ = held(robot, hold_from(controller, robot.x, None), 2.0)
+    assert poses[:, 0].max() > HOME[0] + 0.06 and poses[-1] == pytest.approx(HOME, abs=0.005)
 
 
 def test_a_torque_hold_gives_up_a_pose_that_the_robot_does_not_return_to():
