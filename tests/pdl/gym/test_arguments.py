@@ -1,6 +1,7 @@
 """The wrapper's arguments, refusals and log, on an environment that costs nothing to make."""
 
-from functools import cache
+import threading
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -154,3 +155,21 @@ def test_a_controllers_folder_may_be_given():
     controller().save("controller")
     env = FilterAction(Still(), "controller", state=np.copy, scale=1)
     assert env.reset()[1]["pdl"]["h"] == pytest.approx([0.1]) and env.left_out == []
+
+
+def test_an_intervention_ends_no_episode():
+    (env := wrapped()).reset()
+    *_, truncated, info = env.step([0, 50, 0])
+    assert info["pdl"]["flags"] and not truncated
+
+
+def test_an_episode_of_one_step_leaves_nothing_to_the_next():
+    poses = iter([np.zeros(4), np.zeros(4), *[np.array([-1.0, 1.0, 0, 0])] * 2])
+    env = wrapped(state=lambda _: next(poses))
+    env.reset(), step(env), env.reset()
+    assert step(env)["flags"] == 0
+
+
+def test_a_reader_need_not_be_copyable():
+    locked = partial(lambda lock, observation: observation, threading.Lock())
+    assert wrapped(state=locked).reset()[1]["pdl"]["h"] == pytest.approx([0.1])

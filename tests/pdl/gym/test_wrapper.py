@@ -241,6 +241,17 @@ def test_an_episodes_last_step_may_be_cut_short():
     assert env.step([0.0, 0.0])[3]
 
 
+def test_so_may_a_step_that_terminates():
+    class Ending(gymnasium.Wrapper):
+        def step(self, action):
+            observation, reward, _, truncated, info = self.env.step(action)
+            return observation, reward, True, truncated, info
+
+    env = FilterAction(RepeatAction(Ending(reacher()), 2), made({"filter.rate": 25.0}))
+    env.reset(seed=0)
+    assert env.step([0.0, 0.0])[2]
+
+
 def test_a_reset_inside_the_wrapper_begins_a_new_motion():
     env = FilterAction(Autoreset(reacher(max_episode_steps=3)), made(), log="logs")
     play(env, [1.0, 0.0], 7)
