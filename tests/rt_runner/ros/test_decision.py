@@ -106,6 +106,18 @@ def test_nothing_winds_up_against_a_blocked_robot_and_it_may_retreat(kind, manag
     assert arrives(bench, HOME) and max(bench.robot.steps) <= ONE_PERIOD
 
 
+def test_a_first_command_waits_until_another_controllers_motion_is_over():
+    bench = Bench(turret("velocity"), active=False)
+    bench.robot.move([-1.0, 0.0], 1.0)
+    bench.run(0.3)
+    bench.run(0.3, going_to(GOAL))
+    assert not bench.robot.ignored and "stand still" in bench.decisions[-1].doing
+    bench.run(1.5, going_to(GOAL))
+    bench.robot.move([-1.0, 0.0], 1.0)
+    bench.run(0.5, going_to(GOAL))
+    assert "does not follow" in bench.decisions[-1].doing
+
+
 @pytest.mark.parametrize("kind", SERVOS)
 def test_one_blocked_joint_does_not_stop_the_others(kind):
     bench = moving(kind, 0.2)

@@ -186,6 +186,16 @@ def test_a_load_that_friction_stops_does_not_creep(friction):
     assert np.ptp(poses, axis=0).max() < 0.003 and np.abs(robot.q - HOME).max() < 0.1
 
 
+def test_a_torque_hold_is_firm_again_once_the_robot_stands():
+    robot, hold = holding()
+    robot.switch(False)
+    robot.move([0.3, 0.0], 1.2)
+    held(robot, hold, 1.5)
+    robot.switch(True)
+    robot.load = np.array([0.0, 5.0])
+    assert np.ptp(held(robot, hold, 1.0)[0], axis=0).max() < 0.04
+
+
 def test_a_load_that_comes_with_a_switch_is_caught():
     robot, hold = holding()
     robot.switch(False)
@@ -197,10 +207,11 @@ def test_a_load_that_comes_with_a_switch_is_caught():
     assert np.ptp(poses[-200:], axis=0).max() < 0.01
 
 
-def test_a_torque_hold_does_not_chase_a_jump_of_the_sensors():
+@pytest.mark.parametrize("jump", [0.06, -0.06])
+def test_a_torque_hold_does_not_chase_a_jump_of_the_sensors(jump):
     robot, hold = holding()
     gravity = robot.system.model.gravity
-    jumped = robot.x + np.array([0.06, 0.0, 0.0, 0.0])
+    jumped = robot.x + np.array([jump, 0.0, 0.0, 0.0])
     assert hold.rest(jumped, robot.period) == pytest.approx(gravity(jumped[:2]))
 
 
