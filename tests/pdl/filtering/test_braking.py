@@ -75,6 +75,13 @@ def test_a_robot_far_too_fast_to_stop_is_flagged_wherever_the_barriers_are(tick)
         assert bool(safety.flags & Flag.INFEASIBLE) == flagged
 
 
+def test_it_is_flagged_even_where_a_low_gain_leaves_every_row_met():
+    far = fenced({"barriers": [BARRIERS[WALL] | {"point": [5.0, 0, 0]}], "filter.rate": 25.0})
+    safety = build_filter(Controller.from_params(far))
+    safety(np.array([*ABOVE, 25.0, 0, 0, 0]), np.zeros(4), NONE)
+    assert safety.flags & Flag.INFEASIBLE
+
+
 def test_an_overloaded_motor_is_relieved_by_slowing_the_others():
     """The shoulder has almost nothing to spare, so a stop along the path would hardly brake."""
     controller = Controller.from_params(fenced({"robot.torque_limit": [100.0, 25.0, 80.0, 30.0]}))

@@ -109,7 +109,7 @@ def test_a_rate_limit_does_not_trap_a_robot_that_was_pushed_past_a_barrier():
     start, pushed = (over_the_floor(safety.system, h) for h in (0.01, -0.1))
     safety(np.append(start, np.zeros(4)), safety.system.model.gravity(start), NONE, -0.001)
     run = drive(safety, towards(safety.system, lambda t: np.array(ABOVE)), pushed, 1.0)
-    assert run.h[-1, FLOOR] > 0.05
+    assert run.h[-1, FLOOR] > 0.05 and not (run.flags & Flag.INFEASIBLE).any()
 
 
 @BOTH_TICKS
