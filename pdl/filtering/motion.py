@@ -53,6 +53,8 @@ class Motion:
         """None until a call has found where the robot starts."""
         self.period, self.late, self._interval = self._period, False, 0.0
         """`period` is the time for which the next input is expected to be held."""
+        self.settled = False
+        """Whether its speeds, or else its positions, show the robot as good as at rest."""
         joints = len(self._strength)
         self.calls: deque[tuple[float, Array]] = deque(maxlen=tuning.HISTORY)
         """Each call's time and what it returned, the latest first."""
@@ -90,6 +92,8 @@ class Motion:
         if twice > on_time:
             self.period = max(self._period, min(twice, tuning.SLOWEST_PERIOD))
         (q, dq), (last_q, last_dq) = now.x.reshape(2, -1), self._last.x.reshape(2, -1)
+        travel = min(elapsed * np.abs(dq).max(), np.abs(q - last_q).max())
+        self.settled = bool(travel <= tuning.SETTLED_SPEED * elapsed)
         if elapsed > max(tuning.LONGEST_GAP, on_time):
             if np.abs(q - last_q).max() > tuning.JUMP:
                 self.waits = None

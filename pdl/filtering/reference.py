@@ -171,7 +171,7 @@ class ReferenceFilter(SafetyFilter):
     def _wait(self, h: Array, wanted: Array, harm: Array, stiffness: float) -> Waits:
         """Of parts whose rows would keep the distance `wanted`. The latest are remembered."""
         inside = (self._degrees[self._rows] == 2) & ~self._moving() & (h < wanted)
-        parts = Parts(inside, h, self.standoff[self._rows], harm)
+        parts = Parts(inside, h, self.standoff[self._rows], harm, self._motion.settled)
         self._waits = wait_inside(self._motion.waits, parts, stiffness, self._braking)
         return self._waits
 

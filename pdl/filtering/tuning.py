@@ -42,6 +42,8 @@ OWN_RELIEF = 4.0
 COUPLED_RELIEF = 16.0
 """While a velocity barrier has more than FREE_SPEED of that value left, its row may be eased by
 this many gains times the excess, for unexplained torque on its own joints and on others."""
+SETTLED_SPEED = 0.1
+"""rad/s or m/s. A robot with no faster joint may begin to wait inside a margin."""
 RECOVERY_SPEED = 0.2
 """m/s or rad/s at which a robot that was pushed past a position barrier is brought back."""
 PLAY = 0.5

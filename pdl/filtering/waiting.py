@@ -3,7 +3,8 @@
 A position barrier's rows keep a distance: the standoff, the caution and what the allowances amount
 to. Left to themselves they would push a resting robot out to it, at the start of a motion and
 whenever it grows. So a part that is nearer is held at a level of its own: where it started, or
-where the margin overtook it. The level follows the part outward, and never inward.
+where the margin overtook it at rest. The level follows the part outward, and never inward. A robot
+that is moving makes room for a margin that grows.
 
 The observer would also wind up against a part that cannot move: the filter pushes, the push is not
 explained, and the filter pushes harder. So the harm that a waiting part's rows allow for grows only
@@ -41,6 +42,8 @@ class Parts(NamedTuple):
     standoff: Array
     harm: Array
     """The acceleration towards the barrier that the unexplained torque gives it."""
+    settled: bool
+    """Whether the whole robot is as good as at rest."""
 
 
 def wait_inside(last: Waits | None, parts: Parts, stiffness: float, braking: bool) -> Waits:
@@ -49,9 +52,10 @@ def wait_inside(last: Waits | None, parts: Parts, stiffness: float, braking: boo
     `stiffness` is the acceleration that a row asks for each unit of distance. A linear filter lets
     a part wait only from the start.
     """
-    inside, h, standoff, harm = parts
+    inside, h, standoff, harm, settled = parts
     level, anchor, least = h, h, harm
     if last is not None:
+        inside = inside & (last.waiting | settled)
         overtaken = np.maximum(h, standoff) if braking else np.inf
         level = np.where(last.waiting, last.level, overtaken)
         anchor, least = np.where(last.waiting, [last.anchor, last.harm], [h, harm])

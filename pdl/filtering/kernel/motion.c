@@ -56,6 +56,8 @@ static int follow(pdl_tick_state *s, vec q, vec dq, const dynamics *now) {
     const int late = s->stops && elapsed > on_time ? PDL_LATE : 0;
     m->slow_period = twice > on_time ? larger(s->period, smaller(twice, PDL_SLOWEST_PERIOD)) : 0;
     m->interval = elapsed;
+    const double travel = smaller(elapsed * most(sizes(dq)), most(sizes(q - m->q)));
+    m->settled = travel <= PDL_SETTLED_SPEED * elapsed;
     if (elapsed > larger(PDL_LONGEST_GAP, on_time)) {
         if (s->stops && most(sizes(q - m->q)) > PDL_JUMP) m->under_way = 0;
     } else if (s->adapts && elapsed >= PDL_SHORTEST_GAP) {

@@ -153,6 +153,7 @@ TICK: Structs = {
         Field("knows_sent", "long", "whether that is known"),
         Field("calls", "long", "since the motion began"),
         Field("under_way", "long", "0 until a call has found where the robot starts"),
+        Field("settled", "long", "whether the robot is as good as at rest"),
         Field("choice", "long", "the latest call's last choice of an input"),
         Field("interval", "double", "s between the latest two calls"),
         Field("slow_period", "double", "s between the calls of a caller that is always late, or 0"),

@@ -18,6 +18,8 @@ static relief wait_inside(const pdl_tick_state *s, pdl_wait *waits, double h, do
         *now = (pdl_wait){h, h, harm};
     else if (last->choice == m->choice)
         *now = *last;
+    else if (!m->settled)
+        return now->choice = -1, (relief){INFINITY, 0};
     else
         *now = (pdl_wait){PDL_BRAKING ? larger(h, standoff) : INFINITY, h, harm};
     now->choice = s->choices;
