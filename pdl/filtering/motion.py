@@ -51,7 +51,7 @@ class Motion:
         self.sent = sent
         self.waits: Waits | None = None
         """None until a call has found where the robot starts."""
-        self.period, self.late, self._interval = self._period, False, 0.0
+        self.period, self._interval = self._period, 0.0
         """`period` is the time for which the next input is expected to be held."""
         self.settled = False
         """Whether its speeds, or else its positions, show the robot as good as at rest."""
@@ -88,7 +88,7 @@ class Motion:
             self.reset()
             return
         on_time, twice = tuning.LATE_PERIODS * self._period, min(elapsed, self._interval)
-        self.late, self._interval, self.period = elapsed > on_time, elapsed, self._period
+        self._interval, self.period = elapsed, self._period
         if twice > on_time:
             self.period = max(self._period, min(twice, tuning.SLOWEST_PERIOD))
         (q, dq), (last_q, last_dq) = now.x.reshape(2, -1), self._last.x.reshape(2, -1)

@@ -430,7 +430,6 @@ class ReferenceFilter(SafetyFilter):
             | Flag.SATURATED.value * bool((abs(u) >= limit - AT_LIMIT).any())
             | Flag.INFEASIBLE.value * (not feasible)
             | Flag.NOVEL.value * (self._novelty > 0)
-            | Flag.LATE.value * (t is not None and self._stops and self._motion.late)
             | Flag.DRIFT.value * (t is not None and self._motion.drifted)
         )
         return u

@@ -53,7 +53,6 @@ static int follow(pdl_tick_state *s, vec q, vec dq, const dynamics *now) {
         return 0;
     }
     const double on_time = PDL_LATE_PERIODS * s->period, twice = smaller(elapsed, m->interval);
-    const int late = s->stops && elapsed > on_time ? PDL_LATE : 0;
     m->slow_period = twice > on_time ? larger(s->period, smaller(twice, PDL_SLOWEST_PERIOD)) : 0;
     m->interval = elapsed;
     const double travel = smaller(elapsed * most(sizes(dq)), most(sizes(q - m->q)));
@@ -64,7 +63,7 @@ static int follow(pdl_tick_state *s, vec q, vec dq, const dynamics *now) {
         const int jumped = most(sizes(q - m->q - elapsed * (m->dq + dq) / 2)) > PDL_JUMP;
         if (!jumped) observe(s, dq, now, elapsed);
     }
-    return late | (m->lasted > PDL_DRIFT_TIME ? PDL_DRIFT : 0);
+    return m->lasted > PDL_DRIFT_TIME ? PDL_DRIFT : 0;
 }
 
 static void remember(pdl_tick_state *s, vec q, vec dq, const dynamics *now, vec u) {
