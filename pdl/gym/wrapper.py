@@ -201,7 +201,7 @@ class FilterAction(gymnasium.Wrapper[Any, Array, Any, Array], RecordConstructorA
             )
         action = np.clip(action, space.low, space.high)
         wanted = self._map.to_input(action)
-        u = self._tick(self._x, wanted, self._surroundings, self._steps * self._period)
+        u = self._tick.checked(self._x, wanted, self._surroundings, self._steps * self._period)
         flags = int(self._tick.flags)
         if flags & Flag.NON_FINITE:
             raise NonFiniteError("FilterAction: the action or the state is not finite.")
