@@ -65,7 +65,9 @@ def test_it_goes_no_deeper_may_leave_and_gives_nothing_back(gains):
     targets = [deeper, higher, deeper, np.array(ABOVE), deeper]
     run = drive(safety, towards(safety.system, lambda t: targets[int(t / 2)]), start, 9.995)
     pressed, risen, pressed_again, left, returned = np.split(run.h[:, FLOOR], 5)
-    assert np.abs(pressed + 0.1).max() < 0.0005 and risen[-1] > -0.045
+    # A rate limit lowers the gain, and the longer path of a stop then curves off the floor.
+    rise = 0.01 if "filter.torque_rate" in gains else 0.0005
+    assert pressed.min() > -0.1005 and pressed.max() < -0.1 + rise and risen[-1] > -0.045
     assert pressed_again.min() > risen.max() - 0.0012
     assert left[-1] > 0.15 and returned.min() > -0.0002 and returned[-1] < 0.02
 

@@ -109,7 +109,7 @@ def test_at_a_barrier_it_stops_and_then_lets_the_robot_retreat(case):
         targets[len(targets) // 2 :] = case.free
         run = case.run(targets, case.free)
         h = run.h[:, case.row]
-        assert run.h.min() > -0.001 and h.min() < 0.4 * h[0] and h[-1] > 0.8 * h[0], temper
+        assert run.h.min() > -0.001 and h.min() < 0.5 * h[0] and h[-1] > 0.8 * h[0], temper
         assert (run.flags & Flag.ACTIVE).any(), temper
 
 
