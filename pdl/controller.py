@@ -259,9 +259,10 @@ class Controller:
         In a motion, wrapped angles of continuous joints are unwrapped. Any other impossible jump
         of the state warns, sets `Flag.STOP` and holds the robot until `reset`.
 
-        If no input is safe, this returns the least-violating one, sets `Flag.INFEASIBLE` and
-        warns. A NaN or an infinity raises `NonFiniteError`. The first call may compile, so make
-        it before the robot moves. One controller serves one thread.
+        If no input is safe, this sets `Flag.INFEASIBLE` and warns. It then returns the
+        least-violating one, which brakes if every joint has a motor. A NaN or an infinity raises
+        `NonFiniteError`. The first call may compile, so make it before the robot moves. One
+        controller serves one thread.
         """
         tick = self._tick
         u = tick.checked(x, u_nominal, context, t)
