@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.dynamics.model import Model
 from pdl.estimators.structured import learned_model
 from pdl.filtering import tuning
@@ -23,7 +23,7 @@ UNSTABLE_GAIN = 2.0
 _GIVE_ROTORS = "If its motor is geared, set robot.rotor_inertia (gear ratio² × the rotor's inertia)"
 
 
-def _named(system: System, chosen: Array) -> str:
+def _named(system: System, chosen: Mask) -> str:
     return ", ".join(np.array(system.model.joints)[chosen])
 
 

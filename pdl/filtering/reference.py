@@ -73,7 +73,7 @@ class ReferenceFilter(SafetyFilter):
         self._adapt = self.settings.get("adapt", False)
         self._stops, self._period = can_brake(system), 1 / self.settings["rate"]
         self._motion = Motion(self.strength, self.lag, self._period, self._adapt)
-        self._added = np.zeros(system.model.nu)
+        self._added: Array = np.zeros(system.model.nu)
         self._waits: Waits | None = None
         self._degrees = np.array(system.barrier_degrees())
         self._rows, parts = system.part_rows, len(system.part_rows)

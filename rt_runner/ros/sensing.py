@@ -90,7 +90,8 @@ class States:
         first = self.sensed == -math.inf
         if not (first or elapsed > 0):
             return False
-        q, dq = self._gathered.copy()
+        q: Array = self._gathered[0].copy()
+        dq = self._gathered[1].copy()
         if self._continuous.any() and np.isfinite(q).all():
             q = self._unwrap(q, elapsed)
         for place in map(self._places.__getitem__, self.derived):
