@@ -67,8 +67,8 @@ LAG_STEPS = 6
 
 BANDWIDTH = 60.0
 """1/s, at which the estimate follows the unexplained torque."""
-ESTIMATE_SHARE = 0.5
-"""Of a motor's limit: the most that the estimate may be."""
+ESTIMATE_SHARE = 1.0
+"""Of a motor's limit: the most that the estimate may be, as it is for a blocked joint."""
 SAMPLE_SHARE = 2.0
 """Of a motor's limit: the most that one sample may count for, so that a glitch does little."""
 SURPRISE_TIME = 0.25

@@ -163,3 +163,10 @@ def test_each_disturbance_can_be_switched_off():
     ):
         assert drawn(**{name: 0}) == {case for case in CASES if case.disturbance is not gone}
     assert drawn(swing=0) == {case for case in CASES if case.hostile}
+
+
+def test_a_shoulder_that_presses_with_most_of_its_torque_does_not_turn_the_wrist():
+    params = fenced({"filter.rate": 500.0})
+    rig = Rig(params, Controller.from_params(params))
+    comparison = harmless(rig, 15, Disturbance.BLOCKED_JOINT)[1]
+    assert comparison.overshoots[:, 3].max() < 0.01 and comparison.straying.overshoot < 0.1
