@@ -87,12 +87,12 @@ class Continuity:
         self, q: Array, dq: Array, elapsed: float, sent: Array | None
     ) -> tuple[Array, Array]:
         last_q, last_dq = np.reshape(self._last, (2, -1))
-        last_speed = np.clip(last_dq, -self._top_speed, self._top_speed)
+        speed = np.maximum(self._top_speed, np.minimum(np.abs(dq), np.abs(last_dq)))
+        last_speed = np.clip(last_dq, -speed, speed)
         unwrapped = nearest_turn(q, last_q + elapsed * last_speed, self._continuous)
         wrapped = unwrapped != q
         self._state_wraps |= wrapped
 
-        speed = np.maximum(self._top_speed, np.minimum(np.abs(dq), np.abs(last_dq)))
         possible = _POSSIBLE_JUMP + _SPEED_FACTOR * speed * (elapsed + _LATENESS)
         lowest, highest = last_q - possible, last_q + possible
         if self._by_position and sent is not None:  # a servo that is let go may snap to its target

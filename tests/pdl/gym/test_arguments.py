@@ -133,7 +133,7 @@ def test_an_inner_reset_follows_either_ending(ending):
     assert list(pd.read_csv(env.log_file)["episode"]) == [0, 1]
 
 
-@pytest.mark.filterwarnings("ignore:.*the filter stopped it")  # it is far past its speed limit
+@pytest.mark.filterwarnings("error:.*the filter stopped it")
 def test_the_log_follows_a_joint_that_turns_by_more_than_half_a_turn_in_a_step():
     def spinning(observation):
         return [(4.0 * next(steps) + np.pi) % (2 * np.pi) - np.pi, 0, 200.0, 0]
