@@ -55,8 +55,8 @@ class FaultyPlant(MujocoFixedBase):
             return self.last
         elif self.fault == "beyond":
             reading.q[0] = 3.5
-        elif self.fault == "through_wall":
-            reading.q[:], reading.dq[:] = [0, 0.02, 0.02, 0.02], 0
+        elif self.fault == "too_fast":
+            reading.q[:], reading.dq[:] = [0, -1.1, 1.9, 0.4], 7.5
         elif self.fault == "far_behind":
             reading.q[:], reading.dq[:] = [2.9, -1.1, 1.9, 0.4], 0
         elif self.fault == "jumps":

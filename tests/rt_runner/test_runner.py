@@ -48,11 +48,14 @@ def test_a_fault_stops_the_robot_in_the_stated_tick(fault, reason, ticks, client
 
 @pytest.mark.parametrize(
     ("fault", "reason", "ticks"),
-    [("through_wall", "infeasible", 100), ("far_behind", "torque_limit", 250)],
+    [("too_fast", "infeasible", 100), ("far_behind", "torque_limit", 250)],
 )
 def test_a_robot_that_the_filter_cannot_control_is_stopped(fault, reason, ticks, client):
     """It is there from the first state on, as a jump to there would be a sensor's fault."""
-    telemetry = run(client, *faulty({"safety.start_tolerance": 10.0}, fault=fault, at=0))
+    changes = {"safety.start_tolerance": 10.0}
+    if fault == "too_fast":
+        changes["barriers"] = [{"kind": "joint_speeds", "limit": 0.1}]
+    telemetry = run(client, *faulty(changes, fault=fault, at=0))
     assert (telemetry.record["stop_reason"], telemetry.rows) == (reason, ticks)
     assert re.fullmatch(f"s+a{{{ticks - 1}}}s+\n", Path("commands").read_text())
 

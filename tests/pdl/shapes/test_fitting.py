@@ -42,7 +42,8 @@ def surface(shape):
 @pytest.mark.parametrize("robot", PUBLISHED)
 def test_published_robots_are_enclosed_closely_as_pinocchio_reads_them(robot):
     urdf = published(f"{robot}.urdf")
-    system = system_for(guarded([TABLE], urdf=urdf))
+    closed = {"panda_finger_joint1": 0.0} if robot == "panda" else {}  # as Pinocchio places them
+    system = system_for(guarded([TABLE], urdf=urdf, locked=closed))
     geometry, links = their_geometry(system.model, urdf)
     assert set(links) == set(system.description["shapes"])
     points = {link: [] for link in links}
