@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fault_injection import PHASES, Plan, Rig, draw_plan
-from ros_faults import SETUPS, RosRig
+from ros_faults import FAULTS, SETUPS, RosRig
 from ros_lab import obstacle
 
 pytestmark = [pytest.mark.slow, pytest.mark.wall_clock]
@@ -37,10 +37,10 @@ def test_no_block_or_switch_makes_the_ros_node_or_plant_step_a_command(tmp_path)
     def play(number):
         (folder := tmp_path / str(number)).mkdir()
         with RosRig(folder, setup := SETUPS[number]) as rig:
-            for seed in range(3 if setup.way == "node" else 1):
-                rig.run(10 * number + seed)
+            for seed in (0, 2, 7) if setup.way == "node" else [10 * number]:
+                rig.run(seed)
         return rig.tally
 
     with ThreadPoolExecutor(RIGS) as pool:
         tally = sum(pool.map(play, [1, 2, 5, 6]), Counter())
-    assert tally["commands"] >= 300 and tally["fault: switch_and_move"], tally
+    assert tally["commands"] >= 300 and all(tally[f"fault: {fault}"] for fault in FAULTS), tally

@@ -100,13 +100,15 @@ def test_they_agree_on_a_robot_that_waits_stalls_is_carried_and_is_called_late(c
 @pytest.mark.parametrize("speed", [1.0, 4.0])
 def test_no_link_is_skipped_that_a_fast_obstacle_or_joint_is_about_to_reach(speed):
     limits = {"kind": "joint_limits", "lower": -2.2, "upper": 2.2}
-    controller = plain("velocity", {"barriers": [BALL, limits], "robot.shapes": SPHERES})
+    changes = {"barriers": [BALL, limits], "robot.shapes": SPHERES, "filter.rate": 1000}
+    controller = plain("velocity", changes)  # a short period leaves the choice little to change
     ticks, changed = [build_filter(controller, name) for name in TICKS], []
-    for far in np.linspace(0.3, 2.2, 30):
+    for far in np.linspace(0.3, 2.2, 60):
         passing = np.r_[0.45, far * speed / 2, 0.4, 0, -speed, 0], START, np.zeros(4)
         turning = np.r_[9, 9, 9, 0, 0, 0.0], START + np.r_[far, 0, 0, 0], np.r_[speed / 2, 0, 0, 0]
         for context, q, dq in (passing, turning):
-            first, second = (tick(np.r_[q, dq], dq, context) for tick in ticks)
+            ticks[0].reset(), ticks[1].reset()
+            first, second = (tick(np.r_[q, dq], dq, context, 0.0) for tick in ticks)
             assert first == pytest.approx(second, abs=1e-5)
             changed.append(ticks[0].flags > 0)
     assert all(0 < np.mean(changed[kind::2]) < 1 for kind in (0, 1))
