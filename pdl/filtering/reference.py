@@ -327,7 +327,7 @@ class ReferenceFilter(SafetyFilter):
         if t is None or "torque_rate" not in self.settings:
             return -limit, limit
         if motion.sent is not None:
-            last = motion.sent + self._added
+            last: Array = motion.sent + self._added
         elif self.system.compensates_gravity:
             last = self._added
         else:
