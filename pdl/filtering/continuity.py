@@ -34,7 +34,8 @@ class Continuity:
         self._names = [(joint, position_unit(system.model, joint)) for joint in joints]
         self._count, self._continuous = len(joints), system.continuous
         self._by_position = system.command == "position"
-        self._wraps_targets = self._by_position and bool(self._continuous.any())
+        self.wraps_targets = self._by_position and bool(self._continuous.any())
+        """Whether nominal commands are to go through `alone` or `target`."""
         self._top_speed = np.minimum(system.speed_limit, _FASTEST)
         self._longest_pause = longest_pause(period)
         self.reset()
@@ -55,7 +56,7 @@ class Continuity:
 
     def alone(self, x: Array, target: Array) -> Array:
         """The target of a call that is no part of a motion."""
-        return self._on_same_turn(target, x[: self._count]) if self._wraps_targets else target
+        return self._on_same_turn(target, x[: self._count])
 
     def state(self, x: Array, elapsed: float, sent: Array | None) -> Array:
         """x without its wraps and jumps. `sent` is the command of the call `elapsed` s ago."""
@@ -109,7 +110,7 @@ class Continuity:
 
     def target(self, x: Array, target: Array) -> Array:
         """A nominal command, on the turn of the last. x is from `state`."""
-        if not (self._wraps_targets and np.isfinite(x.sum() + target.sum())):
+        if not np.isfinite(x.sum() + target.sum()):
             return target
         last = x[: self._count] if self._target is None else self._target
         self._target_wraps |= self._on_same_turn(target, last) != target

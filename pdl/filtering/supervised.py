@@ -57,7 +57,7 @@ class SupervisedFilter(SafetyFilter):
         self._continuity = Continuity(self.system, self._period)
         self._relabels = self.system.phase(self.system.home[None]) is not None
         """Whether the state jumps by design, as when legs swap at each step."""
-        self._wraps = self.system.command == "position" and bool(self.system.continuous.any())
+        self._wraps = self._continuity.wraps_targets
         self._durations: list[float] = []
         self._said: set[str] = set()
         self._forget()
