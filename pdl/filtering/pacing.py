@@ -22,7 +22,7 @@ class Pacing:
         """Whether a period has passed without a call, given the time since the last one."""
         backlog = _KEPT * self._backlog + elapsed / self._period - 1
         late = backlog >= 0.5
-        self._backlog = backlog - round(backlog) if late or backlog < -0.5 else backlog
+        self._backlog = backlog - round(backlog)
         self._late_calls = _KEPT * self._late_calls + late
         return late
 

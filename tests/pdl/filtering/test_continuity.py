@@ -70,7 +70,7 @@ def test_a_position_servo_may_snap_to_its_target(way, command, sent, step, jumps
 
 def test_the_first_jump_is_named_and_later_states_go_on_as_if_there_had_been_none():
     continuity = two_joints()
-    assert play(continuity, [(0.5, 0), (1.5, 0), (2.5, 0), (2.55, 0)])[0] == pytest.approx(0.55)
+    assert play(continuity, [(0.5, 0), (1.5, 0), (2.7, 0), (2.75, 0)])[0] == pytest.approx(0.55)
     assert continuity.fault == "joint1 jumped by 1 rad in 0.03 s"
 
 
