@@ -30,6 +30,7 @@ def begin(client, name, params, progress=lambda _: None):
     return telemetry
 
 
+@pytest.mark.wall_clock
 def test_the_whole_loop_runs_over_ros_and_leaves_the_arm_held(lab, ros_runner):
     """Its states have the joints in another order, with a gripper, and its commands in a third."""
     runner, address = ros_runner
