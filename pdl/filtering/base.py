@@ -125,3 +125,27 @@ class SafetyFilter(ABC):
             for name, values in found._asdict().items():
                 values[row] = getattr(self, name)
         return found
+
+
+class FilterWrapper(SafetyFilter):
+    """Changes how another filter is called. What describes a state is that filter's."""
+
+    def __init__(self, inner: SafetyFilter) -> None:
+        self._filter, self.system, self.shapes = inner, inner.system, inner.shapes
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._filter, name)
+
+    @property
+    def unexplained(self) -> Array:
+        return self._filter.unexplained
+
+    @property
+    def novelty(self) -> float:
+        return self._filter.novelty
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._filter.predict(x, context)
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        return self._filter.predict_many(states, contexts)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
-from pdl.filtering.base import Predictions, SafetyFilter
+from pdl.filtering.base import FilterWrapper, SafetyFilter
 from pdl.filtering.continuity import Continuity
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
@@ -42,7 +42,7 @@ def _restored(
     return tick
 
 
-class SupervisedFilter(SafetyFilter):
+class SupervisedFilter(FilterWrapper):
     """Unwraps angles, stops the robot if a sensor jumps, and flags missed periods.
 
     `checked`, which serves a user's own loop, also warns of what a flag alone would not explain.
@@ -51,8 +51,8 @@ class SupervisedFilter(SafetyFilter):
     memory = ("flags", "_continuity", "_pacing", "_t", "_sent", "_rest", "_begins")
 
     def __init__(self, inner: SafetyFilter, design: Design, build: Builder) -> None:
-        self._filter, self._design, self._build = inner, design, build
-        self.system, self.shapes = inner.system, inner.shapes
+        super().__init__(inner)
+        self._design, self._build = design, build
         self._period = 1 / design.document["filter"]["rate"]
         self._continuity = Continuity(self.system, self._period)
         self._relabels = self.system.phase(self.system.home[None]) is not None
@@ -61,9 +61,6 @@ class SupervisedFilter(SafetyFilter):
         self._durations: list[float] = []
         self._said: set[str] = set()
         self._forget()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._filter, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         motion = self.snapshot(), self._filter.snapshot()
@@ -170,17 +167,3 @@ class SupervisedFilter(SafetyFilter):
             name = self.system.barrier_rows[int(h.argmin())].name
             self._warn_once("past", f"the motion begins past {name}, at h = {h.min():.3g}.")
         self._begins = False
-
-    @property
-    def unexplained(self) -> Array:
-        return self._filter.unexplained
-
-    @property
-    def novelty(self) -> float:
-        return self._filter.novelty
-
-    def predict(self, x: Array, context: Array) -> None:
-        self._filter.predict(x, context)
-
-    def predict_many(self, states: Array, contexts: Array) -> Predictions:
-        return self._filter.predict_many(states, contexts)
