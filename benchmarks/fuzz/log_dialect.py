@@ -1,6 +1,6 @@
 """Fuzz the CSV reader. It needs `pip install atheris`.
 
-python benchmarks/fuzz/log_dialect.py -max_total_time=600
+python -m benchmarks.fuzz.log_dialect -max_total_time=600
 
 Any text must be read or refused with an `InputError`, and the quick parser and the careful one
 must never read different numbers from it.

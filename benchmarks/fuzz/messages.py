@@ -1,8 +1,8 @@
 """Fuzz the runner's or the bridge's messages, in one process and with no socket.
 
     pip install atheris
-    python benchmarks/fuzz/messages.py runner -max_total_time=600
-    python benchmarks/fuzz/messages.py bridge -max_total_time=600
+    python -m benchmarks.fuzz.messages runner -max_total_time=600
+    python -m benchmarks.fuzz.messages bridge -max_total_time=600
 
 An input is several frames joined by SEPARATOR. Only a named error may come of it.
 """

@@ -1,7 +1,7 @@
 """Fuzz URDF cleaning: a file is refused with a message, or Pinocchio and MuJoCo load it alike.
 
 pip install atheris
-python benchmarks/fuzz/urdf.py -max_total_time=600
+python -m benchmarks.fuzz.urdf -max_total_time=600
 """
 
 import logging

@@ -2,7 +2,7 @@
 
 Generated mutants of Python files. What follows `--` goes to pytest, and chooses the tests:
 
-    python benchmarks/mutation pdl/gym/wrapper.py -- tests/pdl/gym -m "not slow"
+    python -m benchmarks.mutation pdl/gym/wrapper.py -- tests/pdl/gym -m "not slow"
 
 They negate comparisons; swap `and` with `or`, `+` with `-`, `any` with `all` and True with False;
 and drop an operand, a `not`, a sign, a clip, a min, a max, an abs, a statement or a raise. The
@@ -11,7 +11,7 @@ likeliest and quickest first, until one fails.
 
 Chosen mutants, for the C, are rows of a table beside this file:
 
-    python benchmarks/mutation benchmarks/mutation/servo.toml
+    python -m benchmarks.mutation benchmarks/mutation/servo.toml
 
     tests = ["tests/pdl/filtering/servo"]    # pytest's arguments, for rows that give none
 
@@ -39,8 +39,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pytest
-from mutants import Mutant, chosen, generated, with_probes
-from sandbox import Result, Sandbox
+
+from benchmarks.mutation.mutants import Mutant, chosen, generated, with_probes
+from benchmarks.mutation.sandbox import Result, Sandbox
 
 ROOT = Path(__file__).resolve().parents[2]
 CAUGHT = ("caught", "hung")

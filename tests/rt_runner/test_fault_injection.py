@@ -1,4 +1,4 @@
-"""A short run of what benchmarks/stops.py does a thousand times."""
+"""A short run of what benchmarks/runner/stops.py does a thousand times."""
 
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor

@@ -139,7 +139,7 @@ def test_a_full_disk_stops_the_robot(client):
 
 
 def test_a_killed_runner_loses_only_the_ticks_since_its_last_flush(own_runner, tmp_path):
-    """Those are 50 ms on an idle machine; benchmarks/stop_latency.py measures them."""
+    """Those are 50 ms on an idle machine; benchmarks/runner/stop_latency.py measures them."""
     process, address = own_runner
     with MockDriver() as driver, connect(address) as client:
         changes = UNHURRIED | {"motion.seconds": FOR_EVER, "safety.heartbeat_timeout": FOR_EVER}

@@ -71,7 +71,7 @@ VELOCITY_PATIENCE = 0.5
 STALLED_DRIFT = 0.005
 """rad or m: the most drift that is allowed for in a velocity servo that stands still."""
 
-# The targets' trend; see approach.py. `benchmarks/following.py` measures what these give.
+# The targets' trend; see approach.py. `benchmarks/safety/following.py` measures what these give.
 NOISE_SECONDS = 1.5
 """Over which the targets' noise is estimated."""
 NOISY = 0.004

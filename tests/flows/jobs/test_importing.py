@@ -58,9 +58,9 @@ def test_from_a_csv_to_a_scored_controller_and_a_urdf(arm, tmp_path):
 @pytest.mark.skipif(not RECORDINGS.exists(), reason="../shared/recordings is absent")
 def test_a_real_robots_recording_gives_a_filter_that_holds_on_another(monkeypatch, capsys):
     """The TX40: the shortest of the four, and the one with a coupled wrist."""
-    script = ROOT / "benchmarks" / "recordings.py"
-    monkeypatch.syspath_prepend(script.parent)
-    monkeypatch.setattr("common.PDL", shutil.which("pdl", path=warm_path()))
+    script = ROOT / "benchmarks/learning/recordings.py"
+    monkeypatch.syspath_prepend(ROOT)
+    monkeypatch.setattr("benchmarks.common.PDL", shutil.which("pdl", path=warm_path()))
     monkeypatch.setattr(sys, "argv", [script, str(RECORDINGS), "tx40"])
     runpy.run_path(str(script), run_name="__main__")
     shown = capsys.readouterr().out

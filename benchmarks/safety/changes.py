@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 import numpy as np
-from fenced import FLOOR, ROBOTS, WALL, fenced, track, worn
 
+from benchmarks.safety.fenced import FLOOR, ROBOTS, WALL, fenced, track, worn
 from flows.console import print_table
 from flows.stress.rehearse import after_one_episode
 from flows.stress.trials import Rig

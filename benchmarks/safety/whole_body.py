@@ -6,16 +6,15 @@ the fixture, and `standing` such lanes with the built-in controller holding the 
 """
 
 import argparse
-import sys
 import tempfile
 import time
 from contextlib import chdir
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fenced import fenced
+from robots import SELF, TABLE, two_arms
 
+from benchmarks.safety.fenced import fenced
 from flows.stress.passing import Passing
 from flows.stress.plants import draw_start
 from flows.stress.rehearse import after_one_episode, rehearse
@@ -23,9 +22,6 @@ from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
 from pdl.filtering.select import build_filter
 from pdl.systems.loading import make_params
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from robots import SELF, TABLE, two_arms
 
 JOINTS = [{"kind": "joint_limits"}, {"kind": "joint_speeds"}]
 OUTSIDE = {"links": "all", "keep": "outside"}

@@ -1,4 +1,4 @@
-"""The filter node's added latency beside a bare relay's: python benchmarks/ros_latency.py [N]
+"""The filter node's added latency beside a bare relay's: python -m benchmarks.runner.ros_latency [N]
 
 A probe publishes a state, then a command, and times that command's way back. It takes turns between
 a relay in plain rclpy and a filter node for each kind of command, so all meet the same machine.
@@ -89,17 +89,16 @@ def probe(samples: int) -> None:
 
 
 def main(samples: str) -> None:
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-    from common import PDL
     from ros_lab import Lab, obstacle
 
+    from benchmarks.common import PDL
     from pdl import Controller
     from pdl.systems.loading import load_params
 
     if reason := obstacle():
         sys.exit(reason)
     settings, this = (
-        Path(__file__).resolve().parents[1] / "examples" / "wall.yaml",
+        ROOT / "examples" / "wall.yaml",
         Path(__file__).resolve(),
     )
     with tempfile.TemporaryDirectory() as folder, Lab(folder) as lab, contextlib.chdir(folder):

@@ -7,8 +7,7 @@ import argparse
 import itertools
 import time
 
-from fenced import ROBOTS, fenced, worn
-
+from benchmarks.safety.fenced import ROBOTS, fenced, worn
 from flows.console import print_table
 from flows.stress.rehearse import after_one_episode
 from flows.stress.tally import tally

@@ -4,8 +4,18 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from lean import LEARNERS, TUNING_SEED, Changes, Lab, cell, courses, lab, settings, show, spread
-
+from benchmarks.biped.lean import (
+    LEARNERS,
+    TUNING_SEED,
+    Changes,
+    Lab,
+    cell,
+    courses,
+    lab,
+    settings,
+    show,
+    spread,
+)
 from flows.studies.compare import true_model_controller
 from pdl.controller import Controller
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import files
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks import ROOT
 from flows.stress.rehearse import rehearse
 from flows.stress.simulate import Recording
 from flows.workspace.presets import preset
@@ -16,7 +16,7 @@ from pdl.filtering.select import build_filter
 from pdl.storage.text import read_yaml
 from pdl.systems.loading import make_params
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = ROOT / "examples"
 WALL, FLOOR = 0, 1
 """Rows of h."""
 MOTOR_GAINS = [0.92, 1.06, 0.95, 1.08, 0.94, 1.05, 0.93]

@@ -1,6 +1,6 @@
 """Learned controllers on tasks that they never trained on: 100 courses, and another arm motion."""
 
-from common import measure, workspace
+from benchmarks.common import measure, workspace
 
 MOTION = [
     [-0.6, -1.3, 2.2, -0.2],

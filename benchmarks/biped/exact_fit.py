@@ -4,8 +4,8 @@ Episode j's estimate is the true δ under controller j − 1, worked out at each
 """
 
 import numpy as np
-from lean import settings
 
+from benchmarks.biped.lean import settings
 from flows.studies.compare import true_model_controller
 from pdl.arrays import Array
 from pdl.controller import Controller

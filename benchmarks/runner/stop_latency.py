@@ -3,13 +3,10 @@
 import random
 import signal
 import statistics
-import sys
 import tempfile
 import time
 import uuid
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from fault_injection import Rig
 from helpers import wait_for

@@ -10,9 +10,6 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from fault_injection import Rig, draw_plan
 from ros_faults import SETUPS, RosRig, Setup

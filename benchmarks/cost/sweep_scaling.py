@@ -1,6 +1,6 @@
 """An eight-trial sweep on one worker and on two."""
 
-from common import measure, workspace
+from benchmarks.common import measure, workspace
 
 seconds, results = [], []
 for workers in ("1", "2"):

@@ -7,26 +7,22 @@ on made-up robots that have every kind of barrier.
 
 import argparse
 import os
-import sys
 import tempfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from fenced import fenced
+from spheres import CHAIN, FORK, disagreements, made_up, pressing_calls
 
+from benchmarks.safety.fenced import fenced
 from flows.bench.whole_body import whole_body_params
 from flows.console import print_table
 from flows.stress.rehearse import after_one_episode, rehearse
 from pdl import Controller, Flag, InfeasibleWarning
 from pdl.filtering.select import build_filter
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from spheres import CHAIN, FORK, disagreements, made_up, pressing_calls
 
 ROUNDS = 5
 

@@ -8,11 +8,11 @@ import argparse
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks import ROOT
 from flows.console import print_table
 from flows.stress.rehearse import after_one_episode
 from flows.stress.simulate import Command, Recording, simulate
@@ -28,7 +28,7 @@ from pdl.systems.loading import make_params
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.registry import build_plant
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = ROOT / "examples"
 SPEED = 1.5
 """rad/s that each joint of an unseen motion peaks at."""
 SWINGS = (0.45, 0.9)

@@ -1,6 +1,6 @@
 """The learned diagonal of D over the true one, after one episode in MuJoCo.
 
-    python benchmarks/inertia.py [LIGHT_URDF]
+    python -m benchmarks.learning.inertia [LIGHT_URDF]
 
 Each range is over the joints, the seeds and the poses of the motion. The optional URDF is a
 two-joint arm, whose last link is called `tool`.

@@ -3,7 +3,15 @@
 import argparse
 from pathlib import Path
 
-from lean import LEARNERS, PAPER_PRESETS, REPORTING_SEED, courses, lab, settings, show
+from benchmarks.biped.lean import (
+    LEARNERS,
+    PAPER_PRESETS,
+    REPORTING_SEED,
+    courses,
+    lab,
+    settings,
+    show,
+)
 
 SEEDS, COURSES = 5, 20
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pyarrow as pa
-from common import measure, workspace
 from pyarrow import csv
+
+from benchmarks.common import measure, workspace
 
 JOINTS = ("waist", "shoulder", "elbow", "wrist")
 NAMES = ["t", *(f"{prefix}_{joint}" for prefix in ("q", "dq", "u") for joint in JOINTS)]

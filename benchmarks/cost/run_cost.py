@@ -9,7 +9,7 @@ import os
 import sys
 import tempfile
 
-from common import measure, timed, workspace
+from benchmarks.common import measure, timed, workspace
 
 STAGES = """
 from pathlib import Path

@@ -3,8 +3,7 @@
 import os
 import re
 
-from common import measure, workspace
-
+from benchmarks.common import measure, workspace
 from flows.workspace.presets import preset
 from pdl.data.tables import read_header
 

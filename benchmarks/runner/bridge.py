@@ -3,8 +3,7 @@
 import subprocess
 import sys
 
-from common import measure, workspace
-
+from benchmarks.common import measure, workspace
 from pdl.data.tables import read_header
 
 DRIVER = [sys.executable, "-m", "rt_runner.example_driver", "--bind", "tcp://127.0.0.1:*"]

@@ -3,13 +3,13 @@
 import contextlib
 from pathlib import Path
 
-from common import measure, workspace
-
+from benchmarks import ROOT
+from benchmarks.common import measure, workspace
 from flows.report.animation import write_animation
 from flows.report.views import view_of
 from flows.workspace.runs import Episode
 
-TARGET = Path(__file__).resolve().parents[1] / "docs" / "images" / "stones.gif"
+TARGET = ROOT / "docs" / "images" / "stones.gif"
 
 with workspace() as folder, contextlib.chdir(folder):
     learned = measure(folder, "run", "--set=episodes=1", "--json").summary["episodes"]

@@ -1,6 +1,6 @@
 """The cost of a campaign's episode 5 and episode 50, in a campaign that never stops learning."""
 
-from common import measure, workspace
+from benchmarks.common import measure, workspace
 
 # Without its safeguards the arm always grazes the wall, so a target of zero is never met.
 ENDLESS = ["campaign.target=0", "campaign.tolerance=0.001", "learner.safeguards=never"]

@@ -4,16 +4,11 @@ The cases are those of tests/free_space.py, in far greater numbers than the test
 """
 
 import argparse
-import sys
-from pathlib import Path
 
 import numpy as np
+from free_space import KINDS, RATES, beyond, draw_targets, follow, free_filter, gentle_swing
 
 from flows.console import print_table
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
-from free_space import KINDS, RATES, beyond, draw_targets, follow, free_filter, gentle_swing
 
 SECONDS = 5.0
 RANGE, TRACKING = 0.02, 0.08

@@ -1,6 +1,6 @@
 """Four real robots: torque error and coverage on recordings that the fit did not see.
 
-    python benchmarks/recordings.py FOLDER [ROBOT...]
+    python -m benchmarks.learning.recordings FOLDER [ROBOT...]
 
 FOLDER holds ur10e/, kuka/, tx40/ and pendulum/, as docs/import.md lists them. The controllers come
 from `pdl import` with default settings. The judge below reads the files for itself.
@@ -14,15 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import measure, workspace
 from scipy.signal import butter, filtfilt
 
 import pdl
+from benchmarks import ROOT
+from benchmarks.common import measure, workspace
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.systems.loading import load_params
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples" / "recordings"
+EXAMPLES = ROOT / "examples" / "recordings"
 EDGE_SECONDS = 0.3
 WALLS = 20
 WALL_CLEARANCE = (0.02, 0.3)
