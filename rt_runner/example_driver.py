@@ -24,7 +24,6 @@ from pdl.exceptions import InputError, PdlError
 from pdl.settings.params import Params
 from pdl.systems.base import system_for
 from pdl.systems.loading import load_params
-from rt_runner.clock import Clock, real_time
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.bridge_protocol import (
     COMMAND_KINDS,
@@ -40,9 +39,10 @@ from rt_runner.plants.bridge_protocol import (
     unpack,
 )
 from rt_runner.plants.registry import build_plant
-from rt_runner.protocol import Refused
-from rt_runner.record import explain
-from rt_runner.security import listening
+from rt_runner.realtime.clock import Clock, real_time
+from rt_runner.wire.protocol import Refused
+from rt_runner.wire.record import explain
+from rt_runner.wire.security import listening
 
 _STILL_SPEED = 0.02
 """rad/s, below which the brakes may close."""

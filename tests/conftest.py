@@ -24,7 +24,7 @@ from hypothesis import settings as hypothesis_settings
 
 from flows.processes import spare_the_collector
 from flows.workspace.runs import Run
-from rt_runner.local import local_runner
+from rt_runner.service.local import local_runner
 
 spare_the_collector()
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -81,7 +81,9 @@ def _warm_unless_in_real_time(request, monkeypatch):
     if request.node.get_closest_marker("wall_clock"):  # a fork pays for each page that it touches
         monkeypatch.delenv(warm.FOLDER, raising=False)
     elif folder := os.environ.get(warm.FOLDER):
-        monkeypatch.setattr("rt_runner.local.sys", SimpleNamespace(executable=f"{folder}/python"))
+        monkeypatch.setattr(
+            "rt_runner.service.local.sys", SimpleNamespace(executable=f"{folder}/python")
+        )
 
 
 @pytest.fixture(scope="session")

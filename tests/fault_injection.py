@@ -19,8 +19,8 @@ from faulty_nominal import SABOTAGES
 from mock_driver import NOMINAL, PERIOD, REFUSAL, RESET, STOP, TORQUE, MockDriver, bridged
 
 from pdl import PdlError
-from rt_runner.client import LinkLost, connect
-from rt_runner.security import connected
+from rt_runner.service.client import LinkLost, connect
+from rt_runner.wire.security import connected
 
 PHASES = ("preparing", "waiting", "ready", "moving_to_start", "running", "stopping")
 BAD_STATES = ("nan", "beyond", "displaced", "frozen", "leap", "cut_short")

@@ -29,7 +29,7 @@ from pdl.evaluation.metrics import measure
 from pdl.settings.schema import render
 from pdl.storage.files import remove
 from pdl.systems.loading import make_params
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"

@@ -20,7 +20,7 @@ from switched_robot import HOME, RATES, SPEED, turret_settings
 
 from flows.stages.experiment import request_for
 from pdl import Controller
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 FAULTS = ("block_one", "block_all", "switch", "switch_and_move", "switch_back_while_moving")
 SHORTEST_SWITCH = {True: 0.2, False: 0.6}

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.simulate import simulate
 from pdl.filtering.select import build_filter
 from pdl.systems.loading import make_params

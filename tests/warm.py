@@ -31,7 +31,7 @@ _SERVERS = {
         "pdl runner fetch",
         "pdl bench tick",
         "dvc",
-        "python -P -m flows.orchestration.clerk|flows.campaign.serving|uvicorn",
+        "python -P -m flows.orchestration.background|flows.campaign.serving|uvicorn",
     ),
     "runner": ("python -P -m rt_runner", "pdl runner arm|stop|status"),
 }
@@ -42,7 +42,12 @@ Not `pdl runner` itself or `pdl bench realtime`, whose weight and timing are und
 _LIBRARIES = {
     "pipeline": ["warm_pipeline"],
     "runner": [
-        *("flows.cli", "flows.workspace.runners", "rt_runner.server", "pdl.filtering.reference"),
+        *(
+            "flows.cli",
+            "flows.workspace.runners",
+            "rt_runner.service.server",
+            "pdl.filtering.reference",
+        ),
         *("pdl.arm.system", "rt_runner.plants.biped_mujoco", "rt_runner.plants.fixed_mujoco"),
     ],
 }

@@ -28,7 +28,7 @@ from pdl.biped.system import Biped
 from pdl.controller import Controller, load_controller
 from pdl.settings.params import Params
 from pdl.systems.loading import make_params
-from rt_runner.local import local_runner
+from rt_runner.service.local import local_runner
 
 Changes = Mapping[str, Any]
 

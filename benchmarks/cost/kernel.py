@@ -20,7 +20,7 @@ from spheres import CHAIN, FORK, disagreements, made_up, pressing_calls
 from benchmarks.safety.fenced import fenced
 from flows.bench.whole_body import whole_body_params
 from flows.console import print_table
-from flows.stress.rehearse import after_one_episode, rehearse
+from flows.stress.episode import after_one_episode, rehearse
 from pdl import Controller, Flag, InfeasibleWarning
 from pdl.filtering.select import build_filter
 

@@ -31,11 +31,13 @@ with atheris.instrument_imports(include=["rt_runner"]):
     from pdl.exceptions import InputError, PdlError
     from pdl.settings.schema import validate
     from pdl.systems.base import system_for
-    from rt_runner.admission import check_code, check_columns, check_task
+    from rt_runner.experiment.spool import Spool
     from rt_runner.plants import bridge
     from rt_runner.plants import bridge_protocol as wire
     from rt_runner.plants.base import PlantSetup
-    from rt_runner.protocol import (
+    from rt_runner.safety.admission import check_code, check_columns, check_task
+    from rt_runner.service.server import Runner
+    from rt_runner.wire.protocol import (
         MAX_HEADER_BYTES,
         Experiment,
         Refused,
@@ -43,9 +45,7 @@ with atheris.instrument_imports(include=["rt_runner"]):
         encode,
         parse_object,
     )
-    from rt_runner.record import explain
-    from rt_runner.server import Runner
-    from rt_runner.spool import Spool
+    from rt_runner.wire.record import explain
 
 SEPARATOR = b"\n~\n"
 JSON_VALUES = [

@@ -14,7 +14,7 @@ from mock_driver import PERIOD, STOP, TORQUE, MockDriver, bridged
 
 from flows.cli.runner import DEFAULT_SPOOL
 from flows.stages.experiment import read_spool
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 HEARTBEAT = 1.0
 REPEATS = {"request": 10, "silence": 5, "SIGTERM": 3, "SIGKILL": 5}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flows.console import print_table
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.trials import Rig
 from flows.workspace.presets import PRESETS
 from pdl import Controller

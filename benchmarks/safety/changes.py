@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.safety.fenced import FLOOR, ROBOTS, WALL, fenced, track, worn
 from flows.console import print_table
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.trials import Rig
 from flows.workspace.presets import preset
 from pdl import Controller, Flag, fit

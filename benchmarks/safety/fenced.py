@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import ROOT
-from flows.stress.rehearse import rehearse
+from flows.stress.episode import rehearse
 from flows.stress.simulate import Recording
 from flows.workspace.presets import preset
 from pdl import Controller

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks import ROOT
 from flows.console import print_table
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.simulate import Command, Recording, simulate
 from flows.stress.tally import tally
 from flows.stress.trials import Rig

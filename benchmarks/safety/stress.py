@@ -9,7 +9,7 @@ import time
 
 from benchmarks.safety.fenced import ROBOTS, fenced, worn
 from flows.console import print_table
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.tally import tally
 from flows.stress.trials import Rig, Verdict
 from pdl import Controller

@@ -15,9 +15,9 @@ import numpy as np
 from robots import SELF, TABLE, two_arms
 
 from benchmarks.safety.fenced import fenced
+from flows.stress.episode import after_one_episode, rehearse
 from flows.stress.passing import Passing
 from flows.stress.plants import draw_start
-from flows.stress.rehearse import after_one_episode, rehearse
 from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
 from pdl.filtering.select import build_filter

@@ -12,8 +12,8 @@ from flows.stages.experiment import request_for, runner_for
 from flows.studies.compare import true_model_controller
 from pdl.evaluation.metrics import timing
 from pdl.settings.params import Params
-from rt_runner.client import connect
-from rt_runner.clock import Clock, real_time
+from rt_runner.realtime.clock import Clock, real_time
+from rt_runner.service.client import connect
 
 
 def _empty_loop(seconds: float, period: float) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from flows.bench.whole_body import whole_body_params
 from flows.console import say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
-from flows.stress.rehearse import after_one_episode, rehearse
+from flows.stress.episode import after_one_episode, rehearse
 from flows.workspace.runs import Run
 from pdl.arrays import Array
 from pdl.controller import Controller

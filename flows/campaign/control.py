@@ -21,7 +21,7 @@ from pdl.evaluation.wording import listed
 from pdl.exceptions import InputError, PdlError
 from pdl.storage.files import write_text
 from pdl.systems.base import system_for
-from rt_runner.admission import check_robot
+from rt_runner.safety.admission import check_robot
 
 _POLL_SETTING = "PREFECT_RUNNER_POLL_FREQUENCY"
 _PREFECT_POLL_SECONDS = 10

@@ -38,7 +38,7 @@ def runner(
 
         from flows.workspace.root import SPOOL
         from flows.workspace.runners import nearest_workspace
-        from rt_runner.server import serve
+        from rt_runner.service.server import serve
 
         logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
         root = nearest_workspace()
@@ -130,7 +130,7 @@ def fetch(
     from flows.stages.experiment import read_spool, save_log
     from flows.workspace.root import SPOOL
     from flows.workspace.runners import ask, nearest_workspace
-    from rt_runner.client import Telemetry, connect
+    from rt_runner.service.client import Telemetry, connect
 
     if (output := output or Path(f"{identifier}.parquet")).exists():
         raise InputError(f"--output: {output} exists. Choose another name.")
@@ -151,7 +151,7 @@ def keys(
     client: Annotated[str, typer.Option(help="Name of the client to make or add.")] = "client",
 ) -> None:
     """Make CURVE keys for a runner, a motor driver and a client."""
-    from rt_runner.security import make_keys
+    from rt_runner.wire.security import make_keys
 
     make_keys(folder, client)
     print(f"Copy {folder}/runner, {folder}/driver and {folder}/{client} each to its own machine.")

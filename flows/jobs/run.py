@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.console import difference_lines, say
-from flows.orchestration.clerk import Clerk, hired
+from flows.orchestration.background import Clerk, hired
 from flows.orchestration.server import Ready, existing_server, prefect_server
 from flows.stages.experiment import runner_for
 from flows.stages.plan import directly

@@ -2,7 +2,7 @@
 
 from prefect import flow
 
-from flows.orchestration.clerk import Clerk
+from flows.orchestration.background import Clerk
 from flows.orchestration.loop import conduct
 from flows.orchestration.tasks import call, link_report
 from flows.workspace.runs import Run

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from flows.orchestration.clerk import Clerk
+from flows.orchestration.background import Clerk
 from flows.report.page import write_report
 from flows.stages.plan import Caller, Step, episode_steps, perform, trial_steps
 from flows.tracking.publish import conclude, track_episode

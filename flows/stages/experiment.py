@@ -18,13 +18,13 @@ from pdl.exceptions import PdlError
 from pdl.settings.params import Params
 from pdl.storage.files import read_json, write_json
 from pdl.systems.base import system_for
-from rt_runner.admission import named_code
-from rt_runner.client import Client, LinkLost, Telemetry, connect
-from rt_runner.directory import Entry, announced
-from rt_runner.local import local_runner
-from rt_runner.protocol import Experiment
-from rt_runner.record import Record
-from rt_runner.spool import Spool
+from rt_runner.experiment.spool import Spool
+from rt_runner.safety.admission import named_code
+from rt_runner.service.client import Client, LinkLost, Telemetry, connect
+from rt_runner.service.directory import Entry, announced
+from rt_runner.service.local import local_runner
+from rt_runner.wire.protocol import Experiment
+from rt_runner.wire.record import Record
 
 _INTERRUPTIONS = ("heartbeat_lost", "runner_died", "signal", "tick_hung")
 _SETTINGS = {"plant", "safety", "seed", "tick"}

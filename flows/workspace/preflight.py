@@ -19,7 +19,7 @@ from pdl.systems.loading import load_params
 from rt_runner.plants.bridge import BridgeOptions
 from rt_runner.plants.registry import plant_class
 from rt_runner.ros.options import RosOptions
-from rt_runner.security import require_keys
+from rt_runner.wire.security import require_keys
 
 
 def check(params: Params, experiment: bool = True) -> Params:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from flows.workspace.root import PARAMS, SPOOL, home
 from pdl.exceptions import InputError, PdlError
 from pdl.storage.text import read_yaml
-from rt_runner.client import connect
-from rt_runner.directory import Entry, live_runners
-from rt_runner.record import ENDED, Record
+from rt_runner.service.client import connect
+from rt_runner.service.directory import Entry, live_runners
+from rt_runner.wire.record import ENDED, Record
 
 _ANSWER_SECONDS = 5
 

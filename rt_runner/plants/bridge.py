@@ -31,8 +31,8 @@ from rt_runner.plants.bridge_protocol import (
     parse_state,
     unpack,
 )
-from rt_runner.protocol import Refused
-from rt_runner.security import connected
+from rt_runner.wire.protocol import Refused
+from rt_runner.wire.security import connected
 
 _HELLO, _STOP = pack_numbers(Kind.HELLO), pack_numbers(Kind.STOP)
 _QUEUE_FRAMES = 20_000

@@ -15,7 +15,7 @@ from pdl.arrays import Array
 from pdl.exceptions import InputError
 from pdl.settings.schema import Positive, S, Section, validate
 from rt_runner.plants.base import Reading
-from rt_runner.protocol import Refused, parse_object
+from rt_runner.wire.protocol import Refused, parse_object
 
 VERSIONS = (1, 2)
 """Version 2 puts the driver's clock into STATE, RESET and commands. The rest say version 1."""

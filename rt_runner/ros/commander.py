@@ -16,7 +16,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import PdlError
-from rt_runner.ros import keeper
+from rt_runner.ros import hold_process as keeper
 from rt_runner.ros.hold import Handover
 from rt_runner.ros.link import Link
 

@@ -20,9 +20,9 @@ from pdl.exceptions import InputError, PdlError
 from pdl.settings.params import Params
 from pdl.systems.base import system_for
 from pdl.systems.loading import load_params
-from rt_runner.clock import Clock
 from rt_runner.plants.base import PlantSetup, Reading
 from rt_runner.plants.registry import build_plant
+from rt_runner.realtime.clock import Clock
 from rt_runner.ros.options import RosOptions, interface
 
 _GRIPPER = "gripper_finger"

@@ -16,8 +16,7 @@ from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
-from rt_runner.admission import check_hazards
-from rt_runner.output import relayed_output
+from rt_runner.realtime.output import relayed_output
 from rt_runner.ros.commander import Commander
 from rt_runner.ros.decision import Decider, Rest, Situation
 from rt_runner.ros.graph import Float64MultiArray, UInt32
@@ -26,7 +25,8 @@ from rt_runner.ros.hold import warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Pace
-from rt_runner.timing import check_speed
+from rt_runner.safety.admission import check_hazards
+from rt_runner.safety.timing import check_speed
 
 _log = logging.getLogger(__name__)
 

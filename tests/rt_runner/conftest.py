@@ -5,7 +5,7 @@ from faulty_experiment import PLANT
 from helpers import server
 from mock_driver import NOMINAL
 
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 ALLOW = ("--allow", PLANT, "--allow", NOMINAL)
 

@@ -8,7 +8,7 @@ from switched_robot import turret_settings
 
 from flows.stages.experiment import request_for
 from pdl import Controller, InputError
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 pytestmark = pytest.mark.slow
 

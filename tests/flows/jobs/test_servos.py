@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, make_workspace, pdl, pdl_json
 from servos import COMMANDS, learned, servo_settings
 
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from flows.stress.trials import Rig
 from pdl import Controller
 from pdl.data.tables import read_table

@@ -11,8 +11,8 @@ from flows.stages.experiment import experiment
 from flows.workspace.runs import Run
 from pdl import Controller, PdlError
 from pdl.data.tables import read_header
-from rt_runner.client import Client
-from rt_runner.local import local_runner
+from rt_runner.service.client import Client
+from rt_runner.service.local import local_runner
 
 pytestmark = pytest.mark.slow
 

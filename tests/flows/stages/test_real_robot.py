@@ -14,8 +14,8 @@ from flows.versioning.dvc_yaml import render_pipeline
 from flows.workspace import root as workspaces
 from pdl.data.tables import read_table
 from pdl.settings.schema import render
-from rt_runner.client import connect
-from rt_runner.local import live_address
+from rt_runner.service.client import connect
+from rt_runner.service.local import live_address
 
 pytestmark = pytest.mark.slow
 HOLDING = {

@@ -3,7 +3,7 @@ import pytest
 from hostile import ABOVE, BARRIERS, fenced
 from robots import SELF, TABLE, two_arms
 
-from flows.stress.rehearse import rehearse
+from flows.stress.episode import rehearse
 from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
 from pdl import Controller, Flag

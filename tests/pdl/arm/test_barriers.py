@@ -4,7 +4,7 @@ from robots import guarded
 
 from flows.workspace.differences import differences
 from pdl import Controller, InputError
-from rt_runner.likeness import changed_settings
+from rt_runner.safety.model_check import changed_settings
 
 
 def limited(**keys):

@@ -10,8 +10,8 @@ from flows.workspace.differences import differences
 from pdl import Controller, InputError
 from pdl.systems.base import system_for
 from pdl.urdf.export import identified_urdf
-from rt_runner.admission import check_robot
-from rt_runner.likeness import changed_settings
+from rt_runner.safety.admission import check_robot
+from rt_runner.safety.model_check import changed_settings
 
 WALL = {"kind": "half_space", "links": "all", "point": [0, 0.2, 0], "normal": [0, -1, 0]}
 ON_TOOL = {"kind": "half_space", "frame": "tool", "point": [0, 0, 0], "normal": [0, 0, 1]}

@@ -17,7 +17,7 @@ from pdl import Controller, InputError
 from pdl.filtering.select import build_filter
 from pdl.systems.base import system_for
 from pdl.systems.loading import make_params
-from rt_runner.likeness import changed_settings
+from rt_runner.safety.model_check import changed_settings
 
 NEAR, TOUCHING, FAR = [0.0, 0.0, 0.106], [0.0, 0.0, 0.095], [0.2, 0.2, 0.3]
 SRDF = '<robot name="r"><group_state name="stowed" group="all">{}</group_state></robot>'

@@ -5,7 +5,7 @@ import pytest
 from helpers import settings
 
 import pdl
-from flows.stress.rehearse import rehearse
+from flows.stress.episode import rehearse
 from flows.stress.twin import Twin
 from pdl.filtering.select import build_filter
 from rt_runner.plants.base import PlantSetup

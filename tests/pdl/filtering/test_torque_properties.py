@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hostile import ABOVE, BELOW, FLOOR, drive, fenced
 
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from pdl import Controller, Flag
 from pdl.filtering.select import build_filter
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, published
 
-from flows.stress.rehearse import after_one_episode
+from flows.stress.episode import after_one_episode
 from pdl.systems.loading import load_params
 
 GAINS = np.array([0.92, 1.06, 0.95, 1.08, 0.94, 1.05, 0.93])

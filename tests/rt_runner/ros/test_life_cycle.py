@@ -10,7 +10,7 @@ from switched_robot import HOME, turret, turret_settings
 
 from flows.stages.experiment import request_for
 from pdl import Controller, Flag, InputError
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 pytestmark = pytest.mark.slow
 GOAL = [3.6, 0.4]

@@ -10,7 +10,7 @@ from ros_lab import frozen, read_until
 from flows.stages.experiment import request_for
 from pdl import Controller, Flag, InputError, load_controller
 from pdl.data.tables import read_table
-from rt_runner.client import connect
+from rt_runner.service.client import connect
 
 pytestmark = pytest.mark.slow
 LEFT, RIGHT = [0.5, -1.1, 1.9, 0.4], [-0.5, -1.1, 1.9, 0.4]

@@ -14,11 +14,11 @@ from pdl import Controller, Flag
 from pdl.filtering.select import build_filter
 from pdl.settings.sections.safety import SafetyParams
 from rt_runner import PlantSetup
-from rt_runner.clock import Clock
-from rt_runner.deputy import Deputy
-from rt_runner.loop import Loop
+from rt_runner.experiment.loop import Loop
 from rt_runner.plants.fixed_mujoco import MujocoFixedBase
-from rt_runner.watchdog import Watchdog
+from rt_runner.realtime.clock import Clock
+from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.watchdog import Watchdog
 
 PERIOD, POSE = 0.01, [0.3, -1.1, 1.9, 0.4]
 TICKS = 10

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 from pdl.arrays import Array
 from pdl.settings.sections.safety import SafetyParams
-from rt_runner.clock import demote
-from rt_runner.deputy import Deputy
 from rt_runner.plants.base import Plant
-from rt_runner.record import explain
+from rt_runner.realtime.clock import demote
+from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.wire.record import explain
 
 _log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from pdl.dynamics.angles import nearest_turn
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
 from pdl.systems.nominal import NominalController
-from rt_runner.clock import Clock
-from rt_runner.monitor import Monitor
+from rt_runner.experiment.spool import Recorder
 from rt_runner.plants.base import Plant, Reading, keeps_own_time
-from rt_runner.spool import Recorder
-from rt_runner.watchdog import Watchdog
+from rt_runner.realtime.clock import Clock
+from rt_runner.safety.monitor import Monitor
+from rt_runner.safety.watchdog import Watchdog
 
 _HEAD = ("t", "step", "flags", "novelty", "tick_us", "late_us")
 _STALE, _LATE, _STOP = map(int, (Flag.STALE, Flag.LATE, Flag.STOP))

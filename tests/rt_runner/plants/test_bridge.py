@@ -12,11 +12,11 @@ from pdl import Controller, PdlError
 from pdl.settings.schema import render
 from pdl.systems.base import system_for
 from rt_runner import PlantSetup
-from rt_runner.client import connect
 from rt_runner.example_driver import hold_still
 from rt_runner.plants.bridge_protocol import Kind, pack_json, pack_numbers, parse_state, unpack
 from rt_runner.plants.registry import build_plant
-from rt_runner.security import connected, make_keys
+from rt_runner.service.client import connect
+from rt_runner.wire.security import connected, make_keys
 
 pytestmark = pytest.mark.slow
 PATIENT = {"max_missed_deadlines": 10**6, "max_stale_ticks": 1000, "heartbeat_timeout": 60.0}

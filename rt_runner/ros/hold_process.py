@@ -21,14 +21,14 @@ from typing import Any, TypedDict
 import numpy as np
 
 from pdl.controller import Controller
-from rt_runner.clock import WATCH_PRIORITY, promote
-from rt_runner.record import explain
+from rt_runner.realtime.clock import WATCH_PRIORITY, promote
 from rt_runner.ros.graph import Float64MultiArray, label
 from rt_runner.ros.hold import Handover, warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 from rt_runner.ros.stillness import REST_SPEED
 from rt_runner.ros.stop import Stop
+from rt_runner.wire.record import explain
 
 MOVING, STOP = 0.0, 1.0
 READY, HOLDING, FAILED = b"r", b"h", b"!"

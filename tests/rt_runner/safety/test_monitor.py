@@ -11,7 +11,7 @@ from pdl.settings.sections.plant import PlantParams
 from pdl.settings.sections.safety import SafetyParams
 from pdl.systems.base import system_for
 from rt_runner import PlantSetup
-from rt_runner.monitor import Monitor
+from rt_runner.safety.monitor import Monitor
 
 START = np.array([0.5, -1.1, 1.9, 0.4, 0, 0, 0, 0])
 NO_CONTEXT = np.zeros(0)

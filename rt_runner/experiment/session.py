@@ -14,19 +14,19 @@ from pdl.exceptions import InputError, PdlError
 from pdl.settings.schema import validate
 from pdl.settings.sections.filter import FilterParams
 from pdl.systems.base import build_system
-from rt_runner.admission import check_code, check_columns, check_fit, check_task
-from rt_runner.clock import WATCH_PRIORITY, Clock, promote, real_time
-from rt_runner.deputy import Deputy, Orders
-from rt_runner.loop import Loop
+from rt_runner.experiment.loop import Loop
+from rt_runner.experiment.spool import Recorder, Spool
 from rt_runner.plants.base import Plant, PlantSetup, keeps_own_time
 from rt_runner.plants.bridge import BridgePlant
 from rt_runner.plants.registry import build_plant
-from rt_runner.protocol import Experiment, parse_object
-from rt_runner.record import ENDED, Record, explain
+from rt_runner.realtime.clock import WATCH_PRIORITY, Clock, promote, real_time
 from rt_runner.ros.plant import RosPlant
-from rt_runner.spool import Recorder, Spool
-from rt_runner.timing import check_speed, tick_and_notices
-from rt_runner.watchdog import Interrupted, Watchdog
+from rt_runner.safety.admission import check_code, check_columns, check_fit, check_task
+from rt_runner.safety.backup_watchdog import Deputy, Orders
+from rt_runner.safety.timing import check_speed, tick_and_notices
+from rt_runner.safety.watchdog import Interrupted, Watchdog
+from rt_runner.wire.protocol import Experiment, parse_object
+from rt_runner.wire.record import ENDED, Record, explain
 
 _log = logging.getLogger(__name__)
 

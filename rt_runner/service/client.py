@@ -14,9 +14,9 @@ import zmq
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError, PdlError
-from rt_runner.protocol import Experiment, Refused, decode, encode, parse_object
-from rt_runner.record import Record
-from rt_runner.security import connected
+from rt_runner.wire.protocol import Experiment, Refused, decode, encode, parse_object
+from rt_runner.wire.record import Record
+from rt_runner.wire.security import connected
 
 _POLL_SECONDS = 0.03
 _RESEND_SECONDS = 1.0

@@ -11,9 +11,9 @@ from helpers import pdl, wait_for
 
 from flows.stages.experiment import runner_for
 from flows.workspace.root import SPOOL
-from rt_runner.client import connect
-from rt_runner.directory import Entry, announced, live_runners
-from rt_runner.local import live_address, local_runner
+from rt_runner.service.client import connect
+from rt_runner.service.directory import Entry, announced, live_runners
+from rt_runner.service.local import live_address, local_runner
 
 
 @pytest.mark.slow

@@ -7,10 +7,10 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from pdl import InputError
-from rt_runner.admission import check_columns
-from rt_runner.client import LinkLost, connect
 from rt_runner.plants.bridge_protocol import Kind, pack_numbers, parse_state, unpack
-from rt_runner.protocol import (
+from rt_runner.safety.admission import check_columns
+from rt_runner.service.client import LinkLost, connect
+from rt_runner.wire.protocol import (
     MAX_PAYLOAD_BYTES,
     Refused,
     Request,
@@ -19,7 +19,7 @@ from rt_runner.protocol import (
     encode,
     parse_object,
 )
-from rt_runner.security import connected, is_local, make_keys, require_keys
+from rt_runner.wire.security import connected, is_local, make_keys, require_keys
 
 GOOD = encode({"type": "fetch", "id": "a", "serial": 3})[0]
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8)

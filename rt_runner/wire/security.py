@@ -18,7 +18,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from pdl.exceptions import InputError
 from pdl.storage.files import atomic
-from rt_runner.protocol import ID_PATTERN, MAX_PAYLOAD_BYTES
+from rt_runner.wire.protocol import ID_PATTERN, MAX_PAYLOAD_BYTES
 
 
 def is_local(address: str) -> bool:

@@ -8,9 +8,9 @@ import pytest
 from virtual_time import VirtualEvent, VirtualTime
 
 from pdl.settings.sections.safety import SafetyParams
-from rt_runner import watchdog as module
-from rt_runner.deputy import Deputy
-from rt_runner.watchdog import Interrupted, Watchdog
+from rt_runner.safety import watchdog as module
+from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.watchdog import Interrupted, Watchdog
 
 LOOK = 0.02
 """s, the watchdog's resolution."""

@@ -14,8 +14,8 @@ from helpers import command, pdl, server, settings, wait_for
 from flows.stages.experiment import read_spool, request_for
 from pdl import Controller, Flag, InputError, PdlError
 from pdl.systems.base import stack
-from rt_runner.client import LinkLost, Telemetry, connect
-from rt_runner.protocol import Refused
+from rt_runner.service.client import LinkLost, Telemetry, connect
+from rt_runner.wire.protocol import Refused
 
 pytestmark = pytest.mark.slow
 
@@ -207,7 +207,7 @@ sys.modules.update(dict.fromkeys(["torch", "pandas", "prefect", "mlflow", "dvc"]
 import pdl
 controller = pdl.load_controller({str(structured.episode(1).controller)!r})
 assert not {{"pinocchio", "scipy", "pydantic", "casadi"}} & set(sys.modules)
-import flows.cli, rt_runner.server, rt_runner.example_driver, rt_runner.plants.bridge
+import flows.cli, rt_runner.service.server, rt_runner.example_driver, rt_runner.plants.bridge
 print(len(controller.filter(controller.system.gait.start, [0.0] * 4, [0.37])))
 """
     assert command(tmp_path, sys.executable, "-c", script).stdout == "4\n"

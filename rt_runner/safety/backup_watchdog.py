@@ -21,8 +21,8 @@ from functools import partial
 from typing import Any, NotRequired, TypedDict, cast
 
 from pdl.exceptions import PdlError
-from rt_runner.clock import WATCH_PRIORITY, promote
-from rt_runner.record import explain
+from rt_runner.realtime.clock import WATCH_PRIORITY, promote
+from rt_runner.wire.record import explain
 
 _START_SECONDS = 120
 _RESCUE_SECONDS = 60
@@ -118,7 +118,7 @@ class Deputy:
 def _rescue_for(orders: Orders) -> Callable[[], None]:
     """Load all that a stop needs now, so that it is quick later."""
     from rt_runner.plants.bridge import BridgeOptions, stop_driver
-    from rt_runner.protocol import Experiment
+    from rt_runner.wire.protocol import Experiment
 
     experiment = Experiment.model_validate(orders["experiment"])
     if "identity" in orders:

@@ -13,8 +13,8 @@ from flows.stages.experiment import request_for
 from pdl import Controller, InputError
 from pdl.systems.base import System, system_for
 from rt_runner import Plant, PlantSetup
-from rt_runner.admission import check_code, check_columns, check_fit, check_robot, check_task
-from rt_runner.likeness import changed_settings, difference
+from rt_runner.safety.admission import check_code, check_columns, check_fit, check_robot, check_task
+from rt_runner.safety.model_check import changed_settings, difference
 
 START = [0, -1.1, 1.9, 0.4, 0, 0, 0, 0]
 WALL = {"kind": "half_space", "frame": "tool", "point": [0.7, 0, 0], "normal": [-1, 0, 0]}

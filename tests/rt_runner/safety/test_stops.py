@@ -12,10 +12,10 @@ from helpers import wait_for
 from mock_driver import RESET, STOP, TORQUE, MockDriver, bridged
 
 from flows.stages.experiment import read_spool
-from rt_runner.client import LinkLost, connect
-from rt_runner.local import local_runner
-from rt_runner.protocol import Refused
-from rt_runner.spool import RING_ROWS
+from rt_runner.experiment.spool import RING_ROWS
+from rt_runner.service.client import LinkLost, connect
+from rt_runner.service.local import local_runner
+from rt_runner.wire.protocol import Refused
 
 pytestmark = pytest.mark.slow
 UNHURRIED = {"safety.max_missed_deadlines": 10**6, "safety.max_stale_ticks": 10**6}

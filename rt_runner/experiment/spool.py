@@ -12,7 +12,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.storage.files import check_version, read_json, write_json
-from rt_runner.record import Record
+from rt_runner.wire.record import Record
 
 FORMAT_VERSION = 1
 FLUSH_SECONDS = 0.05

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from flows.console import say
-from flows.orchestration.clerk import hired
+from flows.orchestration.background import hired
 from pdl import InputError, PdlError
 from pdl.storage.files import read_json, write_text
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdl.exceptions import PdlError
-from rt_runner.directory import live_runners
+from rt_runner.service.directory import live_runners
 
 _START_SECONDS = 120
 

@@ -11,9 +11,9 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError
 from pdl.systems.base import System
-from rt_runner.likeness import changed_settings, difference
 from rt_runner.plants.base import Plant, keeps_own_time
-from rt_runner.protocol import MAX_HEADER_BYTES, Experiment
+from rt_runner.safety.model_check import changed_settings, difference
+from rt_runner.wire.protocol import MAX_HEADER_BYTES, Experiment
 
 _START_DEPTH = 1e-3
 """How far, in a barrier's own unit, a start on its boundary may round to the wrong side."""

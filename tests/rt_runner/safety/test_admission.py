@@ -8,8 +8,8 @@ from helpers import ROOT, settings
 from pdl import Controller, InputError
 from pdl.systems.base import system_for
 from rt_runner import Plant, PlantSetup
-from rt_runner.admission import check_fit, check_robot
-from rt_runner.likeness import changed_settings
+from rt_runner.safety.admission import check_fit, check_robot
+from rt_runner.safety.model_check import changed_settings
 
 URDF = (ROOT / "pdl" / "arm" / "arm.urdf").read_text()
 CUSTOM = """

@@ -12,14 +12,14 @@ from pathlib import Path
 import zmq
 
 from pdl.exceptions import InputError
-from rt_runner.deputy import Deputy
-from rt_runner.directory import Entry, announced
-from rt_runner.output import relayed_output
-from rt_runner.protocol import Refused, Request, decode_request, encode
-from rt_runner.record import Record
-from rt_runner.security import listening, require_keys
-from rt_runner.session import Session, State
-from rt_runner.spool import Spool
+from rt_runner.experiment.session import Session, State
+from rt_runner.experiment.spool import Spool
+from rt_runner.realtime.output import relayed_output
+from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.service.directory import Entry, announced
+from rt_runner.wire.protocol import Refused, Request, decode_request, encode
+from rt_runner.wire.record import Record
+from rt_runner.wire.security import listening, require_keys
 
 FETCH_ROWS = 2048
 _FAREWELL_SECONDS = 2.0

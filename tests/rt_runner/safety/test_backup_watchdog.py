@@ -18,8 +18,8 @@ from virtual_time import VirtualTime
 
 from flows.stages.experiment import request_for
 from pdl import PdlError
-from rt_runner import deputy as module
-from rt_runner.deputy import Deputy
+from rt_runner.safety import backup_watchdog as module
+from rt_runner.safety.backup_watchdog import Deputy
 
 LISTENER = """echo $$ > pid
 while read -r line; do echo "$line" >> heard; case $line in {*) echo ready;; esac; done"""

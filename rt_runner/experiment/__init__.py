@@ -1,0 +1,1 @@
+"""One experiment: its states, its control loop and its log."""

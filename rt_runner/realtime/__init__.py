@@ -1,0 +1,1 @@
+"""What keeps a loop punctual: its clock, and output that never blocks."""

@@ -1,0 +1,1 @@
+"""The runner as a service: its server, a client, and how both find it."""

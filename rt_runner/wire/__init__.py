@@ -1,0 +1,1 @@
+"""What passes between a flow and a runner, and how it is secured."""
