@@ -21,16 +21,16 @@ from pdl.evaluation.wording import (
 )
 
 progress = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-diary = logging.getLogger("pdl.progress")
+progress_log = logging.getLogger("pdl.progress")
 """Every line of progress, for whoever adds a handler."""
-diary.setLevel(logging.INFO)
-diary.propagate = False
+progress_log.setLevel(logging.INFO)
+progress_log.propagate = False
 
 
 def say(message: str) -> None:
     """One line of progress."""
     progress.print(message)
-    diary.info(message)
+    progress_log.info(message)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

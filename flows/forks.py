@@ -69,7 +69,7 @@ class Fork:
         with contextlib.suppress(ConnectionError), self._line.makefile("rb") as replies:
             if reply := replies.readline():
                 return int(reply)
-        return -signal.SIGKILL  # its keeper or the server was killed
+        return -signal.SIGKILL  # its supervisor or the server was killed
 
     def close(self) -> None:
         self._line.close()
@@ -115,8 +115,8 @@ def _keep(child: int, line: socket.socket) -> None:
     line.sendall(f"{status}\n".encode())
 
 
-def _fork_under_keeper(line: socket.socket, streams: Sequence[int]) -> None:
-    """Returns only in the new process. This one stays as its keeper."""
+def _fork_under_supervisor(line: socket.socket, streams: Sequence[int]) -> None:
+    """Returns only in the new process. This one stays as its supervisor."""
     if child := os.fork():
         try:
             for stream in streams:
@@ -153,12 +153,12 @@ def _serve(door: socket.socket) -> Job | None:
                 _preload(job.preload)
                 if not os.fork():
                     door.close()
-                    _fork_under_keeper(line, streams)
+                    _fork_under_supervisor(line, streams)
                     return job
         for stream in streams:
             os.close(stream)
         with contextlib.suppress(ChildProcessError):
-            while os.waitpid(-1, os.WNOHANG)[0]:  # keepers that have finished
+            while os.waitpid(-1, os.WNOHANG)[0]:  # supervisors that have finished
                 pass
     return None
 

@@ -52,31 +52,31 @@ def answers(url: str) -> bool:
 
 
 def await_health(
-    url: str, process: "subprocess.Popen[bytes]", diary: Path, seconds: float = 180
+    url: str, process: "subprocess.Popen[bytes]", log_file: Path, seconds: float = 180
 ) -> None:
     """Wait for a server that was just started."""
     deadline = time.monotonic() + seconds
     while not answers(url):
         if process.poll() is not None or time.monotonic() > deadline:
-            raise PdlError(f"the server for {url} did not start. See {diary}.")
+            raise PdlError(f"the server for {url} did not start. See {log_file}.")
         time.sleep(0.1)
 
 
 @contextlib.contextmanager
 def tethered(
     command: Sequence[str],
-    diary: Path | None,
+    log_file: Path | None,
     environment: Mapping[str, str] | None = None,
     cwd: Path | None = None,
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    """Run a command under a keeper that ends its process group when our end of a pipe closes.
+    """Run a command under a supervisor that ends its process group when our end of a pipe closes.
 
-    The pipe closes however this process ends, SIGKILL included. Output goes to `diary`, or
-    else to ours. No Python below the keeper finds modules in its working folder, where a user's
+    The pipe closes however this process ends, SIGKILL included. Output goes to `log_file`, or
+    else to ours. No Python below the supervisor finds modules in its working folder, where a user's
     own `flows` or `mlflow` may be.
     """
     with (
-        diary.open("ab") if diary else contextlib.nullcontext() as output,
+        log_file.open("ab") if log_file else contextlib.nullcontext() as output,
         subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *command],
             stdin=subprocess.PIPE,
@@ -85,13 +85,13 @@ def tethered(
             env={**os.environ, "PYTHONSAFEPATH": "1", **(environment or {})},
             cwd=cwd,
             start_new_session=True,
-        ) as keeper,
+        ) as supervisor,
     ):
-        assert keeper.stdin is not None
+        assert supervisor.stdin is not None
         try:
-            yield keeper
+            yield supervisor
         finally:
-            keeper.stdin.close()
+            supervisor.stdin.close()
 
 
 def _keep(command: list[str]) -> int:

@@ -195,7 +195,7 @@ def main() -> None:
     parser.add_argument("--bind", default="tcp://127.0.0.1:5556")
     parser.add_argument("--params", type=Path, default=Path("params.yaml"))
     parser.add_argument("--keys", type=Path, help="the driver's folder from `pdl keys`")
-    parser.add_argument("--as-real", action="store_true", help="rehearse arming: claim to be real")
+    parser.add_argument("--as-real", action="store_true", help="practise arming: claim to be real")
     parser.add_argument("--watchdog", type=float, default=0.1, help="seconds without a command")
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)

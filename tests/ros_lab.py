@@ -52,7 +52,7 @@ class Seen(NamedTuple):
 
 
 class Lab(contextlib.AbstractContextManager):
-    """Whatever runs in the namespace when the block ends is killed, keepers too."""
+    """Whatever runs in the namespace when the block ends is killed, hold processes too."""
 
     def __init__(self, folder):
         assert obstacle() is None, obstacle()

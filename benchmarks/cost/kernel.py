@@ -20,7 +20,7 @@ from spheres import CHAIN, FORK, disagreements, made_up, pressing_calls
 from benchmarks.safety.fenced import fenced
 from flows.bench.whole_body import whole_body_params
 from flows.console import print_table
-from flows.stress.episode import after_one_episode, rehearse
+from flows.stress.episode import after_one_episode, simulate_task
 from pdl import Controller, Flag, InfeasibleWarning
 from pdl.filtering.select import build_filter
 
@@ -39,7 +39,7 @@ def cluttered(count: int) -> Any:
 
 def scaling() -> None:
     controllers = {count: Controller.from_params(cluttered(count)) for count in (2, 20, 200)}
-    log = rehearse(cluttered(2), Controller.from_params(cluttered(2)))
+    log = simulate_task(cluttered(2), Controller.from_params(cluttered(2)))
     calls, rows = list(zip(log.x, log.u, strict=True))[::4], {}
     for count, made in controllers.items():
         with tempfile.TemporaryDirectory() as cache:
@@ -65,7 +65,7 @@ def scaling() -> None:
 
 
 def disturbed(controller: Controller, count: int, random: np.random.Generator) -> Iterator[Any]:
-    log = rehearse(whole_body_params({}), controller)
+    log = simulate_task(whole_body_params({}), controller)
     for row in random.integers(len(log.t), size=count):
         size = random.choice([0.001, 0.01, 0.1, 0.5])
         x, u = log.x[row], log.u[row]

@@ -22,7 +22,8 @@ with atheris.instrument_imports(include=["pdl.urdf"]):
     from pdl.urdf.reading import check_ranges, clean_urdf, read_urdf
     from pdl.urdf.skeleton import Skeleton
 
-ROOT = Path(__file__).parents[2]
+from benchmarks import ROOT
+
 SEEDS = ["pdl/arm/arm.urdf", "examples/pendulum/pendulum.urdf"]
 VALUES = [
     *("", " ", "0", "-0", "-1", "+1", "1.", ".5", "1_0", "0x1", "1e-320", "1e-30", "1e9", "1e308"),

@@ -40,10 +40,10 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import ROOT
 from benchmarks.mutation.mutants import Mutant, chosen, generated, with_probes
 from benchmarks.mutation.sandbox import Result, Sandbox
 
-ROOT = Path(__file__).resolve().parents[2]
 CAUGHT = ("caught", "hung")
 SLOWDOWN, GRACE, COMPILING = 4, 20.0, 240.0
 """A mutant has hung after this many times its tests' usual time, and these seconds more."""

@@ -1,4 +1,6 @@
-"""The filter node's added latency beside a bare relay's: python -m benchmarks.runner.ros_latency [N]
+"""The filter node's added latency beside a bare relay's.
+
+    python -m benchmarks.runner.ros_latency [N]
 
 A probe publishes a state, then a command, and times that command's way back. It takes turns between
 a relay in plain rclpy and a filter node for each kind of command, so all meet the same machine.
@@ -91,6 +93,7 @@ def probe(samples: int) -> None:
 def main(samples: str) -> None:
     from ros_lab import Lab, obstacle
 
+    from benchmarks import ROOT
     from benchmarks.common import PDL
     from pdl import Controller
     from pdl.systems.loading import load_params

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks import ROOT
-from flows.stress.episode import rehearse
+from flows.stress.episode import simulate_task
 from flows.stress.simulate import Recording
 from flows.workspace.presets import preset
 from pdl import Controller
@@ -76,5 +76,5 @@ def track(
     task = {"waypoints": waypoints, "seconds": seconds}
     task["start"] = [*waypoints[0], *np.zeros(len(waypoints[0]))]
     task["duration"] = seconds * (len(waypoints) - 1) + rest
-    recording = rehearse(params, controller, task)
+    recording = simulate_task(params, controller, task)
     return recording, build_filter(controller).predict_many(recording.truth, recording.context).h

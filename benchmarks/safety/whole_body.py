@@ -15,7 +15,7 @@ import numpy as np
 from robots import SELF, TABLE, two_arms
 
 from benchmarks.safety.fenced import fenced
-from flows.stress.episode import after_one_episode, rehearse
+from flows.stress.episode import after_one_episode, simulate_task
 from flows.stress.passing import Passing
 from flows.stress.plants import draw_start
 from flows.stress.tally import headline, tally
@@ -74,7 +74,7 @@ def standing(params: Any, trials: int) -> None:
         scene = Passing(tick, pose, params.stress.obstacle_speed, 2.0, random)
         if scene.lanes:
             task = {"waypoints": [pose] * 2, "seconds": 2.0, "start": start, "duration": 2.0}
-            log = rehearse(params, controller, task, scene)
+            log = simulate_task(params, controller, task, scene)
             moved = log.truth[:, : len(pose)]
             for found, poses in zip(gaps.values(), (moved, pose + 0 * moved), strict=True):
                 found.append(min(closest.distance for closest in truth(poses, log.context)))

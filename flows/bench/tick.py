@@ -17,7 +17,7 @@ from flows.bench.whole_body import whole_body_params
 from flows.console import say
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
-from flows.stress.episode import after_one_episode, rehearse
+from flows.stress.episode import after_one_episode, simulate_task
 from flows.workspace.runs import Run
 from pdl.arrays import Array
 from pdl.controller import Controller
@@ -143,7 +143,7 @@ def bench_whole_body(changes: Mapping[str, Any]) -> dict[str, Any]:
     require_simulation(params := whole_body_params(changes))
     say("learning from one episode")
     controller = after_one_episode(params)
-    log, system = rehearse(params, controller), controller.system
+    log, system = simulate_task(params, controller), controller.system
     pressing = np.mean(log.flags & Flag.ACTIVE.value > 0)
     say(f"{len(system.part_rows)} conditions; the filter acts on {pressing:.0%} of the states")
     untuned = Controller.from_params(whole_body_params({**changes, "filter": {}}))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.console import difference_lines, say
-from flows.orchestration.background import Clerk, hired
+from flows.orchestration.background import BackgroundWorker, background_worker
 from flows.orchestration.server import Ready, existing_server, prefect_server
 from flows.stages.experiment import runner_for
 from flows.stages.plan import directly
@@ -32,21 +32,21 @@ def _runs() -> list[Run]:
 
 
 @contextlib.contextmanager
-def _supervised(run: Run) -> Iterator[Clerk]:
+def _supervised(run: Run) -> Iterator[BackgroundWorker]:
     """Leave no MLflow run open: neither this one if it fails, nor one killed before it."""
-    with hired() as clerk:
+    with background_worker() as worker:
         from flows.tracking.publish import abandon
 
         records = {other: other.record for other in _runs() if other != run}
         killed = [o for o, r in records.items() if not (r["finished"] or r.get("abandoned"))]
         run.update(abandoned=False)
-        clerk.later(partial(clerk.do, abandon, killed, "KILLED"))
+        worker.later(partial(worker.do, abandon, killed, "KILLED"))
         try:
-            yield clerk
+            yield worker
         except BaseException:
             with contextlib.suppress(PdlError):  # the first error is the one to tell
-                clerk.later(partial(clerk.do, abandon, [run], "FAILED"))
-                clerk.wait()
+                worker.later(partial(worker.do, abandon, [run], "FAILED"))
+                worker.wait()
             raise
 
 
@@ -65,8 +65,8 @@ def _conduct_with_prefect(run: Run, ready: Ready, controller: Controller | None 
 
         _warm_up(run.params, controller)
         ready()
-        with _supervised(run) as clerk:
-            conduct_as_flow(run, address, clerk)
+        with _supervised(run) as worker:
+            conduct_as_flow(run, address, worker)
 
 
 def _to_resume(changes: Mapping[str, Any]) -> Run | None:
@@ -133,8 +133,8 @@ def run_evaluation(params: Params, controller: Controller) -> dict[str, Any]:
             with prefect_server() as ready:
                 _conduct_with_prefect(run, ready, controller)
         else:
-            with _supervised(run) as clerk, runner_for(params, controller) as address:
+            with _supervised(run) as worker, runner_for(params, controller) as address:
                 from flows.orchestration.loop import conduct
 
-                conduct(run, address, clerk, directly)
+                conduct(run, address, worker, directly)
     return run.summary()

@@ -42,12 +42,15 @@ def show(prefect: bool, port: int | None, browser: bool) -> None:
     if uri.startswith("http"):
         return _announce(uri.rstrip("/") + page, browser, serving=False)
     port = claim_port(port or UI_PORT)
-    address, diary = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
+    address, log_file = f"http://127.0.0.1:{port}", workspace.make_state() / "mlflow.log"
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     command += ["--no-serve-artifacts", "--default-artifact-root", artifact_folder().as_uri()]
     # Its uvicorn would put the working folder, with the user's own packages, first on the path.
-    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "UVICORN_APP_DIR": str(diary.parent)}
-    with tethered(command, diary, settings) as process:
-        await_health(f"{address}/health", process, diary)
+    settings = {
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "UVICORN_APP_DIR": str(log_file.parent),
+    }
+    with tethered(command, log_file, settings) as process:
+        await_health(f"{address}/health", process, log_file)
         _announce(address + page, browser, serving=True)

@@ -27,22 +27,22 @@ from pdl.exceptions import PdlError
 _PRELOADED = ("flows.tracking.publish", "dvc.repo", "mlflow.store.tracking.sqlalchemy_store")
 
 
-class Clerk:
+class BackgroundWorker:
     """Does one job at a time, in the order given."""
 
-    def __init__(self, requests: IO[bytes], replies: IO[bytes], diary: Path) -> None:
-        self._requests, self._replies, self._diary = requests, replies, diary
-        self._queue = ThreadPoolExecutor(1, "clerk")
+    def __init__(self, requests: IO[bytes], replies: IO[bytes], log_file: Path) -> None:
+        self._requests, self._replies, self._log_file = requests, replies, log_file
+        self._queue = ThreadPoolExecutor(1, "background")
         self._pending: list[Future[None]] = []
 
     def do(self, function: Callable[..., None], *arguments: Any) -> None:
-        """Call a module's function in the clerk's process. Only a job given to `later` may."""
+        """Call a module's function in the worker's process. Only a job given to `later` may."""
         try:
             _send(self._requests, pickle.dumps((function, arguments)))
             said, error = pickle.load(self._replies)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             raise PdlError(
-                f"the process that versions and tracks has died. See {self._diary}. The data is "
+                f"the process that versions and tracks has died. See {self._log_file}. The data is "
                 "safe on disk, and `pdl run --resume` continues a run."
             ) from None
         for line in said.splitlines():
@@ -74,11 +74,11 @@ class Clerk:
 
 
 @contextlib.contextmanager
-def hired() -> Iterator[Clerk]:
-    """A clerk for the length of the block. It loads its libraries while it has nothing to do."""
-    diary = make_state() / "clerk.log"
+def background_worker() -> Iterator[BackgroundWorker]:
+    """A worker for the length of the block. It loads its libraries while it has nothing to do."""
+    log_file = make_state() / "background.log"
     with (
-        diary.open("wb") as errors,
+        log_file.open("wb") as errors,
         subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
@@ -88,11 +88,11 @@ def hired() -> Iterator[Clerk]:
         ) as process,
     ):
         assert process.stdin is not None and process.stdout is not None
-        clerk = Clerk(process.stdin, process.stdout, diary)
+        worker = BackgroundWorker(process.stdin, process.stdout, log_file)
         try:
-            yield clerk
+            yield worker
         finally:
-            clerk.dismiss()
+            worker.dismiss()
 
 
 def _send(stream: IO[bytes], message: object) -> None:

@@ -1,10 +1,10 @@
-"""A run from its first stage to its report, with the clerk at work behind the stages."""
+"""A run from its first stage to its report, with versioning and tracking in the background."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from flows.orchestration.background import Clerk
+from flows.orchestration.background import BackgroundWorker
 from flows.report.page import write_report
 from flows.stages.plan import Caller, Step, episode_steps, perform, trial_steps
 from flows.tracking.publish import conclude, track_episode
@@ -28,19 +28,19 @@ def _plans(run: Run, address: str) -> list[Iterable[Step]]:
     return [episode_steps(params, run, n, address) for n in range(params.episodes + 1)]
 
 
-def conduct(run: Run, address: str, clerk: Clerk, call: Caller) -> None:
+def conduct(run: Run, address: str, worker: BackgroundWorker, call: Caller) -> None:
     """Do each episode, then the report. Finished stages are skipped, so a second call resumes."""
 
     def delegate(name: str, function: Callable[..., None], *arguments: Any) -> None:
-        clerk.later(partial(call, name, partial(clerk.do, function, *arguments)))
+        worker.later(partial(call, name, partial(worker.do, function, *arguments)))
 
     in_real_time = _in_real_time(run.params)
     try:
         for number, steps in enumerate(_plans(run, address)):
             episode = run.episode(number)
             if in_real_time:
-                clerk.wait()
-            clerk.check()
+                worker.wait()
+            worker.check()
             try:
                 perform(steps, call)
             finally:  # a rejected log is versioned too
@@ -48,6 +48,6 @@ def conduct(run: Run, address: str, clerk: Clerk, call: Caller) -> None:
             delegate(f"track {number}", track_episode, run, episode)
         call("report", partial(write_report, run))
     finally:
-        clerk.wait()
+        worker.wait()
     delegate("publish", conclude, run)
-    clerk.wait()
+    worker.wait()

@@ -86,7 +86,7 @@ def prefect_server(port: int | None = None) -> Iterator[Ready]:
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
     Path(os.environ["PREFECT_HOME"]).mkdir(parents=True, exist_ok=True)
-    marker, diary = state / _MARKER, state / "prefect.log"
+    marker, log_file = state / _MARKER, state / "prefect.log"
     if address := existing_server():
         os.environ["PREFECT_API_URL"] = configured = address
         reread_settings()
@@ -109,10 +109,10 @@ def prefect_server(port: int | None = None) -> Iterator[Ready]:
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
     }
     try:
-        with tethered(command, diary, settings) as process:
+        with tethered(command, log_file, settings) as process:
 
             def ready() -> str:
-                await_health(f"{url}/health", process, diary)
+                await_health(f"{url}/health", process, log_file)
                 if first_ever and not sound.exists() and database.exists():
                     keep_template("prefect", database)
                 write_text(sound, "")

@@ -12,7 +12,7 @@ from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.registry import build_plant
 
 
-def rehearse(
+def simulate_task(
     params: Params,
     controller: Controller,
     task: Mapping[str, Any] | None = None,
@@ -32,6 +32,6 @@ def rehearse(
 def after_one_episode(params: Params) -> Controller:
     """The controller that is learned from one run of the motion in `params`."""
     plain = Controller.from_params(params)
-    log = rehearse(params, plain)
+    log = simulate_task(params, plain)
     learner, dataset = params.learner.model_dump(), params.dataset.model_dump()
     return fit(plain, log.t, log.x, log.u, context=log.context, learner=learner, dataset=dataset)

@@ -125,13 +125,13 @@ def run_packed(archive: bytes, folder: str) -> tuple[bytes, str | None]:
     with tempfile.TemporaryDirectory(prefix="pdl-trial-") as scratch:
         root = Path(scratch)
         unzip(archive, root)
-        diary = root / folder / "trial.log"
+        log_file = root / folder / "trial.log"
         environment = {**os.environ, "PYTHONSAFEPATH": "1"}
         preload = _libraries(Run(root / folder))
         job = Job(__name__, "main", [__name__, folder], scratch, environment, preload)
-        with diary.open("ab") as output:
+        with log_file.open("ab") as output:
             failed = _FORKER.run(job, output.fileno())
-        last = diary.read_text(errors="replace").strip().rpartition("error: ")[2][-500:]
+        last = log_file.read_text(errors="replace").strip().rpartition("error: ")[2][-500:]
         return _zip(root / folder), (last or "the trial's process died") if failed else None
 
 

@@ -22,7 +22,7 @@ from rt_runner.plants.registry import build_plant
 from rt_runner.realtime.clock import WATCH_PRIORITY, Clock, promote, real_time
 from rt_runner.ros.plant import RosPlant
 from rt_runner.safety.admission import check_code, check_columns, check_fit, check_task
-from rt_runner.safety.backup_watchdog import Deputy, Orders
+from rt_runner.safety.backup_watchdog import BackupWatchdog, Orders
 from rt_runner.safety.timing import check_speed, tick_and_notices
 from rt_runner.safety.watchdog import Interrupted, Watchdog
 from rt_runner.wire.protocol import Experiment, parse_object
@@ -63,15 +63,15 @@ class Session(threading.Thread):
         spool: Spool,
         allowed: Collection[str],
         state: State,
-        deputy: Deputy,
+        backup: BackupWatchdog,
     ) -> None:
         super().__init__(name="watchdog", daemon=True)
         self.identifier, self.owner, self.state = identifier, owner, state
-        self._payloads, self._spool, self._allowed, self._deputy = payloads, spool, allowed, deputy
+        self._payloads, self._spool, self._allowed, self._backup = payloads, spool, allowed, backup
         self.record = Record(id=identifier, phase="preparing")
         """Always replaced whole, because the service thread reads it."""
         self.loop: Loop | None = None
-        self.watchdog = Watchdog(deputy)
+        self.watchdog = Watchdog(backup)
         self.worker = threading.Thread(target=self._work, name="experiment", daemon=True)
         self.permitted, self.started = threading.Event(), threading.Event()
         self._recorder: Recorder | None = None
@@ -206,7 +206,7 @@ class Session(threading.Thread):
         if isinstance(plant, BridgePlant):
             plant.obey(self.watchdog.stopping, experiment.safety.max_age(period))
             orders["identity"] = plant.identity
-        self._deputy.brief(orders)
+        self._backup.prepare(orders)
 
     def _check_not_stopped(self) -> None:
         if self.watchdog.stopping.is_set():

@@ -1,4 +1,4 @@
-"""Publishes a robot's commands, each with a keeper standing by to follow it with the stop."""
+"""Publishes a robot's commands, each with a hold process standing by to follow it with the stop."""
 
 import base64
 import contextlib
@@ -16,7 +16,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import PdlError
-from rt_runner.ros import hold_process as keeper
+from rt_runner.ros import hold_process
 from rt_runner.ros.hold import Handover
 from rt_runner.ros.link import Link
 
@@ -26,11 +26,11 @@ _ANSWER_BYTES = 4096
 
 
 class _Process:
-    """The owner's end of a keeper."""
+    """The owner's end of a hold process."""
 
-    def __init__(self, orders: keeper.Orders) -> None:
+    def __init__(self, orders: hold_process.Orders) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", keeper.__name__],
+            [sys.executable, "-P", "-m", hold_process.__name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # it may outlive whatever reads the owner's output
@@ -46,13 +46,13 @@ class _Process:
         """Pass on the orders, waiting no longer than this. True once it could hold the robot."""
         with contextlib.suppress(OSError):
             self._orders = self._orders[os.write(self._input.fileno(), self._orders) :]
-        if (answer := self.answer(seconds)) == keeper.READY:
+        if (answer := self.answer(seconds)) == hold_process.READY:
             return True
         if answer is None and time.monotonic() < self._deadline:
             return False
         self.kill()
-        reason = (answer or b"").removeprefix(keeper.FAILED).decode(errors="replace")
-        raise PdlError(f"the keeper process did not start: {reason or 'it gave no reason'}")
+        reason = (answer or b"").removeprefix(hold_process.FAILED).decode(errors="replace")
+        raise PdlError(f"the hold process did not start: {reason or 'it gave no reason'}")
 
     def answer(self, seconds: float) -> bytes | None:
         """What it has said. None if nothing, and empty if it has died."""
@@ -86,7 +86,7 @@ class Commander:
     def __init__(self, link: Link, controller: Controller) -> None:
         self._link, self._controller = link, controller
         options = link.options.model_dump() | {"joints": link.joints, "context": None}
-        self._orders = keeper.Orders(
+        self._orders = hold_process.Orders(
             options=options,
             controller=[base64.b64encode(part).decode() for part in controller.to_bytes()],
             title=f"pdl {secrets.token_hex(4)}",
@@ -95,65 +95,65 @@ class Commander:
         )
         self._last: Handover | None = None
         self._stopped = self._stalled = False
-        self._patience, self._told = keeper.patience(link.options, controller), math.inf
-        self._keeper = _Process(self._orders)
+        self._patience, self._told = hold_process.patience(link.options, controller), math.inf
+        self._holder = _Process(self._orders)
         try:
-            while not self._keeper.ready(0.01):
+            while not self._holder.ready(0.01):
                 pass
         except BaseException:
-            self._keeper.kill()
+            self._holder.kill()
             raise
 
     def overtaken(self) -> bool:
-        """Whether the keeper has held the robot, or was due to, since this was last asked."""
+        """Whether the hold process has held the robot, or was due to, since this was last asked."""
         stalled, self._stalled = self._stalled, False
-        if overtaken := bool(self._keeper.answer(0)) or stalled:
+        if overtaken := bool(self._holder.answer(0)) or stalled:
             self._told = math.inf
         return overtaken
 
     def send(self, u: Array | None, handover: Handover) -> None:
-        """Publish u, if there is one, and tell the keeper how to go on from there.
+        """Publish u, if there is one, and tell the hold process how to go on from there.
 
         After `stop`, this does nothing.
         """
         if self._stopped or (u is None and self._last is None):
             return
         told, self._told = self._told, time.monotonic()
-        if not self._keeper.tell(keeper.MOVING, handover):
-            raise PdlError("the keeper process has died or frozen, so the robot was stopped")
+        if not self._holder.tell(hold_process.MOVING, handover):
+            raise PdlError("the hold process has died or frozen, so the robot was stopped")
         self._last = handover
-        # A command from before a stall must not follow the keeper's stop.
+        # A command from before a stall must not follow the hold process's stop.
         self._stalled = time.monotonic() - min(told, self._told) >= self._patience
         if u is not None and not self._stalled:
             self._link.publish(u, self._orders["title"])
 
     def stop(self) -> None:
-        """Have the keeper hold the robot. One that was never commanded is left alone."""
+        """Have the hold process hold the robot. One that was never commanded is left alone."""
         if self._last is not None:
             self._stopped = True
-            self._keeper.tell(keeper.STOP, self._last)
+            self._holder.tell(hold_process.STOP, self._last)
 
     def close(self) -> str | None:
-        """Stop, and return once a keeper holds the robot. Says what that leaves behind."""
+        """Stop, and return once a hold process holds the robot. Says what that leaves behind."""
         if self._last is not None:
             self.overtaken()  # an earlier answer would confirm nothing
             self.stop()
-            if not self._keeper.answer(_CONFIRM_SECONDS):
-                self._replace_keeper(self._last)
-        self._keeper.leave()
+            if not self._holder.answer(_CONFIRM_SECONDS):
+                self._replace_holder(self._last)
+        self._holder.leave()
         if self._last is None or self._link.system.command != "torque":
             return None
-        pid = self._keeper.process.pid
+        pid = self._holder.process.pid
         return (
             f"process {pid} holds the robot until another node commands it. To end it, switch to "
             f"a controller that holds, then `kill {pid}`"
         )
 
-    def _replace_keeper(self, handover: Handover) -> None:
+    def _replace_holder(self, handover: Handover) -> None:
         """Hold the robot from here until a new one can."""
-        self._keeper.kill()
-        holding = keeper.Holding(self._link, self._controller, handover, 0.0)
-        self._keeper = _Process(self._orders)
-        while not self._keeper.ready(0):
+        self._holder.kill()
+        holding = hold_process.Holding(self._link, self._controller, handover, 0.0)
+        self._holder = _Process(self._orders)
+        while not self._holder.ready(0):
             holding.step()
-        self._keeper.tell(keeper.STOP, holding.handover)
+        self._holder.tell(hold_process.STOP, holding.handover)

@@ -42,7 +42,7 @@ _READ_RECORDS = 1024
 
 
 class Orders(TypedDict):
-    """What the keeper needs in order to hold a robot."""
+    """What the hold process needs in order to hold a robot."""
 
     options: dict[str, Any]
     controller: list[str]
@@ -55,7 +55,7 @@ class Orders(TypedDict):
 
 
 def patience(options: RosOptions, controller: Controller) -> float:
-    """Seconds of its owner's silence after which a keeper holds the robot."""
+    """Seconds of its owner's silence after which a hold process holds the robot."""
     return max(options.watchdog, quiet_after(1 / controller.document["filter"]["rate"]))
 
 
@@ -106,7 +106,7 @@ class Holding:
         return self._link.states.sensed - self._unsettled > _LINGER_SECONDS
 
 
-class Keeper:
+class HoldProcess:
     """Silent until its owner has commanded the robot, and again once another node does."""
 
     def __init__(self, orders: Orders, answers: int) -> None:
@@ -115,7 +115,7 @@ class Keeper:
         self._controller = controller = Controller.from_bytes(document, archive, "controller")
         self._options, system = RosOptions.model_validate(orders["options"]), controller.system
         arguments = ["--ros-args", "-p", "use_sim_time:=true"] if orders["sim_time"] else []
-        self._link = link = Link("keeper", system, self._options, arguments=arguments)
+        self._link = link = Link("hold", system, self._options, arguments=arguments)
         self._commands = link.graph.inbox(Float64MultiArray, link.topic)
         self._owners_title, self._answers = orders["title"], answers
         self._patience = patience(self._options, controller)
@@ -172,7 +172,7 @@ class Keeper:
             os.write(self._answers, word)
 
     def _relieved(self, holding: Holding) -> bool:
-        """Whether another node commands the robot. Of two keepers, the later stays."""
+        """Whether another node commands the robot. Of two hold processes, the later stays."""
         titles = [label(message) for message, at in self._commands.take() if at > holding.began]
         return any(
             title > holding.title if title.startswith(_TITLE) else title != self._owners_title
@@ -197,16 +197,16 @@ def _main() -> None:
     answers = os.dup(1)
     os.dup2(2, 1)  # a plug-in may print
     try:
-        keeper = Keeper(json.loads(sys.stdin.buffer.readline()), answers)
+        holder = HoldProcess(json.loads(sys.stdin.buffer.readline()), answers)
     except Exception as error:
         os.write(answers, FAILED + explain(error).encode())
         return
-    signal.signal(signal.SIGTERM, keeper.dismiss)
+    signal.signal(signal.SIGTERM, holder.dismiss)
     promote(0, WATCH_PRIORITY)
     os.set_blocking(answers, False)
     os.write(answers, READY)
-    keeper.serve()
-    keeper.close()
+    holder.serve()
+    holder.close()
 
 
 if __name__ == "__main__":

@@ -125,7 +125,9 @@ class FilterNode:
     def _step(self) -> None:
         link, decider = self._link, self._decider
         if self._commander.overtaken():
-            _log.warning("warning: this node stalled, and its keeper held the robot meanwhile")
+            _log.warning(
+                "warning: this node stalled, and its hold process held the robot meanwhile"
+            )
             decider.interrupt()
         situation = Situation(
             x=None if self._blind() else link.states.x,

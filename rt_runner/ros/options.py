@@ -18,7 +18,7 @@ def interface(command: str) -> str:
 
 
 def quiet_after(period: float) -> float:
-    """The age, in seconds, at which a filter node or a keeper takes the states to have ceased."""
+    """The age in s at which a filter node or a hold process takes the states to have ceased."""
     return max(_QUIET_PERIODS * period, _QUIET_SECONDS)
 
 

@@ -36,7 +36,7 @@ _NOT_FOLLOWING = (
 
 
 class RosPlant(Plant):
-    """Its stop is a keeper process, which also takes the place of the runner's deputy."""
+    """Its stop is a hold process, which also takes the place of the runner's backup watchdog."""
 
     wall_clock = True
 
@@ -157,7 +157,7 @@ class RosPlant(Plant):
             self._give_up(problem)
 
     def _give_up(self, reason: str) -> None:
-        self._send(None)  # so that the keeper knows all that is known here
+        self._send(None)  # so that the hold process knows all that is known here
         raise PdlError(reason)
 
     def _send(self, u: Array | None) -> None:
@@ -166,7 +166,7 @@ class RosPlant(Plant):
             return
         if self._commander.overtaken():
             raise PdlError(
-                "the runner sent no command for plant.options.watchdog, so its keeper process "
+                "the runner sent no command for plant.options.watchdog, so its hold process "
                 "stopped the robot"
             )
         self._gravity.sent(u)

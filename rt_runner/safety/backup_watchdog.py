@@ -1,9 +1,9 @@
 """A second process, which stops the plant when the runner cannot.
 
 No thread of the runner helps once it is killed or suspended, or C code keeps the interpreter lock.
-So while a plant that keeps its own time moves, the runner keeps telling the deputy how long it may
-take to speak again. If it does not, the deputy kills it, so that no torque can follow, and sends
-the stop itself. Each line on the deputy's input is JSON: orders, those seconds, or null for "the
+So while a plant that keeps its own time moves, the runner keeps telling the backup how long it may
+take to speak again. If it does not, the backup kills it, so that no torque can follow, and sends
+the stop itself. Each line on the backup's input is JSON: orders, those seconds, or null for "the
 motion is over".
 """
 
@@ -33,7 +33,7 @@ _SLICES = 10
 
 
 class Orders(TypedDict):
-    """What the deputy needs in order to stop a plant."""
+    """What the backup needs in order to stop a plant."""
 
     experiment: dict[str, Any]
     period: float
@@ -43,16 +43,16 @@ class Orders(TypedDict):
     """The bridge's name on the driver's socket."""
 
 
-class Deputy:
+class BackupWatchdog:
     """The runner's end. The process starts with the first plant that needs it, and is reused."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._briefed = self._on_duty = False
+        self._prepared = self._armed = False
         self._lock = threading.Lock()
 
-    def brief(self, orders: Orders) -> None:
-        """Return once the deputy could stop this plant."""
+    def prepare(self, orders: Orders) -> None:
+        """Return once the backup could stop this plant."""
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._process = subprocess.Popen(
@@ -69,32 +69,32 @@ class Deputy:
         os.set_blocking(commands.fileno(), False)
         if not select.select([answers], [], [], _START_SECONDS)[0] or answers.readline() != _READY:
             self.close()
-            raise PdlError("the runner's deputy process did not start. See the runner's output.")
-        self._briefed = True
+            raise PdlError("the runner's backup watchdog did not start. See the runner's output.")
+        self._prepared = True
 
     def begin(self, seconds: float) -> None:
-        """The motion is about to start. Nothing happens unless the deputy was briefed for it."""
-        self._on_duty = self._briefed
-        self.reassure(seconds)
+        """The motion is about to start. Nothing happens unless the backup was prepared for it."""
+        self._armed = self._prepared
+        self.heartbeat(seconds)
 
-    def reassure(self, seconds: float) -> bool:
-        """Promise to speak again within `seconds`. False if the deputy is needed, and gone."""
+    def heartbeat(self, seconds: float) -> bool:
+        """Promise to speak again within `seconds`. False if the backup is needed, and gone."""
         with self._lock:
-            return not self._on_duty or self._say(seconds)
+            return not self._armed or self._say(seconds)
 
     def take_over(self) -> None:
-        """Have the deputy kill this process and stop the plant."""
-        if self._on_duty:
+        """Have the backup kill this process and stop the plant."""
+        if self._armed:
             with self._lock:
                 self._say(0.0)
                 time.sleep(_EXIT_SECONDS)
 
-    def stand_down(self) -> None:
+    def disarm(self) -> None:
         """The plant has had its stop."""
         with self._lock:
-            if self._on_duty:
+            if self._armed:
                 self._say(None)
-            self._briefed = self._on_duty = False
+            self._prepared = self._armed = False
 
     def close(self) -> None:
         """End the process. If it is still on duty, it first stops the plant."""
@@ -102,7 +102,7 @@ class Deputy:
         if process is not None:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=_EXIT_SECONDS)
-            if not self._on_duty:
+            if not self._armed:
                 process.kill()
 
     def _say(self, seconds: float | None) -> bool:
@@ -175,9 +175,9 @@ def _stand_by(runner: int) -> None:
         time.sleep(0.001)  # until its sockets and devices are free
     try:
         rescue()
-        result = "its deputy has sent the stop"
+        result = "its backup watchdog has sent the stop"
     except Exception as error:
-        result = f"its deputy's stop failed: {explain(error)}"
+        result = f"its backup watchdog's stop failed: {explain(error)}"
     print(f"the runner died or froze during a motion; {result}", file=sys.stderr)
 
 

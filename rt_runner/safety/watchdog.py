@@ -13,13 +13,13 @@ from pdl.arrays import Array
 from pdl.settings.sections.safety import SafetyParams
 from rt_runner.plants.base import Plant
 from rt_runner.realtime.clock import demote
-from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.backup_watchdog import BackupWatchdog
 from rt_runner.wire.record import explain
 
 _log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.02
-"""The longest sleep between two looks, each of which also reassures the deputy."""
+"""The longest sleep between two looks, each of which sends the backup watchdog a heartbeat."""
 _GRACE_SECONDS = 0.005
 """A healthy loop has stopped the plant by then, so that plug-ins seldom meet a second thread."""
 _RESET_SECONDS = 0.1
@@ -28,7 +28,7 @@ _UNWIND_SECONDS = 1.0
 _CLOSE_SECONDS = 60.0
 """Once the plant is stopped and the motion is over, there is no hurry."""
 _MIN_FREEZE_SECONDS = 0.5
-"""The deputy kills the runner, so it waits for longer than a busy machine stalls."""
+"""The backup watchdog kills the runner, so it waits for longer than a busy machine stalls."""
 
 
 class Interrupted(BaseException):
@@ -38,7 +38,7 @@ class Interrupted(BaseException):
 class Watchdog:
     """Once `stopping` is set, the plant gets no torque, and gets its stop whoever must send it."""
 
-    def __init__(self, deputy: Deputy) -> None:
+    def __init__(self, backup: BackupWatchdog) -> None:
         self.stopping = threading.Event()
         self.reason: str | None = None
         self.detail: str | None = None
@@ -46,7 +46,7 @@ class Watchdog:
         """What went wrong with the stop itself."""
         self.plant: Plant | None = None
         self.safety = SafetyParams()
-        self._deputy, self._lock = deputy, threading.Lock()
+        self._backup, self._lock = backup, threading.Lock()
         self._last_heard = self._tick_due = math.inf
         self._tick_limit, self._late_reason = math.inf, "tick_hung"
         self._interrupt_after: float | None = None
@@ -73,7 +73,7 @@ class Watchdog:
         self.stopping.set()
         if self.plant is None:
             return
-        self._deputy.reassure(self.safety.hang_timeout)
+        self._backup.heartbeat(self.safety.hang_timeout)
         try:
             self.plant.stop()
         except (Exception, SystemExit) as error:
@@ -88,7 +88,7 @@ class Watchdog:
 
     def reset(self, plant: Plant) -> None:
         """Bring the plant to the start, unless a stop has come."""
-        self._deputy.begin(self._freeze_limit())
+        self._backup.begin(self._freeze_limit())
         with self._interruptible(_RESET_SECONDS):
             if not self.stopping.is_set():
                 plant.reset()
@@ -100,7 +100,7 @@ class Watchdog:
         missed = (self.safety.max_missed_deadlines + 1) * period if period else math.inf
         if missed < self._tick_limit:
             self._tick_limit, self._late_reason = missed, "missed_deadlines"
-        self._deputy.reassure(self._freeze_limit())
+        self._backup.heartbeat(self._freeze_limit())
         with self._interruptible(self.safety.hang_timeout):
             yield
 
@@ -140,8 +140,8 @@ class Watchdog:
     def watch(self, worker: threading.Thread) -> None:
         """Return when the worker has ended or, after a stop, has been given up on."""
         while not self.stopping.wait(self._look(worker)):
-            if not self._deputy.reassure(self._freeze_limit()):
-                self.request_stop("error", "the deputy process has died")
+            if not self._backup.heartbeat(self._freeze_limit()):
+                self.request_stop("error", "the backup watchdog has died")
         worker.join(_GRACE_SECONDS)
         with self._lock:
             if not self._stop_begun and self.plant is not None:
@@ -154,11 +154,11 @@ class Watchdog:
         if self._stop_begun and self.plant is not None and not self._stop_returned:
             self.error = "the plant's stop has not returned, so check the robot"
             _log.error("%s", self.error)
-            self._deputy.take_over()
-        self._deputy.stand_down()
+            self._backup.take_over()
+        self._backup.disarm()
 
     def _freeze_limit(self) -> float:
-        """How long this thread may go without running before the deputy steps in."""
+        """How long this thread may go without running before the backup watchdog steps in."""
         return max(min(self._tick_limit, self.safety.heartbeat_timeout), _MIN_FREEZE_SECONDS)
 
     def _look(self, worker: threading.Thread) -> float:
@@ -177,7 +177,7 @@ class Watchdog:
         began, interrupted = time.monotonic(), False
         patience = self.safety.hang_timeout + _UNWIND_SECONDS
         while worker.is_alive():
-            self._deputy.reassure(patience)
+            self._backup.heartbeat(patience)
             waited = time.monotonic() - began
             with self._lock:
                 after = self._interrupt_after

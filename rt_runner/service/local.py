@@ -23,9 +23,9 @@ def live_address(spool: Path) -> str | None:
 def local_runner(spool: Path, allowed: Collection[str] = ()) -> Iterator[str]:
     """Yield the address of a new runner. It stops the robot and exits when this process ends."""
     spool.mkdir(parents=True, exist_ok=True)
-    diary = spool / "runner.log"
+    log_file = spool / "runner.log"
     with (
-        diary.open("a") as errors,
+        log_file.open("a") as errors,
         subprocess.Popen(
             [sys.executable, "-P", "-m", "rt_runner", str(spool), *allowed],
             stdin=subprocess.PIPE,
@@ -39,7 +39,7 @@ def local_runner(spool: Path, allowed: Collection[str] = ()) -> Iterator[str]:
         try:
             ready = select.select([process.stdout], [], [], _START_SECONDS)[0]
             if not ready or not (address := process.stdout.readline().decode().strip()):
-                raise PdlError(f"the local runner did not start. See {diary}.")
+                raise PdlError(f"the local runner did not start. See {log_file}.")
             yield address
         finally:
             process.stdin.close()

@@ -15,7 +15,7 @@ from pdl.exceptions import InputError
 from rt_runner.experiment.session import Session, State
 from rt_runner.experiment.spool import Spool
 from rt_runner.realtime.output import relayed_output
-from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.backup_watchdog import BackupWatchdog
 from rt_runner.service.directory import Entry, announced
 from rt_runner.wire.protocol import Refused, Request, decode_request, encode
 from rt_runner.wire.record import Record
@@ -33,7 +33,7 @@ class Runner:
     def __init__(self, spool: Spool, allowed: Collection[str]) -> None:
         self.spool, self.allowed = spool, allowed
         self.session: Session | None = None
-        self.deputy = Deputy()
+        self.backup = BackupWatchdog()
         self.closing = False
         self.orphaned = False
 
@@ -123,7 +123,7 @@ class Runner:
             )
         state = last.state if last else State.IDLE
         self.session = Session(
-            request.id, request.client, payloads, self.spool, self.allowed, state, self.deputy
+            request.id, request.client, payloads, self.spool, self.allowed, state, self.backup
         )
         self.session.start()
         if self.closing:  # a signal came meanwhile
@@ -177,7 +177,7 @@ def _answer_requests(runner: Runner, socket: zmq.Socket[bytes]) -> None:
         runner.shut_down("error")
         if runner.session:
             runner.session.join(2 * runner.session.watchdog.safety.hang_timeout)
-        runner.deputy.close()
+        runner.backup.close()
 
 
 def serve(

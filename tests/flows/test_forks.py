@@ -86,5 +86,5 @@ def test_nothing_outlives_a_killed_caller(run, tmp_path):
             family = psutil.Process(caller.pid).children(recursive=True)
         finally:
             caller.kill()
-    assert len(family) == 4  # the server, the keeper, the job and its child
+    assert len(family) == 4  # the server, the supervisor, the job and its child
     wait_for(lambda: all(map(gone, family)), 30)

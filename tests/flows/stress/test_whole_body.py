@@ -3,7 +3,7 @@ import pytest
 from hostile import ABOVE, BARRIERS, fenced
 from robots import SELF, TABLE, two_arms
 
-from flows.stress.episode import rehearse
+from flows.stress.episode import simulate_task
 from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
 from pdl import Controller, Flag
@@ -39,7 +39,7 @@ def test_two_arms_that_reach_for_one_place_stay_apart():
     changes["motion"] = {"waypoints": [apart, meeting], "seconds": 1.0}
     gaps = []
     for params in (fenced(changes), fenced(changes | OFF)):
-        log = rehearse(params, controller := Controller.from_params(params))
+        log = simulate_task(params, controller := Controller.from_params(params))
         found = controller.system.truth(params)(log.truth[:, :8], log.context)
         gaps.append(min(closest.distance for closest in found))
     assert gaps[1] <= 0 < gaps[0] < 0.04
@@ -60,7 +60,7 @@ def test_a_ball_aimed_into_a_ring_of_spheres_is_dodged_only_by_an_escape(monkeyp
 
     def least_h():
         controller = Controller.from_params(params)
-        log = rehearse(
+        log = simulate_task(
             params,
             controller,
             task,

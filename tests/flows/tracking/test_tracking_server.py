@@ -37,12 +37,12 @@ def database():
 def test_a_run_reaches_a_server_on_postgresql(database, workspace, tmp_path):
     import sqlalchemy
 
-    port, diary = claim_port(), tmp_path / "server.log"
+    port, log_file = claim_port(), tmp_path / "server.log"
     serve = [str(ROOT / "mlflow/server.sh"), "--port", str(port), "--workers", "1"]
     stores = {"PDL_DATABASE": database, "PDL_ARTIFACTS": str(tmp_path / "artifacts")}
     shared = {"MLFLOW_TRACKING_URI": f"http://127.0.0.1:{port}"}
-    with tethered(serve, diary, stores) as server:
-        await_health(f"http://127.0.0.1:{port}/health", server, diary)
+    with tethered(serve, log_file, stores) as server:
+        await_health(f"http://127.0.0.1:{port}/health", server, log_file)
         summary = pdl_json(workspace, "run", env=shared)
         assert len(pdl_json(workspace, "lineage", "pdl-biped/2", env=shared)["data"]) == 1
     links = httpx.post(f"{shared_prefect()}/artifacts/filter", json={}, trust_env=False).json()

@@ -5,7 +5,7 @@ import pytest
 from helpers import settings
 
 import pdl
-from flows.stress.episode import rehearse
+from flows.stress.episode import simulate_task
 from flows.stress.twin import Twin
 from pdl.filtering.select import build_filter
 from rt_runner.plants.base import PlantSetup
@@ -20,7 +20,7 @@ def both():
 
 
 def test_the_motion_is_the_same_and_the_commands_differ_by_gravity():
-    (whole, _), (rest, controller) = ((rehearse(*pair), pair[1]) for pair in both())
+    (whole, _), (rest, controller) = ((simulate_task(*pair), pair[1]) for pair in both())
     gravity = np.array([controller.system.model.gravity(x[:4]) for x in whole.x])
     assert (whole.flags & pdl.Flag.ACTIVE.value).any() and np.array_equal(whole.flags, rest.flags)
     assert rest.truth == pytest.approx(whole.truth, abs=1e-6)
@@ -31,7 +31,7 @@ def test_the_motion_is_the_same_and_the_commands_differ_by_gravity():
 def test_the_same_model_is_learned_and_stressed():
     fitted = []
     for params, controller in both():
-        log = rehearse(params, controller)
+        log = simulate_task(params, controller)
         fitted.append(pdl.fit(controller, log.t, log.x, log.u, learner={"network": "never"}))
     q, dq = log.x[50].reshape(2, -1)
     whole, rest = (controller.inverse_dynamics(q, dq, dq) for controller in fitted)

@@ -65,8 +65,10 @@ def test_a_careful_log_gets_a_margin_that_covers_other_logs_and_not_worse_ones(l
 
 
 def test_without_evidence_no_coverage_is_stated():
-    brief = learn(*recording(0, seconds=1.5))
-    assert brief.document["estimator"]["coverage"] is None and "torque_error" not in brief.arrays
+    prepare = learn(*recording(0, seconds=1.5))
+    assert (
+        prepare.document["estimator"]["coverage"] is None and "torque_error" not in prepare.arrays
+    )
     data = pd.DataFrame({"group": np.arange(20), "interior": True})
     far, near = (Replay(np.full((20, 1), h), np.full((20, 1), -2.0)) for h in (1.0, 0.0))
     assert constant_margin(data, far, 0.03, 0.9).level is None

@@ -17,7 +17,7 @@ from rt_runner import PlantSetup
 from rt_runner.experiment.loop import Loop
 from rt_runner.plants.fixed_mujoco import MujocoFixedBase
 from rt_runner.realtime.clock import Clock
-from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.backup_watchdog import BackupWatchdog
 from rt_runner.safety.watchdog import Watchdog
 
 PERIOD, POSE = 0.01, [0.3, -1.1, 1.9, 0.4]
@@ -89,7 +89,7 @@ def prepare(time):
         plant = Scripted(PlantSetup(tick.system, task, params.plant, 0, PERIOD), script)
         plant.simulated = not real
         plant.reset()
-        watchdog = Watchdog(Deputy())
+        watchdog = Watchdog(BackupWatchdog())
         watchdog.plant, watchdog.safety = plant, SafetyParams(**safety)
         watchdog.stopping = VirtualEvent(time)
         loop = Loop(plant, tick.system.nominal(task), tick, watchdog)

@@ -72,7 +72,7 @@ def test_each_end_stops_when_the_other_goes_quiet(example, own_runner):
         telemetry = client.begin("runner-goes-quiet", *through(address))
         wait_for(lambda: client.request("fetch", id=telemetry.record["id"], offset=100)[1][0])
         everyone = [psutil.Process(runner.pid), *psutil.Process(runner.pid).children()]
-        for process in reversed(everyone):  # its deputy too, which would send a STOP
+        for process in reversed(everyone):  # its backup watchdog too, which would send a STOP
             process.suspend()
         try:
             assert motors.stdout.readline().startswith("holding still: watchdog")

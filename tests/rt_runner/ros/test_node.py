@@ -63,11 +63,11 @@ def test_it_guards_the_wall_and_rests_whichever_process_is_killed(kind, lab):
     node.kill()
     arm.until_at_rest()
     if kind != "torque":  # the last command does the rest
-        wait_for(lambda: not lab.processes("ros.keeper"))
+        wait_for(lambda: not lab.processes("ros.hold_process"))
         arm.until_at_rest()
 
 
-def test_the_keeper_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
+def test_the_hold_process_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
     """A killed process can block the middleware for a second or more, and the stop with it."""
     arm = Arm(lab, params := arm_settings("velocity"))
     node, _ = start_node(lab, params)
@@ -77,10 +77,10 @@ def test_the_keeper_repeats_its_stop_until_it_has_seen_the_robot_at_rest(lab):
     with frozen(arm.process):
         node.kill()
         time.sleep(3)  # longer than it holds a robot that it sees at rest
-        assert lab.processes("ros.keeper")
+        assert lab.processes("ros.hold_process")
         assert not arm.until(lambda seen: len(seen.commands)).commands[-1].any()
     arm.until_at_rest()
-    wait_for(lambda: not lab.processes("ros.keeper"), 30)
+    wait_for(lambda: not lab.processes("ros.hold_process"), 30)
 
 
 def test_it_rests_while_it_is_frozen_and_while_the_robot_or_an_obstacle_is_quiet(lab):
@@ -94,7 +94,7 @@ def test_it_rests_while_it_is_frozen_and_while_the_robot_or_an_obstacle_is_quiet
     arm.until_swinging()
     with frozen(node):
         arm.until(lambda seen: len(seen.commands) and not seen.commands[-1].any())
-    read_until(node, "its keeper held the robot")
+    read_until(node, "its hold process held the robot")
     arm.until_swinging()
     with frozen(camera):
         arm.until(flagged(Flag.STOP | Flag.STALE))
@@ -112,15 +112,15 @@ def test_a_torque_robot_is_held_after_the_node_until_another_commands_it(lab):
     node, _ = start_node(lab, params)
     publisher = lab.peer("drive", "torque", PAST_THE_WALL)
     arm.until_swinging()
-    (first,) = lab.processes("ros.keeper")
+    (first,) = lab.processes("ros.hold_process")
     first.kill()
-    said = read_until(node, "error: the keeper process has died")
+    said = read_until(node, "error: the hold process has died")
     arm.until_at_rest()
     second = psutil.Process(int(re.search(r"process (\d+) holds the robot", said)[1]))
-    assert node.wait(30) == 1 and lab.processes("ros.keeper") == [second]
+    assert node.wait(30) == 1 and lab.processes("ros.hold_process") == [second]
     publisher.kill()
     lab.peer("repeat", "/forward_effort_controller/commands", [0.0] * 4)
-    wait_for(lambda: not lab.processes("ros.keeper"))
+    wait_for(lambda: not lab.processes("ros.hold_process"))
 
 
 def test_without_ros_the_error_names_the_fix(tmp_path):

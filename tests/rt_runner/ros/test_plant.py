@@ -49,7 +49,7 @@ def test_the_whole_loop_runs_over_ros_and_leaves_the_arm_held(lab, ros_runner):
     log = read_table(lab.folder / "lab" / after["log"])
     ended = log.filter(regex="^q_").to_numpy()[-1]  # short of LEFT, as the payload sags
     assert np.abs(arm.until_at_rest().q[-1] - ended).max() < 0.05
-    assert len(lab.processes("ros.keeper")) == 1  # the first episode's has made way
+    assert len(lab.processes("ros.hold_process")) == 1  # the first episode's has made way
 
 
 @pytest.mark.parametrize("kind", ["torque", "position"])
@@ -83,7 +83,7 @@ def test_arming_a_frozen_runner_and_a_dead_robot(lab, ros_runner):
         with frozen(runner):
             arm.until(lambda seen: len(seen.commands) and not seen.commands[-1].any())
         client.follow(telemetry)
-        assert "keeper process stopped the robot" in telemetry.record["error"]
+        assert "hold process stopped the robot" in telemetry.record["error"]
         arm.until_at_rest()
 
         lab.peer("repeat", "/wall", [0.65, 0.0, 0.0, 0.0, 0.0, 0.0])

@@ -1,4 +1,4 @@
-"""Each end of the deputy's pipe, against a stand-in for the other."""
+"""Each end of the backup's pipe, against a stand-in for the other."""
 
 import contextlib
 import json
@@ -19,7 +19,7 @@ from virtual_time import VirtualTime
 from flows.stages.experiment import request_for
 from pdl import PdlError
 from rt_runner.safety import backup_watchdog as module
-from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.backup_watchdog import BackupWatchdog
 
 LISTENER = """echo $$ > pid
 while read -r line; do echo "$line" >> heard; case $line in {*) echo ready;; esac; done"""
@@ -45,19 +45,19 @@ class Noting(Plant):
 
 
 @pytest.fixture
-def deputy_of(monkeypatch):
+def backup_of(monkeypatch):
     """The runner's end, with a shell script for its process."""
-    deputy = Deputy()
+    backup = BackupWatchdog()
 
     def made(script=LISTENER):
         Path("python").write_text(f"#!/bin/sh\n{script}\n")
         Path("python").chmod(0o755)
         monkeypatch.setattr(module, "sys", SimpleNamespace(executable="./python"))
         monkeypatch.setattr(module, "_EXIT_SECONDS", 0.05)
-        return deputy
+        return backup
 
     yield made
-    deputy.close()
+    backup.close()
 
 
 def pid():
@@ -75,70 +75,70 @@ def heard(count):
     return [json.loads(line) for line in Path("heard").read_text().splitlines()]
 
 
-def test_a_deputy_hears_only_of_motions_that_it_was_briefed_for(deputy_of):
-    deputy = deputy_of()
-    deputy.begin(9.0)
-    assert deputy.reassure(9.0)
-    deputy.brief({"motion": 1})
+def test_a_backup_hears_only_of_motions_that_it_was_prepared_for(backup_of):
+    backup = backup_of()
+    backup.begin(9.0)
+    assert backup.heartbeat(9.0)
+    backup.prepare({"motion": 1})
     first = pid()
     assert os.getsid(first) == first, "Ctrl-C does not reach it"
-    deputy.take_over(), deputy.reassure(9.0)
-    deputy.begin(1.0)
-    assert deputy.reassure(2.0) is True
-    deputy.take_over(), deputy.stand_down()
-    deputy.reassure(9.0), deputy.begin(9.0), deputy.stand_down()
-    deputy.brief({"motion": 2})
+    backup.take_over(), backup.heartbeat(9.0)
+    backup.begin(1.0)
+    assert backup.heartbeat(2.0) is True
+    backup.take_over(), backup.disarm()
+    backup.heartbeat(9.0), backup.begin(9.0), backup.disarm()
+    backup.prepare({"motion": 2})
     assert heard(6) == [{"motion": 1}, 1.0, 2.0, 0.0, None, {"motion": 2}] and pid() == first
 
 
-def test_a_runner_that_hands_over_waits_to_be_killed(deputy_of, monkeypatch):
-    (deputy := deputy_of()).brief({})
-    deputy.begin(1.0)
+def test_a_runner_that_hands_over_waits_to_be_killed(backup_of, monkeypatch):
+    (backup := backup_of()).prepare({})
+    backup.begin(1.0)
     monkeypatch.setattr(module, "time", SimpleNamespace(sleep=(slept := []).append))
-    deputy.take_over()
+    backup.take_over()
     assert slept == [0.05]
 
 
-def test_a_deputy_that_has_died_is_noticed_and_replaced(deputy_of):
-    (deputy := deputy_of()).brief({})
-    deputy.begin(1.0)
+def test_a_backup_that_has_died_is_noticed_and_replaced(backup_of):
+    (backup := backup_of()).prepare({})
+    backup.begin(1.0)
     os.kill(first := pid(), signal.SIGKILL)
     wait_for(lambda: has_ended(first))
-    assert deputy.reassure(1.0) is False
-    deputy.brief({})
-    assert pid() != first and deputy.reassure(1.0)
-    deputy.close()
-    assert deputy.reassure(1.0) is False
+    assert backup.heartbeat(1.0) is False
+    backup.prepare({})
+    assert pid() != first and backup.heartbeat(1.0)
+    backup.close()
+    assert backup.heartbeat(1.0) is False
 
 
-def test_a_deputy_that_does_not_listen_never_blocks_the_runner(deputy_of):
-    (deputy := deputy_of("echo $$ > pid; read -r line; echo ready; exec sleep 5")).brief({})
-    deputy.begin(1.0)
-    assert not all(deputy.reassure(1 / 3) for _ in range(100_000)) and not has_ended(pid())
-    deputy.close()
+def test_a_backup_that_does_not_listen_never_blocks_the_runner(backup_of):
+    (backup := backup_of("echo $$ > pid; read -r line; echo ready; exec sleep 5")).prepare({})
+    backup.begin(1.0)
+    assert not all(backup.heartbeat(1 / 3) for _ in range(100_000)) and not has_ended(pid())
+    backup.close()
     assert not has_ended(pid()), "on duty, it is left to stop the plant"
     os.kill(pid(), signal.SIGKILL)
 
 
-def test_long_orders_arrive_whole_also_after_a_motion(deputy_of):
-    deputy = deputy_of("for motion in 1 2; do head -n 1 > heard; echo ready; done")
+def test_long_orders_arrive_whole_also_after_a_motion(backup_of):
+    backup = backup_of("for motion in 1 2; do head -n 1 > heard; echo ready; done")
     for orders in ({}, {"urdf": "x" * 1_000_000}):
-        deputy.brief(orders)
+        backup.prepare(orders)
     assert heard(1) == [orders]
 
 
-def test_a_deputy_may_finish_before_it_is_ended(deputy_of, monkeypatch):
-    (deputy := deputy_of(f"{LISTENER}; touch finished")).brief({})
+def test_a_backup_may_finish_before_it_is_ended(backup_of, monkeypatch):
+    (backup := backup_of(f"{LISTENER}; touch finished")).prepare({})
     monkeypatch.setattr(module, "_EXIT_SECONDS", 5)
-    deputy.close()
+    backup.close()
     assert Path("finished").exists()
 
 
 @pytest.mark.parametrize("answer", ["echo what", ":"])
-def test_a_deputy_that_does_not_get_ready_is_refused_and_ended(answer, deputy_of, monkeypatch):
+def test_a_backup_that_does_not_get_ready_is_refused_and_ended(answer, backup_of, monkeypatch):
     monkeypatch.setattr(module, "_START_SECONDS", 0.3)
     with pytest.raises(PdlError, match="did not start"):
-        deputy_of(f"echo $$ > pid; {answer}; sleep 3; echo ready; exec sleep 9").brief({})
+        backup_of(f"echo $$ > pid; {answer}; sleep 3; echo ready; exec sleep 9").prepare({})
     wait_for(lambda: not Path("pid").exists() or has_ended(pid()), 2)
 
 
@@ -155,7 +155,7 @@ def fork(work):
 
 @pytest.fixture
 def standing_by(monkeypatch):
-    """A real deputy, forked from a runner that only sleeps. The test speaks for that runner."""
+    """A real backup, forked from a runner that only sleeps. The test speaks for that runner."""
     monkeypatch.setattr(module, "promote", lambda *_: Path("promoted").touch())
     Path("plugins").mkdir()
     Path("plugins/noting.py").write_text("print('a plug-in talks', flush=True)\n" + PLANT)
@@ -178,14 +178,14 @@ def standing_by(monkeypatch):
     os.close(listens), os.close(answers)
     with open(says, "w", buffering=1) as pipe, open(hears, "rb", buffering=0) as replies:
 
-        def brief(fails=False):
+        def prepare(fails=False):
             plant = {"plant.backend": "noting:Noting", "plant.options": {"fails": fails}}
             experiment = request_for(settings("arm", plant)).model_dump()
             path = [str(Path("plugins").absolute()), *sys.path, "x" * 100_000]
             print(json.dumps({"experiment": experiment, "period": 0.001, "path": path}), file=pipe)
             assert replies.readline() == b"ready\n"
 
-        yield SimpleNamespace(runner=runner, pipe=pipe, brief=brief)
+        yield SimpleNamespace(runner=runner, pipe=pipe, prepare=prepare)
     for process in (runner, pid()):
         with contextlib.suppress(ProcessLookupError):
             os.kill(process, signal.SIGKILL)
@@ -198,7 +198,7 @@ def outcome():
 
 
 def test_a_runner_that_falls_silent_is_killed_and_its_plant_stopped(standing_by):
-    standing_by.brief()
+    standing_by.prepare()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         os.kill(pid(), number)
     print(0.01, file=standing_by.pipe)
@@ -208,17 +208,17 @@ def test_a_runner_that_falls_silent_is_killed_and_its_plant_stopped(standing_by)
 
 
 def test_a_runner_that_dies_has_its_plant_stopped_and_a_failure_is_said(standing_by):
-    standing_by.brief(fails=True)
+    standing_by.prepare(fails=True)
     print(60.0, file=standing_by.pipe)
     os.kill(standing_by.runner, signal.SIGKILL)
     standing_by.pipe.close()
     assert "stop failed: OSError: no brakes" in outcome()[0]
 
 
-@pytest.mark.parametrize(("briefed", "last"), [(True, "60.0\nnull"), (False, "60.0")])
-def test_outside_a_motion_the_deputy_ends_quietly(briefed, last, standing_by):
-    if briefed:
-        standing_by.brief()
+@pytest.mark.parametrize(("prepared", "last"), [(True, "60.0\nnull"), (False, "60.0")])
+def test_outside_a_motion_the_backup_ends_quietly(prepared, last, standing_by):
+    if prepared:
+        standing_by.prepare()
     print(last, file=standing_by.pipe)
     standing_by.pipe.close()
     wait_for(lambda: Path("said").exists())
@@ -226,7 +226,7 @@ def test_outside_a_motion_the_deputy_ends_quietly(briefed, last, standing_by):
     assert not done and "runner" not in said and not has_ended(standing_by.runner)
 
 
-def test_the_deputy_listens_for_the_whole_of_its_patience(monkeypatch):
+def test_the_backup_listens_for_the_whole_of_its_patience(monkeypatch):
     clock = VirtualTime()
 
     def select(readable, _writable, _failed, seconds):

@@ -60,13 +60,13 @@ def test_an_operators_stop_does_not_wait_for_the_tick(client):
 
 
 @pytest.mark.parametrize("fault", ["holds_gil", "blocks_the_bus"])
-def test_the_deputy_stops_a_plant_that_the_runner_cannot(fault, own_runner):
+def test_the_backup_stops_a_plant_that_the_runner_cannot(fault, own_runner):
     process, address = own_runner
     with connect(address, timeout=3) as client, pytest.raises(LinkLost):
         run(client, *faulty({"safety.hang_timeout": 1.0}, fault=fault, real=True, at=0))
     assert process.wait(60) == -signal.SIGKILL
-    assert "its deputy has sent the stop" in process.stderr.read()
-    assert Path("commands").read_text() == "s\n"  # from the deputy's own instance
+    assert "its backup watchdog has sent the stop" in process.stderr.read()
+    assert Path("commands").read_text() == "s\n"  # from the backup watchdog's own instance
 
 
 def test_a_stop_that_fails_is_reported(client):

@@ -1,4 +1,4 @@
-"""The watchdog in virtual time: when it stops the plant, and what it tells the deputy."""
+"""The watchdog in virtual time: when it stops the plant, and what it tells the backup."""
 
 import math
 import threading
@@ -9,7 +9,7 @@ from virtual_time import VirtualEvent, VirtualTime
 
 from pdl.settings.sections.safety import SafetyParams
 from rt_runner.safety import watchdog as module
-from rt_runner.safety.backup_watchdog import Deputy
+from rt_runner.safety.backup_watchdog import BackupWatchdog
 from rt_runner.safety.watchdog import Interrupted, Watchdog
 
 LOOK = 0.02
@@ -17,16 +17,16 @@ LOOK = 0.02
 
 
 class Rig:
-    """A watchdog, with a plant, a deputy and a worker that write down what is done to them."""
+    """A watchdog, with a plant, a backup and a worker that write down what is done to them."""
 
     def __init__(self, monkeypatch):
-        self.time, self.events, self.deputy_lives, self.ends = VirtualTime(), [], True, 0.0
+        self.time, self.events, self.backup_lives, self.ends = VirtualTime(), [], True, 0.0
         self.after_stop = lambda: None
         monkeypatch.setattr(module, "time", self.time)
         monkeypatch.setattr(module, "demote", self.noting("demote"))
         monkeypatch.setattr(module, "_interrupt", self.noting("interrupt"))
-        deputy = {name: self.noting(name) for name in ("begin", "take_over", "stand_down")}
-        self.dog = Watchdog(SimpleNamespace(reassure=self.reassure, **deputy))
+        backup = {name: self.noting(name) for name in ("begin", "take_over", "disarm")}
+        self.dog = Watchdog(SimpleNamespace(heartbeat=self.heartbeat, **backup))
         self.plant = SimpleNamespace(reset=self.noting("reset"), apply=self.noting("apply"))
         self.plant.stop, self.dog.plant = self.stop, self.plant
         self.dog.stopping = VirtualEvent(self.time)
@@ -36,9 +36,9 @@ class Rig:
     def noting(self, name):
         return lambda *given: self.events.append((name, self.time.elapsed, *given))
 
-    def reassure(self, seconds):
-        self.noting("reassure")(seconds)
-        return self.deputy_lives
+    def heartbeat(self, seconds):
+        self.noting("heartbeat")(seconds)
+        return self.backup_lives
 
     def stop(self):
         self.noting("stop")()
@@ -88,11 +88,11 @@ def test_the_first_reason_stands_and_nothing_moves_after_it(rig):
 
 def test_a_plant_that_has_had_its_stop_gets_no_command_and_no_second_stop(rig):
     rig.dog.stop_plant()
-    assert not rig.dog.apply(rig.plant, 1.0) and rig.seen("reassure") == [(0, 5.0)]
+    assert not rig.dog.apply(rig.plant, 1.0) and rig.seen("heartbeat") == [(0, 5.0)]
     rig.dog.release_plant()
     rig.watch()
     assert len(rig.seen("stop")) == 1 and rig.dog.error is None
-    assert rig.seen("stand_down") and not rig.seen("take_over") and not rig.seen("demote")
+    assert rig.seen("disarm") and not rig.seen("take_over") and not rig.seen("demote")
 
 
 def test_a_plant_is_stopped_before_it_is_released(rig):
@@ -141,7 +141,7 @@ def test_silence_counts_only_once_heartbeats_are_expected_and_from_the_last(rig)
     rig.watch()
     assert rig.dog.reason == "heartbeat_lost" and rig.times("stop") == about(7.51)
     assert (
-        max(b - a for a, b in zip(rig.times("reassure"), rig.times("reassure")[1:], strict=False))
+        max(b - a for a, b in zip(rig.times("heartbeat"), rig.times("heartbeat")[1:], strict=False))
         < 1.01 * LOOK
     )
 
@@ -159,7 +159,7 @@ def test_silence_is_noticed_when_it_is_due_and_not_at_the_next_look(rig):
 )
 def test_a_tick_that_does_not_end_is_stopped_from_outside(period, reason, limit, rig):
     with rig.dog.ticking(period):
-        assert rig.seen("reassure") == [(0, 0.5 if limit < 0.5 else 2.0)]
+        assert rig.seen("heartbeat") == [(0, 0.5 if limit < 0.5 else 2.0)]
         rig.dog.tick_begins()
         rig.watch()
     assert rig.dog.reason == reason and "in _whereabouts (" in rig.dog.detail
@@ -167,9 +167,9 @@ def test_a_tick_that_does_not_end_is_stopped_from_outside(period, reason, limit,
     assert rig.dog.error is None
 
 
-def test_the_deputy_waits_no_longer_than_for_a_tick(rig):
+def test_the_backup_waits_no_longer_than_for_a_tick(rig):
     with rig.dog.ticking(0.02):
-        assert rig.seen("reassure") == [(0, pytest.approx(1.02))]
+        assert rig.seen("heartbeat") == [(0, pytest.approx(1.02))]
 
 
 def test_a_tick_that_is_long_overdue_is_stopped_at_once(rig):
@@ -181,10 +181,10 @@ def test_a_tick_that_is_long_overdue_is_stopped_at_once(rig):
     assert rig.times("stop") == about(9) and rig.dog.detail.endswith("after 5 s")
 
 
-def test_a_deputy_that_has_died_stops_the_motion(rig):
-    rig.deputy_lives = False
+def test_a_backup_that_has_died_stops_the_motion(rig):
+    rig.backup_lives = False
     rig.watch()
-    assert rig.dog.reason == "error" and "deputy" in rig.dog.detail and rig.seen("stop")
+    assert rig.dog.reason == "error" and "backup watchdog" in rig.dog.detail and rig.seen("stop")
 
 
 def test_a_command_that_may_have_overtaken_the_stop_is_followed_by_another(rig):
@@ -193,7 +193,7 @@ def test_a_command_that_may_have_overtaken_the_stop_is_followed_by_another(rig):
     assert len(rig.seen("stop")) == 2
 
 
-def test_a_stop_that_never_returns_is_left_to_the_deputy(rig, caplog):
+def test_a_stop_that_never_returns_is_left_to_the_backup(rig, caplog):
     rig.dog.safety, freed = SafetyParams(hang_timeout=0.1), threading.Event()
     stoppers = []
     rig.after_stop = lambda: (stoppers.append(threading.current_thread()), freed.wait())
@@ -213,7 +213,7 @@ def test_a_reset_that_goes_on_after_a_stop_is_interrupted_once(rig):
     rig.plant.reset = lambda: (rig.dog.request_stop("operator"), rig.watch(worker_ends=1.0))
     rig.dog.reset(rig.plant)
     assert rig.seen("begin") == [(0, 2.0)] and rig.times("interrupt") == about(0.11)
-    assert rig.dog.detail is None and rig.times("stand_down") == about(1.0)
+    assert rig.dog.detail is None and rig.times("disarm") == about(1.0)
 
 
 def test_a_tick_that_goes_on_after_a_stop_is_interrupted_and_then_given_up(rig):
@@ -221,7 +221,7 @@ def test_a_tick_that_goes_on_after_a_stop_is_interrupted_and_then_given_up(rig):
         rig.dog.request_stop("operator", "as it was")
         rig.watch(worker_ends=math.inf)
     assert rig.times("interrupt") == about(5.01) and rig.times("demote") == about(0, 6.01)
-    assert rig.seen("reassure")[-1] == pytest.approx((6.01, 6.0), abs=1.5 * LOOK)
+    assert rig.seen("heartbeat")[-1] == pytest.approx((6.01, 6.0), abs=1.5 * LOOK)
     assert rig.dog.detail == "as it was"
 
 
@@ -229,7 +229,7 @@ def test_closing_a_stopped_plant_may_take_long_and_is_not_interrupted(rig):
     with rig.dog.ticking(None):
         rig.dog.stop_plant()
     rig.watch(worker_ends=math.inf)
-    assert rig.times("stand_down") == about(66.01) and not rig.seen("interrupt")
+    assert rig.times("disarm") == about(66.01) and not rig.seen("interrupt")
     assert "a call has not returned" in rig.dog.detail
 
 
@@ -252,13 +252,13 @@ def test_an_interruption_reaches_a_thread_that_spins():
 
 
 def test_a_new_watchdog_can_stop_a_plant_before_it_has_its_settings():
-    dog, stops = Watchdog(Deputy()), []
+    dog, stops = Watchdog(BackupWatchdog()), []
     dog.plant = SimpleNamespace(stop=lambda: stops.append(dog.stopping.is_set()))
     dog.stop_plant()
     assert stops == [True]
 
 
-def test_a_stop_whose_thread_never_runs_is_left_to_the_deputy(rig, monkeypatch):
+def test_a_stop_whose_thread_never_runs_is_left_to_the_backup(rig, monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", lambda thread: None)
     rig.dog.request_stop("operator")
     rig.watch()
