@@ -24,7 +24,7 @@ lint: install-dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
-	$(VENV)/bin/lint-imports --config layers.toml
+	$(VENV)/bin/lint-imports
 
 venv: $(VENV)/bin/python
 install: $(VENV)/installed

@@ -19,19 +19,21 @@ from numpy.typing import ArrayLike
 from pdl.arrays import Array
 from pdl.exceptions import InfeasibleWarning, InputError, NonFiniteError
 from pdl.filtering.flags import Flag
-from pdl.filtering.gains import RECORDED_SINCE_2, filter_record
 from pdl.storage.files import atomic, check_version, read_json
+from pdl.systems.kind import CommandKind, kind_of
 from pdl.systems.remarks import left_out
 
 if TYPE_CHECKING:
     from pdl.estimators.base import Estimator
     from pdl.filtering.base import SafetyFilter
     from pdl.filtering.design import Document
+    from pdl.filtering.strategy import Filtering
     from pdl.settings.params import Params
     from pdl.systems.base import System
 
 FORMAT_VERSION = 4
 _SYSTEM_SINCE_3 = {"shapes", "command", "compensates_gravity"}
+_FILTER_SINCE_2 = {"braking", "adapt", "torque_rate"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
 _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
@@ -49,7 +51,7 @@ def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict
 
     Unchanged settings then keep their checksum, by which stored logs name their controller.
     """
-    newer = _ARRAYS_SINCE_2 & arrays.keys() or RECORDED_SINCE_2 & document["filter"].keys()
+    newer = _ARRAYS_SINCE_2 & arrays.keys() or _FILTER_SINCE_2 & document["filter"].keys()
     version = 3 if _SYSTEM_SINCE_3 & document["system"].keys() else 2 if newer else 1
     return {**document, "format_version": 4 if _needs_version_4(document["system"]) else version}
 
@@ -73,12 +75,13 @@ class Controller:
     @classmethod
     def from_params(cls, params: Params) -> Controller:
         """The unlearned CBF-QP that `params` describes."""
+        from pdl.filtering.strategy import Filtering
         from pdl.systems.base import system_for
 
         system = system_for(params)
         document = {
             "system": system.description,
-            "filter": filter_record(params.filter, system),
+            "filter": Filtering.of(system.kind).record(params.filter, system),
             "estimator": {"kind": "none"},
             "data": [],
         }
@@ -156,6 +159,12 @@ class Controller:
         return build_system(self.document["system"])
 
     @cached_property
+    def _filtering(self) -> Filtering:
+        from pdl.filtering.strategy import Filtering
+
+        return Filtering.of(self.system.kind)
+
+    @cached_property
     def _tick(self) -> SafetyFilter:
         from pdl.filtering.select import build_filter
 
@@ -166,9 +175,7 @@ class Controller:
     @cached_property
     def hazards(self) -> list[str]:
         """Why a torque filter may fail to hold this robot, a sentence each with the fix."""
-        from pdl.filtering.hazards import hazards
-
-        return hazards(self)
+        return self._filtering.hazards(self)
 
     def _warn_of_hazards(self) -> None:
         if not self._has_warned and self.hazards:
@@ -216,13 +223,8 @@ class Controller:
         It is a torque, a position or a velocity, as the robot takes, and ignores a servo's delay.
         The paper's learner corrects barriers and not the model, so it gives the URDF's torque.
         """
-        system = self.system
-        motion = self._values("inverse_dynamics", system.model.joints, q=q, dq=dq, ddq=ddq)
-        if system.command == "torque":
-            return self.estimator.command(*motion) - system.compensation(motion[0])
-        from pdl.estimators.servo import servo_command
-
-        return servo_command(system.model, self.arrays, system.command, motion)
+        motion = self._values("inverse_dynamics", self.system.model.joints, q=q, dq=dq, ddq=ddq)
+        return self._filtering.inverse_dynamics(self, motion)
 
     @property
     def flags(self) -> Flag:
@@ -309,3 +311,8 @@ def load_controller(folder: str | Path) -> Controller:
         warnings.warn(message, RuntimeWarning, 2)
     _warn_of_gaps(controller, folder)
     return controller
+
+
+def stored_kind(folder: str | Path) -> CommandKind:
+    """The kind of command of a controller's folder."""
+    return kind_of(read_json(Path(folder) / "controller.json")["system"])

@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pdl.controller import Controller
-from pdl.evaluation.drift import worse_notes
+from pdl.data.strategy import Datasets
+from pdl.evaluation.strategy import Scoring
 from pdl.exceptions import InputError
 from pdl.importing.cleaning import dataset_from_rows
 from pdl.learning.episode import learn
@@ -45,11 +46,12 @@ def fit(
     if context is None:
         resting = system.resting_context if system.context_may_rest else np.zeros(0)
         context = np.tile(resting, (rows, 1))
-    positions_only = system.command != "torque" and np.size(x) == rows * system.model.nq
+    optional = Datasets.of(system.kind).optional_columns(system)
+    needed = [name for name in system.state_columns if name not in optional]
     given: dict[str, tuple[Any, list[str]]] = {
         "t": (t, ["t"]),
         "step": (np.zeros(rows) if step is None else step, ["step"]),
-        "x": (x, system.columns("q") if positions_only else system.state_columns),
+        "x": (x, needed if np.size(x) == rows * len(needed) else system.state_columns),
         "u": (u, system.columns("u")),
         "context": (context, list(system.context_names)),
     }
@@ -60,10 +62,10 @@ def fit(
             raise InputError(f"fit: {name} has shape {array.shape}. Give {rows} rows of {columns}.")
         log[columns] = array
     data, notices = dataset_from_rows(log, controller, cutting, "fit")
-    learned = learn(controller, [data], None, learning, cutting.smoothing, seed)
-    if learned.fit is None:
+    learned, _ = learn(controller, [data], None, learning, cutting.smoothing, seed)
+    if learned is None:
         raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
-    notices += worse_notes(learned.fit.report, "held-out data")
+    notices += Scoring.of(system.kind).worse_notes(learned.fit.report, "held-out data")
     notices += [f"failed screening: {cause}" for cause in learned.estimator.get("screening", ())]
     if pairs := system.self_collisions(stack(data, system.columns("q"))):
         notices.append(

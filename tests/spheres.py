@@ -6,8 +6,8 @@ import numpy as np
 
 from pdl import Controller, Flag
 from pdl.dynamics.drive import Drive
-from pdl.filtering.gains import filter_record
 from pdl.filtering.select import build_filter
+from pdl.kinds.torque.filtering.gains import filter_record
 from pdl.settings.sections.filter import FilterParams
 from pdl.systems.base import build_system
 

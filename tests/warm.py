@@ -46,7 +46,7 @@ _LIBRARIES = {
             "flows.cli",
             "flows.workspace.runners",
             "rt_runner.service.server",
-            "pdl.filtering.reference",
+            "pdl.kinds.torque.filtering.reference",
         ),
         *("pdl.arm.system", "rt_runner.plants.biped_mujoco", "rt_runner.plants.fixed_mujoco"),
     ],

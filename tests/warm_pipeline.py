@@ -6,7 +6,9 @@ import logging
 MODULES = """
     flows.cli flows.jobs.run flows.jobs.repro flows.jobs.scoring flows.campaign.episode
     flows.stages.validate flows.stages.train flows.studies.compare flows.studies.stress
-    pdl.learning.networks pdl.learning.structured pdl.filtering.reference pdl.biped.system
+    pdl.kinds.torque.learning.networks pdl.kinds.torque.learning.structured
+    pdl.kinds.torque.learning.strategy pdl.kinds.torque.scoring.strategy
+    pdl.kinds.torque.filtering.reference pdl.biped.system
     rt_runner.plants.biped_mujoco rt_runner.plants.fixed_mujoco torch._dynamo tabulate
     zmq.auth.thread pandera.backends.pandas.builtin_checks matplotlib.backends.backend_agg
     PIL.GifImagePlugin mlflow.pyfunc mlflow.store.tracking.sqlalchemy_store

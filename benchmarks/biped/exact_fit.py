@@ -9,7 +9,7 @@ from benchmarks.biped.lean import settings
 from flows.studies.compare import true_model_controller
 from pdl.arrays import Array
 from pdl.controller import Controller
-from pdl.filtering.reference import ReferenceFilter
+from pdl.kinds.torque.filtering.reference import ReferenceFilter
 from rt_runner import PlantSetup
 from rt_runner.plants.registry import build_plant
 

@@ -51,7 +51,7 @@ SEPARATOR = b"\n~\n"
 JSON_VALUES = [
     *(b"null", b"true", b"-1", b"0", b"1.0", b"1e999", b"NaN", b"9" * 400, b"1099511627775"),
     *(b"[]", b"{}", b'""', b'"\\ud800"', b'"\\u0000"', b'"a\\n"', b'"a:b"', b'"t"', b'"done"'),
-    *(b'"fetch"', b'"stop"', b'"arm"', b'"start"', b'"release"', b'"status"', b'"prepare"'),
+    *(b'"fetch"', b'"stop"', b'"arm"', b'"start"', b'"release"', b'"status"', b'"brief"'),
     *(b"[" * depth + b"]" * depth for depth in (200, 900)),
     b'"' + "é".encode() * 12_000 + b'"',
 ]
@@ -85,7 +85,7 @@ def mutate(data: bytes, max_size: int, seed: int) -> bytes:
 
 
 class RunnerTarget:
-    """The service, as it answers a request; and the parsing of `prepare`, short of a plant."""
+    """The service, as it answers a request; and the parsing of `brief`, short of a plant."""
 
     def __init__(self, folder: Path) -> None:
         spool = Spool(folder)
@@ -102,7 +102,7 @@ class RunnerTarget:
         payloads = [small.model_dump_json().encode(), *controller.to_bytes()]
         return [
             *(encode({"type": kind, **fields}) for kind in kinds),
-            encode({"type": "prepare", "id": "new"}, payloads),
+            encode({"type": "brief", "id": "new"}, payloads),
         ]
 
     def __call__(self, data: bytes) -> None:

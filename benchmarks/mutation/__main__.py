@@ -17,7 +17,7 @@ Chosen mutants, for the C, are rows of a table beside this file:
 
     [[mutation]]
     name = "closing speed is ignored"
-    file = "pdl/filtering/servo/path.c"
+    file = "pdl/kinds/servo/filtering/path.c"
     old = "text that is in the file exactly once"
     new = "what replaces it"
     tests = ["FILE::TEST"]                   # optional; each size of robot costs a compilation

@@ -18,7 +18,7 @@ from flows.workspace.records import EpisodeSummary
 from flows.workspace.runs import Episode
 from pdl.data.tables import read_table
 from pdl.evaluation.wording import listed
-from pdl.learning.screening import screen
+from pdl.learning.episode import screen
 from pdl.settings.params import Params
 from pdl.storage.files import remove
 

@@ -5,10 +5,16 @@ from typing import Any
 from flows.campaign.state import Campaign, Entry
 from flows.console import outcome_text
 from flows.workspace.differences import differences
-from flows.workspace.records import Table
 from flows.workspace.root import PARAMS
 from flows.workspace.runs import FORMAT_VERSION, Episode, written
-from pdl.evaluation.wording import ABSENT, amounts_text, listed, screening_caution, violation_text
+from pdl.evaluation.wording import (
+    ABSENT,
+    Table,
+    amounts_text,
+    listed,
+    screening_caution,
+    violation_text,
+)
 from pdl.exceptions import InputError
 from pdl.systems.loading import load_params
 

@@ -51,10 +51,10 @@ def import_logs(
     """Validate, version and learn from logs recorded elsewhere."""
     from flows.console import print_json
     from flows.jobs.importing import import_and_learn, log_warnings
-    from flows.report.identification import fit_notes, fit_tables
     from flows.workspace.preflight import checked_params
     from flows.workspace.root import from_root
-    from pdl.controller import load_controller
+    from pdl.controller import load_controller, stored_kind
+    from pdl.evaluation.strategy import Scoring
     from pdl.evaluation.wording import screening_caution
 
     files, mapping = list(map(from_root, files)), mapping and str(from_root(Path(mapping)))
@@ -68,8 +68,9 @@ def import_logs(
     notes, estimator, fit = log_warnings(summary["logs"]), summary["estimator"], summary["fit"]
     if estimator is None or fit is None:
         return _print_findings([], notes)
-    notes += fit_notes(estimator, fit) + screening_caution(summary["screening"])
-    _print_findings(fit_tables(estimator, fit), notes)
+    scoring = Scoring.of(stored_kind(str(summary["controller"])))
+    notes += scoring.fit_notes(estimator, fit) + screening_caution(summary["screening"])
+    _print_findings(scoring.tables(estimator, fit, "held-out data"), notes)
     verdict = "FAILED screening" if summary["screening"] else "passed screening"
     print(f"{verdict}\ncontroller: {summary['controller']}\nreport: {summary['report']}")
 
@@ -85,8 +86,9 @@ def score(
     """Judge a controller on logs that it did not learn from."""
     from flows.console import print_json
     from flows.jobs.scoring import score_logs
-    from flows.report.identification import score_tables
     from flows.workspace import root as workspace
+    from pdl.controller import stored_kind
+    from pdl.evaluation.strategy import Scoring
     from pdl.settings.schema import parse_assignments
     from pdl.systems.loading import load_params
 
@@ -98,7 +100,8 @@ def score(
     if as_json:
         return print_json(summary)
     _print_logs(summary["logs"])
-    _print_findings(score_tables(summary["estimator"], summary), summary["cautions"])
+    tables = Scoring.of(stored_kind(path)).tables(summary["estimator"], summary, "these logs")
+    _print_findings(tables, summary["cautions"])
     print(f"report: {summary['report']}")
 
 

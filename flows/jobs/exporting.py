@@ -7,6 +7,7 @@ from typing import NamedTuple
 from flows.workspace.root import PARAMS
 from pdl.controller import Controller
 from pdl.exceptions import InputError
+from pdl.filtering.strategy import Filtering
 from pdl.storage.files import write_text
 from pdl.storage.text import read_yaml
 from pdl.urdf.export import identified_urdf
@@ -39,22 +40,13 @@ def _workspace_urdf(folder: Path) -> _Original | None:
     return None
 
 
-def _require_torques(controller: Controller) -> None:
-    if (command := controller.system.command) != "torque":
-        raise InputError(
-            f"cannot export: this robot takes {command} commands, so no dynamics were identified. "
-            "Its servos' delays and lags are in controller.json, under estimator.servos."
-        )
-
-
 def export_c(controller: Controller, target: Path) -> None:
     """Write the estimator."""
-    from pdl.filtering.export import export_source
-
-    _require_torques(controller)
+    filtering = Filtering.of(controller.system.kind)
+    filtering.check_exportable(controller)
     if target.is_dir():
         raise InputError(f"--output: {target} is a folder. Name a file.")
-    write_text(target, export_source(controller))
+    write_text(target, filtering.export_source(controller))
 
 
 def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]:
@@ -62,7 +54,7 @@ def export_urdf(controller: Controller, folder: Path, target: Path) -> list[str]
 
     A controller holds no meshes, so the original comes from the controller's workspace or this one.
     """
-    _require_torques(controller)
+    Filtering.of(controller.system.kind).check_exportable(controller)
     if controller.document["system"]["system"] != "arm":
         raise InputError("--urdf: only a fixed-base robot's model maps back onto its URDF.")
     if controller.document["estimator"]["kind"] != "structured":

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import TypedDict
 
 from flows.console import say
-from flows.report.identification import fit_notes
 from flows.stages.ingest import ingest
 from flows.stages.synthesize import synthesize
 from flows.tracking.tracker import tolerated
 from flows.versioning.store import version
 from flows.workspace import root as workspace
 from flows.workspace.runs import FORMAT_VERSION, Episode, Run, new_name
-from pdl.controller import Controller
+from pdl.controller import Controller, stored_kind
 from pdl.data.tables import read_header
 from pdl.estimators.record import EstimatorRecord
+from pdl.evaluation.strategy import Scoring
 from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import remove
@@ -100,12 +100,13 @@ def _learn(run: Run, sources: list[Episode]) -> None:
     version([episode])
     fit = episode.fit_record()
     assert fit is not None
+    scoring = Scoring.of(stored_kind(episode.controller))
     rows = [[name, f"{v:.4g}"] for name, v in fit["report"].items() if isinstance(v, int | float)]
     run.update(
         tables=[]
         if {"joints", "servos"} & fit["report"].keys()
         else [("Fit", ["figure", "value"], rows)],
-        cautions=run.record["cautions"] + fit_notes(fit["estimator"], fit["report"]),
+        cautions=run.record["cautions"] + scoring.fit_notes(fit["estimator"], fit["report"]),
         finished=True,
     )
     write_report(run)

@@ -5,19 +5,18 @@ from pathlib import Path
 from typing import TypedDict, cast
 
 from flows.jobs.importing import LogSummary, bring_in, summarise_logs
-from flows.report.identification import attach_trace, score_tables, tracked_numbers
+from flows.report.identification import attach_trace, tracked_numbers
 from flows.report.page import write_report
 from flows.tracking.publish import log_run
 from flows.tracking.tracker import tolerated
 from flows.workspace import root as workspace
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
+from pdl.data.strategy import Datasets
 from pdl.data.tables import read_table
 from pdl.estimators.record import EstimatorRecord
-from pdl.evaluation.commands import copy_problems
-from pdl.evaluation.drift import drift_notes, worse_notes
-from pdl.evaluation.score import Score, score
-from pdl.evaluation.servo import ServoScore, score_servos
+from pdl.evaluation.records import Score, ServoScore
+from pdl.evaluation.strategy import Scoring
 from pdl.evaluation.wording import screening_caution
 from pdl.settings.params import Params
 from pdl.storage.files import md5, write_json
@@ -44,9 +43,7 @@ class ServoScoreSummary(_Scored, ServoScore):
 
 def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) -> list[str]:
     cautions = screening_caution(controller.screening)
-    by_torque = controller.system.command == "torque"
-    if by_torque and controller.document["estimator"]["kind"] != "structured":
-        cautions.append("this estimator leaves the model as it is, so its torques are the URDF's")
+    cautions += Scoring.of(controller.system.kind).score_notes(controller.document["estimator"])
     learned_from = Episode(path.parent, 0).sources()
     if {source["log_md5"] for source in learned_from} & {md5(source.log) for source in sources}:
         cautions.append("the controller learned from this log, so these figures flatter it")
@@ -58,20 +55,17 @@ def score_logs(
 ) -> ScoreSummary | ServoScoreSummary:
     """Bring the files in, and write and track the figures. The robot is the controller's own."""
     controller = load_controller(path)
-    estimator = controller.document["estimator"]
+    estimator, kind = controller.document["estimator"], controller.system.kind
+    scoring = Scoring.of(kind)
     with workspace.exclusive():
         run, sources = bring_in("score", params, files, mapping, controller)
         datasets = [read_table(source.dataset) for source in sources]
-        figures, trace = (
-            score(controller, datasets, params.dataset.smoothing)
-            if controller.system.command == "torque"
-            else score_servos(controller, datasets)
-        )
+        figures, trace = scoring.score(controller, datasets, params.dataset.smoothing)
         cautions = [
             *_cautions(path, controller, sources),
-            *copy_problems(datasets, controller.system),
-            *drift_notes(estimator, figures),
-            *worse_notes(figures, "these logs"),
+            *Datasets.of(kind).command_problems(datasets, controller.system),
+            *scoring.drift_notes(estimator, figures),
+            *scoring.worse_notes(figures, "these logs"),
             *run.record["cautions"],
         ]
         summary = {
@@ -86,7 +80,7 @@ def score_logs(
             "mlflow_run_id": None,
         }
         write_json(run.folder / "summary.json", summary)
-        tables = score_tables(estimator, figures)
+        tables = scoring.tables(estimator, figures, "these logs")
         attach_trace(run.report.parent, controller.system, trace, "these logs", tables)
         metrics, tags = tracked_numbers(estimator, figures), {"checksum": controller.checksum}
         run.update(metrics=metrics, tags=tags, cautions=cautions, finished=True)

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from flows.workspace.records import Table
 from flows.workspace.runs import FORMAT_VERSION
+from pdl.evaluation.wording import Table
 from pdl.storage.files import check_version, read_json, write_json
 
 _SUFFIX = ".report.json"

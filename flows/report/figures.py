@@ -12,6 +12,7 @@ from flows.workspace.runs import written
 from pdl.data.headers import NO_UNIT
 from pdl.data.tables import read_table
 from pdl.evaluation.metrics import conclusive
+from pdl.evaluation.strategy import Scoring
 from pdl.evaluation.wording import display_unit, never_active
 from pdl.storage.files import atomic
 
@@ -216,10 +217,7 @@ def plot_fit(view: View, path: Path) -> Path | None:
         predicted = measured - data[system.columns("error")[index]]
         panel.plot(data["t"], measured, color=GREY, linewidth=2.5, label="measured")
         panel.plot(data["t"], predicted, color=BLUE, linewidth=1, label="predicted")
-        per_time = "s²" if row.degree == 2 else "s"
-        label = f"δ ({row.unit} per {per_time})" if row.unit else "δ"
-        if system.command != "torque" and row.unit:  # a servo's δ is an error in h itself
-            label = f"δ ({row.unit})"
+        label = f"δ ({Scoring.of(system.kind).residual_unit(row)})" if row.unit else "δ"
         panel.set(xlabel="time (s)", ylabel=label, title=f"{_plain(row.name)}\n{view.title}")
     axes[0].legend(frameon=False)
     return save(figure, path)

@@ -13,10 +13,10 @@ from flows.report import animation, figures
 from flows.report.attachments import collect
 from flows.report.tables import FOLDED_BEYOND, barrier_table, episode_tables, mesh_table
 from flows.report.views import view_of
-from flows.workspace.records import RunRecord, Table
+from flows.workspace.records import RunRecord
 from flows.workspace.runs import Episode, Run
 from pdl.evaluation.metrics import rank
-from pdl.evaluation.wording import screening_caution
+from pdl.evaluation.wording import Table, screening_caution
 from pdl.settings.schema import flatten
 from pdl.storage.files import remove, write_text
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from flows.console import episode_table
-from flows.workspace.records import EpisodeSummary, Table
+from flows.workspace.records import EpisodeSummary
 from flows.workspace.runs import Episode
 from pdl.data.headers import MeshFigures
 from pdl.data.tables import read_log_header
-from pdl.evaluation.wording import ABSENT, amount_text, path_unit
+from pdl.evaluation.wording import ABSENT, Table, amount_text, path_unit
 
 FOLDED_BEYOND = 30
 """Of a table with more rows than this, the page shows this many and folds the rest away."""

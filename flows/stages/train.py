@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from flows.console import say
-from flows.report.identification import attach_trace, fit_tables
+from flows.report.identification import attach_trace
 from flows.workspace.records import FitRecord, Source
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
+from pdl.evaluation.strategy import Scoring
 from pdl.learning.episode import learn
 from pdl.learning.report import FitReport
 from pdl.settings.params import Params
@@ -25,8 +26,9 @@ def train(
     memory = read_table(earlier.fit / "memory.parquet") if earlier and inherited else None
     datasets = [read_table(source.dataset) for source in sources]
     seed = params.episode_seed(episode.number)
-    learned = learn(previous, datasets, memory, params.learner, params.dataset.smoothing, seed)
-    estimator, fit = learned.estimator, learned.fit
+    smoothing = params.dataset.smoothing
+    learned, memory = learn(previous, datasets, memory, params.learner, smoothing, seed)
+    fit, estimator, trace = learned or (None, previous.document["estimator"], None)
     arrays, report = (fit.arrays, fit.report) if fit else (previous.arrays, FitReport())
     if fit is None:
         say("  no good step to learn from; the estimator stays as it was")
@@ -44,8 +46,8 @@ def train(
     }
     with atomic(episode.fit) as scratch:
         write_json(scratch / "estimator.json", record)
-        write_table(scratch / "memory.parquet", [learned.memory], {"table": "memory"})
+        write_table(scratch / "memory.parquet", [memory], {"table": "memory"})
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
-        if learned.trace is not None:
-            tables = fit_tables(estimator, report)
-            attach_trace(scratch, previous.system, learned.trace, "held-out data", tables)
+        if trace is not None:
+            tables = Scoring.of(previous.system.kind).tables(estimator, report, "held-out data")
+            attach_trace(scratch, previous.system, trace, "held-out data", tables)

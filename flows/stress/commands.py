@@ -15,8 +15,6 @@ _SHORT_HOLDS = (0.02, 0.2)
 _RUN_UPS = (0.1, 0.4)
 _CHARGE = 0.8
 _AIM_EVERY = 0.05
-_FULL_SPEED, _LONGEST_JUMP = 10.0, 2 * np.pi
-"""rad/s and rad, for joints that the URDF hardly limits."""
 
 
 class Hostile(ABC):
@@ -33,16 +31,9 @@ class Hostile(ABC):
     def __call__(self, t: float, x: Array) -> Array:
         if t >= self._until:
             signs, seconds = self.choose(t, x)
-            self._command, self._until = self._extreme(signs, x), t + seconds
+            self._command = self._system.kind.hostile_command(self._system, signs, x[: len(x) // 2])
+            self._until = t + seconds
         return self._command
-
-    def _extreme(self, signs: Array, x: Array) -> Array:
-        system = self._system
-        if system.command == "torque":
-            return signs * system.torque_limit
-        if system.command == "velocity":
-            return signs * np.minimum(system.speed_limit, _FULL_SPEED)
-        return np.clip(x[: len(signs)] + signs * _LONGEST_JUMP, *system.input_range)
 
     @abstractmethod
     def choose(self, t: float, x: Array) -> tuple[Array, float]:

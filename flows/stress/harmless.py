@@ -10,7 +10,8 @@ import numpy as np
 
 from flows.stress.plants import START_CLEARANCE, draw_start
 from flows.stress.simulate import Command
-from pdl.arm.nominal import VELOCITY_GAIN, along_waypoints, default_gains
+from flows.stress.twin import Trials
+from pdl.arm.nominal import along_waypoints
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.filtering.base import SafetyFilter
@@ -103,26 +104,13 @@ def draw_noise(swing: Swing, deviation: float, random: np.random.Generator) -> A
 
 def follower(controller: Controller, swing: Swing, noise: Array) -> Command:
     """The target itself, or the velocity or torque with which the built-in gains track it."""
-    system = controller.system
 
     def target(t: float) -> tuple[Array, Array]:
         position, velocity = swing.at(t)
         return position + noise[min(int(t * NOISE_RATE), len(noise) - 1)], velocity
 
-    if system.command == "position":
-        return lambda t, x: target(t)[0]
-    if system.command == "velocity":
-        return lambda t, x: target(t)[1] + VELOCITY_GAIN * (target(t)[0] - x[: len(swing.start)])
-    model, period = controller.estimator.model, 1 / controller.document["filter"]["rate"]
-    kp, kd = default_gains(model, swing.start, system.torque_limit, period, [swing.far])
-
-    def torque(t: float, x: Array) -> Array:
-        error, speed_error = (np.array(target(t)) - x.reshape(2, -1)) @ model.input_matrix
-        q = x[: model.nq]
-        holding = model.gravity(q) @ model.input_matrix - system.compensation(q)
-        return holding + kp * error + kd * speed_error
-
-    return torque
+    trials = Trials.of(controller.system.kind)
+    return trials.follower(controller, target, (swing.start, swing.far))
 
 
 class Unfiltered:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import betaincinv
 
 from flows.stress.trials import Verdict
-from flows.workspace.records import Table
 from pdl.data.headers import NO_UNIT
-from pdl.evaluation.wording import amount_text
+from pdl.evaluation.wording import Table, amount_text
 from pdl.systems.base import System
 
 CONFIDENCE = 0.95

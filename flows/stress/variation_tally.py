@@ -8,8 +8,7 @@ import numpy as np
 from flows.stress.disturbances import JOLT_SECONDS, Disturbance
 from flows.stress.tally import tally
 from flows.stress.variations import Case, Variation
-from flows.workspace.records import Table
-from pdl.evaluation.wording import ABSENT, amount_text, listed
+from pdl.evaluation.wording import ABSENT, Table, amount_text, listed
 from pdl.systems.base import System
 
 

@@ -15,12 +15,12 @@ from flows.studies.summary import publish_study
 from flows.studies.sweep import SWEEPS
 from flows.studies.trial import Trial
 from flows.workspace import root as workspace
-from flows.workspace.records import EpisodeSummary, Table
+from flows.workspace.records import EpisodeSummary
 from flows.workspace.runs import new_name
 from pdl.biped.params import BipedParams
 from pdl.controller import Controller
 from pdl.dynamics.drive import Drive
-from pdl.evaluation.wording import ABSENT, amounts_text, measured_numbers, violation_text
+from pdl.evaluation.wording import ABSENT, Table, amounts_text, measured_numbers, violation_text
 from pdl.filtering.select import build_filter
 from pdl.settings.params import Params
 from pdl.systems.loading import make_params

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from flows.console import outcome_text, say
 from flows.stages.experiment import experiment, runner_for
 from flows.stages.synthesize import synthesize
-from flows.workspace.records import EpisodeSummary, Table
+from flows.workspace.records import EpisodeSummary
 from flows.workspace.runs import Episode
 from pdl.biped.params import BipedParams
 from pdl.controller import Controller
 from pdl.evaluation.metrics import rank
-from pdl.evaluation.wording import violation_text
+from pdl.evaluation.wording import Table, violation_text
 from pdl.systems.loading import make_params
 
 DIVISIONS = 10

@@ -30,10 +30,9 @@ from flows.studies.trial import Trial
 from flows.versioning.store import version
 from flows.workspace import root as workspace
 from flows.workspace.differences import differences
-from flows.workspace.records import Table
 from flows.workspace.runs import Episode, Run, new_name
 from pdl.controller import Controller
-from pdl.evaluation.wording import listed
+from pdl.evaluation.wording import Table, listed
 from pdl.exceptions import PdlError
 from pdl.settings.params import Params
 

@@ -116,7 +116,10 @@ def _libraries(run: Run) -> list[str]:
         modules.append("flows.stages.train")
         learner = record["params"]["learner"]
         if learner["kind"] == "pdl" or learner["network"] != "never":
-            modules += ["pdl.learning.networks", "torch._dynamo"]  # its optimisers load the latter
+            modules += [
+                "pdl.kinds.torque.learning.networks",
+                "torch._dynamo",
+            ]  # its optimisers load the latter
     return modules
 
 

@@ -1,14 +1,11 @@
 """What a run's JSON files and summaries hold. docs/formats.md gives each key's meaning."""
 
-from collections.abc import Sequence
 from typing import Any, NotRequired, TypedDict
 
 from pdl.data.headers import Bound, Metrics
 from pdl.estimators.record import EstimatorRecord
+from pdl.evaluation.wording import Table
 from pdl.learning.report import FitReport
-
-Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
-"""A title, the headings and the rows."""
 
 
 class RunRecord(TypedDict):

@@ -31,6 +31,7 @@ from pdl.exceptions import InputError
 from pdl.plugins import build
 from pdl.settings.sections.plant import PlantParams
 from pdl.systems.base import Columns, System
+from pdl.systems.kind import DEFAULT, kind_named
 from pdl.systems.nominal import NominalController
 from pdl.systems.remarks import left_out, locked_ranges
 from pdl.urdf.editing import lock_others, perturb
@@ -73,16 +74,16 @@ class Arm(System):
         self.lower, self.upper = model.position_limits
         self.speed_limit = np.where(tree.velocityLimit > 0, tree.velocityLimit, UNBOUNDED)[own]
         self.home = (self.lower + self.upper) / 2 + 0.1 * np.minimum(self.upper - self.lower, 1)
-        self.command = description.get("command", "torque")
+        self.command = description.get("command", DEFAULT)
         self.compensates_gravity = description.get("compensates_gravity", False)
-        if self.command == "torque":
-            _check_inertia(model, self.home)
         self.torque_limit = tree.effortLimit[own] @ model.input_matrix
         if description["torque_limit"] is not None:
             self.torque_limit = per_joint(
                 description["torque_limit"], model.nu, "robot.torque_limit"
             )
-        if self.command != "torque":
+        if self.command == "torque":
+            _check_inertia(model, self.home)
+        else:
             self.torque_limit = np.where(self.torque_limit > 0, self.torque_limit, np.inf)
         for name in np.array(model.actuated)[self.torque_limit <= 0]:
             raise InputError(
@@ -110,7 +111,7 @@ class Arm(System):
 
     @classmethod
     def describe(cls, params: ArmParams, recorded: Array | None = None) -> ArmDescription:
-        params.learner.check_command(params.robot.command)
+        kind_named(params.robot.command).check_learner(params.learner.kind)
         actuated, locking = read_joints(params)
         moving = actuated + params.robot.passive
         urdf = lock_others(locking.skeleton.urdf, moving, locking.positions())
@@ -133,7 +134,7 @@ class Arm(System):
                 for barrier in params.barriers
             ],
         }
-        if params.robot.command != "torque":
+        if params.robot.command != DEFAULT:
             description["command"] = params.robot.command
         if params.robot.compensates_gravity:
             description["compensates_gravity"] = True

@@ -9,24 +9,18 @@ import pandas as pd
 
 from pdl.controller import Controller
 from pdl.data.jumps import JumpCutter
-from pdl.data.residuals import Replay, Smoother, replay
 from pdl.data.schema import describe_rows, log_schema, validate_log
-from pdl.data.servo import barrier_misses
+from pdl.data.strategy import Datasets
 from pdl.data.timing import is_gap, max_gap, sample_period
 from pdl.data.unwrapping import Unwrapper
 from pdl.exceptions import LogRejected
 from pdl.filtering.flags import Flag
-from pdl.filtering.select import build_filter
 from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import System, stack
 
 _UNUSABLE = int(Flag.STALE | Flag.STOP | Flag.NON_FINITE)
 _LEAST_SEGMENT_ROWS = 40
 """However slow the log, a piece is long enough to smooth."""
-_LONGEST_SERVO_SEGMENT = 2.0
-"""s. A servo's log is not smoothed, and its margin needs many pieces."""
-_LEAST_ROWS, _ENOUGH_SERVO_SECONDS = 10, 0.75
-"""A shorter stretch is left out, unless it is a servo's and lasts this long."""
 _STRETCH_SECONDS, _LEAST_STRETCHES = 5.0, 5
 """A long log is thinned to stretches that outlast a low-pass filter's edges, and to several."""
 
@@ -96,9 +90,7 @@ def _groups(
     batch: pd.DataFrame, system: System, period: float, params: DatasetParams
 ) -> Iterator[tuple[int, int]]:
     """Row ranges of whole steps, less their first moments, cut to at most `params.segment`."""
-    least = _LEAST_SEGMENT_ROWS * period
-    if system.command != "torque":
-        least = min(least, _LONGEST_SERVO_SEGMENT)
+    least = min(_LEAST_SEGMENT_ROWS * period, Datasets.of(system.kind).longest_segment)
     t, longest = batch["t"].to_numpy(), max(params.segment, least)
     edges = [0, *np.flatnonzero(np.diff(batch["step"])) + 1, len(t)]
     for first, last in pairwise(edges):
@@ -112,26 +104,13 @@ def _groups(
 def _segments(
     group: pd.DataFrame, system: System, period: float, params: DatasetParams
 ) -> Iterator[pd.DataFrame]:
-    """Gap-free stretches of a group, evenly resampled, with smoothed q̈ and u."""
+    """Gap-free stretches of a group, as the learner takes them."""
     gaps = np.flatnonzero(is_gap(np.diff(group["t"]), max_gap(params, period))) + 1
     for values in np.split(group.to_numpy(dtype=float), gaps):
-        t = values[:, 0]
-        lasting = system.command != "torque" and np.ptp(t) >= _ENOUGH_SERVO_SECONDS
-        if len(t) < _LEAST_ROWS and not lasting:
-            continue
-        if system.command != "torque":  # a target jumps, and nothing is differentiated
-            yield pd.DataFrame(values, columns=group.columns).assign(interior=True)
-            continue
-        even = np.linspace(t[0], t[-1], max(round((t[-1] - t[0]) / period), 1) + 1)
-        smoother = Smoother(even[1] - even[0], params.smoothing)
-        if len(even) < 2 * smoother.window:
-            continue
-        columns = {name: np.interp(even, t, v) for name, v in zip(group, values.T, strict=True)}
-        dq, u = (stack(columns, system.columns(name)) for name in ("dq", "u"))
-        columns |= zip(system.columns("ddq"), smoother.rate(dq).T, strict=True)
-        columns |= zip(system.columns("smooth_u"), smoother.held(u).T, strict=True)
-        from_edge = np.minimum(np.arange(len(even)), np.arange(len(even))[::-1])
-        yield pd.DataFrame({**columns, "interior": from_edge >= smoother.window // 2})
+        rows = pd.DataFrame(values, columns=group.columns)
+        segment = Datasets.of(system.kind).segment(rows, system, period, params.smoothing)
+        if segment is not None:
+            yield segment
 
 
 class _Thinning:
@@ -153,14 +132,6 @@ class _Thinning:
         self._kept += rows if keep else 0
         self._stretch = self._stretch + rows if keep else 0
         return keep
-
-
-def _replay(controller: Controller, dataset: pd.DataFrame, smoothing: float) -> Replay:
-    system, tick = controller.system, build_filter(controller)
-    if system.command == "torque":
-        return replay(tick, dataset, smoothing)
-    states, contexts = stack(dataset, system.state_columns), stack(dataset, system.context_names)
-    return Replay(tick.predict_many(states, contexts).h, barrier_misses(controller, dataset))
 
 
 def build_dataset(
@@ -187,9 +158,10 @@ def build_dataset(
     if not parts:
         return pd.DataFrame({"t": np.zeros(0), "group": np.zeros(0, dtype=int)})
     dataset = pd.concat(parts, ignore_index=True).astype({"step": int})
-    h, residual = _replay(controller.unlearned, dataset, params.smoothing)
+    replay = Datasets.of(system.kind).replay
+    h, residual = replay(controller.unlearned, dataset, params.smoothing)
     error = residual
     if controller.document["estimator"]["kind"] != "none":
-        error = _replay(controller, dataset, params.smoothing).residual
+        error = replay(controller, dataset, params.smoothing).residual
     names = [name for prefix in ("h", "residual", "error") for name in system.columns(prefix)]
     return dataset.join(pd.DataFrame(np.hstack([h, residual, error]), columns=names))

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter1d, rank_filter
+from scipy.ndimage import rank_filter
 
 from pdl.arrays import Array, Mask
+from pdl.data.strategy import Datasets
 from pdl.data.timing import is_gap, near_impacts
-from pdl.estimators.servo import MAX_DELAY
 from pdl.systems.base import System
 
 HARDEST_ACCELERATION = 40.0
@@ -45,16 +45,6 @@ class Cut(NamedTuple):
     jumps: list[Jump]
     displaced: dict[str, Mask]
     """By column, the rows beside a jump whose positions are plainly the wrong ones."""
-
-
-def _commanded(system: System, rows: pd.DataFrame, joint: str, period: float) -> Array | float:
-    """How far recent commands asked a servo to move in one sample."""
-    if system.command == "torque":
-        return 0.0
-    u = rows[f"u_{joint}"].to_numpy()[:-1]
-    asked = np.diff(u, prepend=u[0]) if system.command == "position" else u * period
-    side = int(np.ceil(MAX_DELAY / period / 2))
-    return maximum_filter1d(np.abs(asked), 2 * side + 1, origin=side, mode="nearest")
 
 
 def _too_far(q: Array, seconds: Array, speed_limit: float, commanded: Array | float) -> Mask:
@@ -104,9 +94,11 @@ class JumpCutter:
         joints = zip(system.model.joints, system.speed_limit, strict=True)
         for joint, limit in joints if len(t) > 2 else ():
             q = rows[name := f"q_{joint}"].to_numpy()
-            found = watched & _too_far(q, seconds, limit, _commanded(system, rows, joint, period))
+            commanded = Datasets.of(system.kind).commanded_travel(system, rows, joint, period)
+            found = watched & _too_far(q, seconds, limit, commanded)
             if found.any():
-                targets = rows[f"u_{joint}"].to_numpy() if system.command == "position" else None
+                target = system.target_columns.get(name)
+                targets = rows[target].to_numpy() if target else None
                 displaced[name] = _displaced(t, q, targets, found)[carried:]
                 jumps += [Jump(name, t[k + 1], q[k + 1] - q[k]) for k in np.flatnonzero(found)]
                 cuts[1:] |= found

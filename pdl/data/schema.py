@@ -37,13 +37,8 @@ def allowed_ranges(system: System) -> dict[str, Range]:
     for name, limit in zip(system.columns("dq"), system.speed_limit, strict=True):
         ranges[name] = Range(-2 * limit, 2 * limit, "check its unit")
     for name, limit in zip(system.columns("u"), system.input_range[1], strict=True):
-        if system.command == "torque":
-            ranges[name] = Range(
-                -1.05 * limit, 1.05 * limit, "check its scale and the torque limit"
-            )
-        else:
-            measured = "q" if system.command == "position" else "dq"
-            ranges[name] = ranges[measured + name.removeprefix("u")]
+        ranges[name] = Range(-1.05 * limit, 1.05 * limit, "check its scale and the torque limit")
+    ranges |= {target: ranges[name] for name, target in system.target_columns.items()}
     for name in system.context_names:
         ranges[name] = Range(-system.context_limit, system.context_limit, "check its unit")
     return ranges

@@ -42,7 +42,7 @@ class Unwrapper:
     """Unwraps some joints' angles and position targets, in one log's batches."""
 
     def __init__(self, system: System, joints: Mask) -> None:
-        self._by_position = system.command == "position"
+        self._targets = system.target_columns
         self._continuous = {
             system.model.joints[j]: system.continuous[j] for j in np.where(joints)[0]
         }
@@ -60,12 +60,12 @@ class Unwrapper:
         watched = ~is_gap(np.diff(batch["t"], prepend=before["t"]), longest)
         watched &= np.diff(batch["step"], prepend=before["step"]) == 0
         for joint, continuous in self._continuous.items():
-            angle, target = f"q_{joint}", f"u_{joint}"
+            angle = f"q_{joint}"
             wraps = watched * _wraps(batch[angle].to_numpy(), before[angle], continuous)
             turns = self._turns[joint] + np.cumsum(wraps)
             self._turns[joint] = turns[-1]
             batch = self._less(batch, angle, turns)
-            if self._by_position and (continuous or angle in self.wrapped):
+            if (target := self._targets.get(angle)) and (continuous or angle in self.wrapped):
                 turns = _target_turns(batch[target].to_numpy(), batch[angle].to_numpy())
                 batch = self._less(batch, target, turns)
         return batch

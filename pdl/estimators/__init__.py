@@ -1,1 +1,1 @@
-"""Estimators as the filter uses them, in NumPy. `pdl.learning` fits them."""
+"""The interface of an estimator as the filter uses it, and what a controller records of one."""

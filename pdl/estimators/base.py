@@ -2,18 +2,15 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from pdl.arrays import Array
 from pdl.dynamics.model import Dynamics, Model
-from pdl.estimators.novelty import novelty
 from pdl.plugins import build
 
 BUILT_IN = {
     "none": "pdl.estimators.base:Estimator",
     "servo": "pdl.estimators.base:Estimator",  # it leaves the rigid bodies as they are
-    "pdl": "pdl.estimators.direct:DirectEstimator",
-    "structured": "pdl.estimators.structured:StructuredEstimator",
+    "pdl": "pdl.kinds.torque.estimators.direct:DirectEstimator",
+    "structured": "pdl.kinds.torque.estimators.structured:StructuredEstimator",
 }
 
 
@@ -35,13 +32,6 @@ class Estimator:
     def dynamics(self, q: Array, dq: Array, context: Array, trust: float) -> Dynamics:
         """q̈ as an affine function of u."""
         return self.model.dynamics(q, dq, self.force(q, dq, trust))
-
-    def command(self, q: Array, dq: Array, ddq: Array) -> Array:
-        """The u that gives q̈. Rows of joints that have no motor are left out."""
-        model, trust = self.model, 1 - novelty(self.arrays, np.concatenate([q, dq]))
-        force = self.force(q, dq, trust)
-        needed = model.mass_matrix(q) @ ddq + model.bias(q, dq) - force
-        return (needed / (1 + model.drive.gain_error)) @ model.input_matrix
 
     def residual(self, q: Array, dq: Array, context: Array, trust: float) -> Array | float:
         """δ̂, one entry for each barrier, in the units of ḣ_e."""

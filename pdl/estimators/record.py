@@ -2,6 +2,9 @@
 
 from typing import NotRequired, TypedDict
 
+DETERMINED = 0.15
+"""An inertia whose relative standard deviation is larger is not determined by the data."""
+
 
 class Estimate(TypedDict):
     """One identified quantity, in SI units."""

@@ -115,7 +115,7 @@ def measure(log: Columns, controller: Controller, task: Mapping[str, Any], outco
         taken = own["steps_completed"] or own["max_violation_m"]
         violations = {"m": own["max_violation_m"]} if taken else {}
     u = stack(log, system.columns("u"))
-    u = u[np.isfinite(u) & (system.command == "torque")]
+    u = u[np.isfinite(u) & (system.kind.torque_counted_on(system) > 0)]
     figures = {
         "max_violation_m": max(violations.values(), default=0.0),
         "max_path_violation_m": max(on_path.values(), default=0.0),

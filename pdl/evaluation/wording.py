@@ -1,12 +1,15 @@
 """An experiment's figures in words: each in its own unit, and none that was not measured."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pdl.data.headers import MIXED_UNITS, NO_UNIT
 
 Figures = Mapping[str, Any]
 """An experiment's `Metrics`, or a record that includes them."""
+
+Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
+"""A title, the headings and the rows."""
 
 ABSENT = "–"
 _NAMES_SHOWN = 3
@@ -127,3 +130,8 @@ def path_unit(figures: Figures) -> str | None:
         return None
     units = {row["unit"] for row in figures["barriers"]} or set(figures["violations"])
     return units.pop() if len(units) == 1 else MIXED_UNITS
+
+
+def share_text(value: float | None) -> str:
+    """A share, such as a coverage."""
+    return ABSENT if value is None else f"{value:.2f}"

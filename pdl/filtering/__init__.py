@@ -1,1 +1,1 @@
-"""The safety filter: a reference tick on Pinocchio and OSQP, and a compiled one."""
+"""What all safety filters share. Each kind of command has its own in `pdl/kinds/`."""

@@ -1,17 +1,15 @@
 """What the reference and compiled ticks have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
-from pdl.estimators.shapes import check_shapes
 from pdl.exceptions import InputError
-from pdl.filtering import tuning
-from pdl.filtering.design import Design
-from pdl.filtering.gains import fixed_margin, lagged_gain
+from pdl.filtering.design import Design, FilterRecord
 
 
 class Predictions(NamedTuple):
@@ -25,17 +23,17 @@ class Predictions(NamedTuple):
     novelty: Array
 
 
+def _fixed_margin(record: FilterRecord, rows: int) -> Array:
+    """`filter.margin` for each row of h."""
+    fixed = np.atleast_1d(record["margin"])
+    if len(fixed) not in (1, rows):
+        raise InputError(f"params.yaml: filter.margin: has {len(fixed)} values. Give 1 or {rows}.")
+    return fixed + np.zeros(rows)
+
+
 class SafetyFilter(ABC):
-    """u = argmin ½‖R (u − u_nominal)‖² subject to
+    """Gives the safe input that is nearest to a nominal one.
 
-        ḣ_e(x, u) − margin − allowance(x) − novelty · caution ≥ −α h_e   for each barrier,
-        ḣ_e(x, u) ≥ −α_e h_e                                             for each guard,
-        base_force_rows · F(x, u) ≥ base_force_bounds,      |u| ≤ torque_limit.
-
-    R is the identity, or weighs by inverse inertia (`System.inertia_weighted`).
-    ḣ_e is the estimator's prediction. With no estimator this is the CBF-QP, with a margin the
-    δ̄-CBF-QP, and with the paper's estimator the δ̂-CBF-QP. A braking filter has the rows of
-    `braking.py` in place of the first line, and an adapting one tightens them as in `motion.py`.
     After a call, the attributes below describe the measured state, by the linear h_e and the
     learned model alone. The returned array is reused by the next call.
     """
@@ -57,18 +55,19 @@ class SafetyFilter(ABC):
         self.settings = controller.document["filter"]
         self.count = len(system.barrier_degrees())
         self.shapes = ((2 * system.model.nq,), (system.model.nu,), (len(system.context_names),))
-        kind = controller.document["estimator"]["kind"]
-        check_shapes(kind, controller.arrays, system, self.count)
-        fixed = fixed_margin(self.settings, self.count)
-        self.margin: Array = fixed + controller.arrays.get("margin", np.zeros(self.count))
-        self.caution = controller.arrays.get("caution", np.zeros(self.count))
-        self.lag = float(np.sum(controller.arrays.get("lag", 0.0)))
-        self.braking_gain = lagged_gain(self.settings["alpha"], self.lag)
-        angles = np.array([row.unit == "rad" for row in system.barrier_rows])
-        self.standoff = np.where(angles, tuning.ANGLE_STANDOFF, tuning.STANDOFF)
-        self.torque_rate = np.array(self.settings.get("torque_rate", np.inf))
-        driven = system.model.input_matrix @ system.torque_limit
-        self.strength = np.where(driven > 0, driven, driven.max())
+        self.margin = _fixed_margin(self.settings, self.count)
+
+    @staticmethod
+    def _check_shapes(controller: Design, wanted: Mapping[str, tuple[int, ...]]) -> None:
+        """Refuse arrays that do not fit the controller's own model. A compiled tick trusts them."""
+        kind, arrays = controller.document["estimator"]["kind"], controller.arrays
+        found = {name: array.shape for name, array in arrays.items()}
+        for name in sorted(wanted.keys() if ":" in kind else wanted.keys() | found.keys()):
+            if found.get(name) != wanted.get(name):
+                raise InputError(
+                    f"controller: array `{name}` has shape {found.get(name)}, and its `{kind}` "
+                    f"estimator needs {wanted.get(name)}. Learn the controller again."
+                )
 
     @abstractmethod
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:

@@ -33,8 +33,10 @@ class Continuity:
         joints = system.model.joints
         self._names = [(joint, position_unit(system.model, joint)) for joint in joints]
         self._count, self._continuous = len(joints), system.continuous
-        self._by_position = system.command == "position"
-        self.wraps_targets = self._by_position and bool(self._continuous.any())
+        self._kind = system.kind
+        self.wraps_targets = system.kind.target_pose(system.home) is not None and bool(
+            self._continuous.any()
+        )
         """Whether nominal commands are to go through `alone` or `target`."""
         self._top_speed = np.minimum(system.speed_limit, _FASTEST)
         self._longest_pause = longest_pause(period)
@@ -48,7 +50,7 @@ class Continuity:
         self._shift: Array | None = None
         """What is added to each state, for the turns and jumps so far."""
         self._state_wraps, self._target_wraps = np.zeros((2, self._count), dtype=bool)
-        self._target = u if self._by_position else None
+        self._target = self._kind.target_pose(u)
 
     def _on_same_turn(self, angles: Array, reference: Array) -> Array:
         near = nearest_turn(angles, reference, self._continuous)
@@ -96,9 +98,9 @@ class Continuity:
 
         possible = _POSSIBLE_JUMP + _SPEED_FACTOR * speed * (elapsed + _LATENESS)
         lowest, highest = last_q - possible, last_q + possible
-        if self._by_position and sent is not None:  # a servo that is let go may snap to its target
-            lowest = np.minimum(lowest, sent - _POSSIBLE_JUMP)
-            highest = np.maximum(highest, sent + _POSSIBLE_JUMP)
+        if (target := self._kind.target_pose(sent)) is not None:  # a freed servo may snap to it
+            lowest = np.minimum(lowest, target - _POSSIBLE_JUMP)
+            highest = np.maximum(highest, target + _POSSIBLE_JUMP)
         jumped = (unwrapped < lowest) | (unwrapped > highest)
         if jumped.any() and self.fault is None:
             joint = int(jumped.argmax())

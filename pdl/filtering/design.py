@@ -8,11 +8,12 @@ from pdl.arrays import Array
 from pdl.estimators.record import EstimatorRecord
 
 if TYPE_CHECKING:
+    from pdl.estimators.base import Estimator
     from pdl.systems.base import System
 
 
 class FilterRecord(TypedDict):
-    """The `filter` section of params.yaml, as `gains.filter_record` resolved it."""
+    """The `filter` section of params.yaml, as `Filtering.record` resolved it."""
 
     enabled: bool
     alpha: float
@@ -45,6 +46,9 @@ class Design(Protocol):
 
     @property
     def system(self) -> System: ...
+
+    @property
+    def estimator(self) -> Estimator: ...
 
     @property
     def checksum(self) -> str: ...

@@ -16,12 +16,11 @@ from pdl.filtering.continuity import Continuity
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
 from pdl.filtering.pacing import Pacing
+from pdl.filtering.strategy import Filtering
 
 _LATE = int(Flag.LATE)
 _SENSOR_FAULT = int(Flag.ACTIVE | Flag.STALE | Flag.STOP)
 _EXPLAINED = int(Flag.LATE | Flag.STOP)
-_HOLD_GAIN, _HOLD_GAIN_PER_RATE = 10.0, 0.1
-"""1/s at which a torque robot is brought to rest after a sensor fault, and that × the period."""
 _TIMED_CALLS = 25
 """A filter's first calls with a time, whose median shows whether it fits the period."""
 _PAST = 1e-3
@@ -57,7 +56,6 @@ class SupervisedFilter(FilterWrapper):
         self._continuity = Continuity(self.system, self._period)
         self._relabels = self.system.phase(self.system.home[None]) is not None
         """Whether the state jumps by design, as when legs swap at each step."""
-        self._wraps = self._continuity.wraps_targets
         self._durations: list[float] = []
         self._said: set[str] = set()
         self._forget()
@@ -71,7 +69,7 @@ class SupervisedFilter(FilterWrapper):
         self._pacing, self._t, self._begins = Pacing(self._period), -math.inf, True
         self._sent: Array | None = None
         self._rest: Array | None = None
-        """Where a torque robot is held after a sensor fault."""
+        """Where the robot is held after a sensor fault."""
 
     def reset(self, u: Array | None = None) -> None:
         self._forget(u)
@@ -79,7 +77,7 @@ class SupervisedFilter(FilterWrapper):
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         if t is None or not math.isfinite(t) or self._relabels:
-            if self._wraps:
+            if self._continuity.wraps_targets:
                 u_nominal = self._continuity.alone(np.asarray(x), np.asarray(u_nominal))
             u = self._filter(x, u_nominal, context, t)
             self.flags = self._filter.flags
@@ -91,7 +89,7 @@ class SupervisedFilter(FilterWrapper):
         x = continuity.state(np.asarray(x, dtype=float), elapsed, self._sent)
         if continuity.fault:
             return self._stop(x, context, t)
-        if self._wraps:
+        if self._continuity.wraps_targets:
             u_nominal = continuity.target(x, np.asarray(u_nominal, dtype=float))
         u = self._filter(x, u_nominal, context, t)
         self._sent, self.flags = u.copy(), self._filter.flags | _LATE * late
@@ -99,26 +97,18 @@ class SupervisedFilter(FilterWrapper):
 
     def _stop(self, x: Array, context: Array, t: float) -> Array:
         """x is the state as if the sensor had not jumped."""
-        system, (q, dq) = self.system, x.reshape(2, -1)
-        if system.command != "torque":
-            self._filter.predict(x, context)
-            self.flags = _SENSOR_FAULT
-            holds = system.command == "position" and self._sent is not None
-            return np.array(self._sent) if holds else np.zeros(len(q))
+        kind = self.system.kind
         if self._rest is None:
-            self._rest = q.copy()
-        model, gain = system.model, min(_HOLD_GAIN, _HOLD_GAIN_PER_RATE / self._period)
-        whole = model.gravity(q) - model.mass_matrix(q) @ (
-            gain**2 * (q - self._rest) + 2 * gain * dq
-        )
-        u = self._filter(x, whole @ model.input_matrix - system.compensation(q), context, t)
-        self.flags = self._filter.flags | _SENSOR_FAULT
+            target = kind.target_pose(self._sent)  # the measured position would sag
+            self._rest = x[: len(x) // 2].copy() if target is None else target
+        u, flags = Filtering.of(kind).stop(self._filter, x, self._rest, context, t)
+        self.flags = flags | _SENSOR_FAULT
         return u
 
     def checked(
         self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
     ) -> Array:
-        if t is None and not self._wraps:
+        if t is None and not self._continuity.wraps_targets:
             u = self._filter.checked(x, u_nominal, context, t)
             self.flags = self._filter.flags
             return u

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.controller import Controller, load_controller
-from pdl.dynamics.angles import TURN, nearest_turn
+from pdl.dynamics.angles import nearest_turn
 from pdl.exceptions import InputError, NonFiniteError
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
@@ -103,7 +103,7 @@ class FilterAction(gymnasium.Wrapper[Any, Array, Any, Array], RecordConstructorA
             scale, offset = 1 if scale is None else scale, 0 if offset is None else offset
             self._map = given_map(space, system, scale, offset)
         self._map.check_reach(space, system)
-        widest = np.inf if system.command == "torque" else TURN  # a continuous joint has no range
+        widest = system.kind.widest_change
         self._tolerance = _UNCHANGED * np.minimum(np.ptp(system.input_range, axis=0), widest)
         self._tick = build_filter(controller)  # its own, as environments may share a controller
         self._log = None if log is None else Log(Path(log), system, self._period)

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pdl.evaluation.commands import apparent_kinds
 from pdl.exceptions import InputError
 from pdl.importing.bag_messages import (
     ARRAY,
@@ -18,8 +17,10 @@ from pdl.importing.bag_messages import (
     read_messages,
 )
 from pdl.importing.columns import Part, plain
+from pdl.importing.resemblance import apparent_kinds
 from pdl.importing.spool import Reading
 from pdl.systems.base import System
+from pdl.systems.kind import BUILT_IN, kind_named
 
 _FORWARDED = ("controller/commands", "controller/command")
 """How a forward command controller's topic ends, in ROS 2 and in ROS 1."""
@@ -29,7 +30,7 @@ _KIND_WORDS = {
     "velocity": {"velocity", "velocities", "vel", "speed"},
     "torque": {"effort", "efforts", "eff", "torque", "torques"},
 }
-_FIELD_OF_KIND = {"position": "position", "velocity": "velocity", "torque": "effort"}
+_FIELD_OF_KIND = {name: kind_named(name).interface for name in BUILT_IN}
 
 
 def _words(topic: str) -> set[str]:

@@ -15,6 +15,7 @@ from pdl.controller import Controller
 from pdl.data.dataset import build_dataset
 from pdl.data.jumps import HARDEST_ACCELERATION, Jump, JumpCutter
 from pdl.data.schema import allowed_ranges
+from pdl.data.strategy import Datasets
 from pdl.data.tables import BATCH_ROWS
 from pdl.data.timing import Mask, is_gap, max_gap, near_impacts, sample_period, stretches
 from pdl.data.unwrapping import Unwrapper
@@ -102,8 +103,10 @@ class Cleaner:
         self._period = 0.0
         self._ranges, self._signals = allowed_ranges(system), Signals(system)
         self.columns = ["t", "step", *self._ranges]
-        targets = system.columns("u") if system.command == "position" else []
-        self._positions = system.columns("q") + targets
+        positions = system.columns("q")
+        self._positions = positions + [
+            u for q, u in system.target_columns.items() if q in positions
+        ]
         self._losses: dict[tuple[str, _Cause], _Loss] = {}
         self._unwrap_continuous = Unwrapper(system, system.continuous)
         self._unwrap_limited = Unwrapper(system, ~system.continuous)
@@ -239,8 +242,9 @@ class Cleaner:
         unseen_speed = HARDEST_ACCELERATION * self._period
         unseen_travel = self._period * np.minimum(unseen_speed, system.speed_limit)
         least = dict.fromkeys(system.columns("dq"), max(_SPEED_SPIKE, unseen_speed))
-        if system.command == "torque":  # a target may jump anywhere
-            least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
+        least |= zip(system.columns("u"), _TORQUE_SPIKE * system.torque_limit, strict=True)
+        for name in Datasets.of(system.kind).setpoint_columns(system):  # it may jump anywhere
+            del least[name]
         positions = zip(system.columns("q"), unseen_travel, strict=True)
         found = {n: faults.jumps(batch[n].to_numpy(), travel) for n, travel in positions}
         found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdl.data.dataset import add_gravity
+from pdl.data.strategy import Datasets
 from pdl.data.tables import write_table
 from pdl.dynamics.angles import TURN
 from pdl.exceptions import InputError
@@ -75,7 +76,7 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
     columns = {name: frame[name].to_numpy() for name in frame.columns}
     if plan.gear is not None:
         inverse = np.linalg.inv(plan.gear)
-        on_commands = plan.gear.T if system.command == "torque" else inverse
+        on_commands = Datasets.of(system.kind).through_gears(plan.gear)
         for group, matrix in (("q", inverse), ("dq", inverse), ("u", on_commands)):
             names = [f"{group}_{joint}" for joint in system.model.actuated]
             motors = [columns.pop(name, None) for name in names]
@@ -144,8 +145,9 @@ def import_log(
     # Behind a gear, a motor may really turn by more than half a turn in a sample.
     angles = list(compress(system.columns("q"), system.continuous)) if plan.gear is None else []
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
+        inputs, held = system.columns("u"), Datasets.of(system.kind).setpoint_columns(system)
         reading = Reading(
-            target.parent, resources, len(paths) > 1, system.command, system.columns("u"), angles
+            target.parent, resources, len(paths) > 1, system.command, inputs, angles, held
         )
         frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
         # The header comes first in the log, and what it has to say is known only at the end.

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pdl.arrays import Array
+from pdl.data.strategy import Datasets
 from pdl.exceptions import InputError
 from pdl.importing.columns import Column, Part
 from pdl.importing.language import Mapping, Source, Table
@@ -72,7 +73,7 @@ def read_mapping(name: str | None, system: System) -> Plan:
 
 
 def _resolve(mapping: Mapping, system: System) -> Plan:
-    if mapping.includes_gravity is not None and system.command != "torque":
+    if mapping.includes_gravity is not None and not system.kind.may_add_gravity:
         raise InputError(
             f"includes_gravity: is for torques, and `u` is a {system.command}. Remove it."
         )
@@ -113,7 +114,7 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
 def _optional(system: System) -> list[str]:
     """A context can rest, and servos are learned from positions alone."""
     context = system.context_names if system.context_may_rest else ()
-    return [*context, *(system.columns("dq") if system.command != "torque" else ())]
+    return [*context, *Datasets.of(system.kind).optional_columns(system)]
 
 
 def _needed(mapping: Mapping, system: System) -> list[str]:
@@ -159,7 +160,7 @@ def _units(name: str, system: System) -> dict[str, float]:
         return {unit + "/s" * moving: factor for unit, factor in _LENGTHS.items()}
     group = name.partition("_")[0]
     if group == "u":
-        group = {"position": "q", "velocity": "dq"}.get(system.command, "u")
+        group = system.kind.quantity
     return _UNITS.get(group, _LENGTHS)
 
 

@@ -8,16 +8,14 @@ import pandas as pd
 from scipy.ndimage import binary_erosion
 
 from pdl.arrays import Array
+from pdl.data.strategy import Datasets
 from pdl.data.timing import Mask, stretches
-from pdl.evaluation.commands import late_rows
 from pdl.systems.base import System
 
 _CELL = 0.02  # s over which rates are averaged, to rise above the encoder's steps
 _LEAST_LAG = 0.003  # s
 _LAG_PERIODS = 0.75
 """Any velocity taken as a difference of two samples lags by half a period."""
-_ALIASED = 0.05
-"""s. In a longer period, a servo's speed at the samples says little of its speed between them."""
 _LEAST_CORRELATION = 0.3
 _SIGNIFICANT = 5  # standard errors
 _GLITCH = 3  # times the mismatch of all but a twentieth of the cells
@@ -75,8 +73,8 @@ class Signals:
 
     def __init__(self, system: System) -> None:
         self._limits = dict(zip(system.model.actuated, system.torque_limit, strict=True))
-        # A servo's joint goes on moving under a command that stands still.
-        self._groups = ("q", "dq", "u") if system.command == "torque" else ("q", "dq")
+        self._datasets = Datasets.of(system.kind)
+        self._setpoints = self._datasets.setpoint_columns(system)
         self._lags = {joint: _Lag() for joint in system.model.joints}
         self._flat = Counter[tuple[str, str]]()
         """Rows by column and verdict."""
@@ -87,7 +85,7 @@ class Signals:
         """Take in a batch, in which intervals over `longest` are gaps."""
         t = batch["t"].to_numpy()
         self._rows, self._period = self._rows + len(t), period
-        self._late_rows = max(self._late_rows, late_rows(batch, self._system))
+        self._late_rows = max(self._late_rows, self._datasets.late_rows(batch, self._system))
         parts = stretches(t, batch["step"].to_numpy(), longest)
         unbroken = np.ones(len(t), dtype=bool)
         unbroken[[part.start for part in parts]] = False
@@ -96,8 +94,8 @@ class Signals:
             travel = np.append(0, np.cumsum((dq[1:] + dq[:-1]) / 2 * np.diff(t)))
             for part in parts:
                 lag.add(t[part], q[part], travel[part], max(_CELL, 2 * period))
-            for name in (f"{group}_{joint}" for group in self._groups):
-                if name in batch:
+            for name in (f"{group}_{joint}" for group in ("q", "dq", "u")):
+                if name in batch and name not in self._setpoints:
                     self._count_flat(name, batch[name].to_numpy(), unbroken, t, q, travel)
 
     def _count_flat(
@@ -145,7 +143,7 @@ class Signals:
                 f"Give their `t` a further `offset: {-late:.4g}` under `files` in the mapping; "
                 f"for pdl.fit, pair u[{rows}:] with t[:-{rows}] and x[:-{rows}]"
             )
-        aliased = self._system.command != "torque" and self._period > _ALIASED
+        aliased = self._period > self._datasets.aliased_period
         for joint, lag in () if aliased else self._lags.items():
             if abs(seconds := lag.seconds()) > max(_LEAST_LAG, _LAG_PERIODS * self._period):
                 found.append(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from pdl.arrays import Array
 from pdl.dynamics.angles import TURN
 from pdl.importing.columns import Part
+from pdl.systems.kind import DEFAULT
 
 Frames = Iterator[pd.DataFrame]
 BLOCK_ROWS = 50_000
@@ -55,21 +56,18 @@ class Reading:
     resources: ExitStack
     joined: bool = False
     """Whether there are several files, whose clocks must then keep their common zero."""
-    command: str = "torque"
+    command: str = DEFAULT
     inputs: Sequence[str] = ()
     """The columns of `u`."""
     angles: Collection[str] = ()
     """The columns of continuous joints' positions, which a driver may have wrapped."""
+    held: Sequence[str] = ()
+    """The columns of commands that each stand until the next."""
     warnings: list[str] = field(default_factory=list)
     commands_topic: str | None = None
     """The bag's topic that `u` was read from, once it has been."""
     measured_efforts: bool = False
     """Whether `u` was instead read from the efforts of a bag's states."""
-
-    @property
-    def held(self) -> Sequence[str]:
-        """The columns of position or velocity commands, each of which stands until the next."""
-        return () if self.command == "torque" else self.inputs
 
     def turns(self, part: Part) -> dict[str, float]:
         """A whole turn of each of `angles`, in a file's own unit."""

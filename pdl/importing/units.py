@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pdl.arrays import Array
+from pdl.data.strategy import Datasets
 from pdl.data.timing import sample_period
 from pdl.exceptions import InputError
 from pdl.systems.base import System
 
 _SHORTEST_PERIOD = 2e-5
-_LONGEST_PERIOD, _LONGEST_SERVO_PERIOD = 0.1, 0.2
+_LONGEST_PERIOD = 0.1
 _SLOW_CLOCK = 1.25
 """A loop may run this much slower than it was meant to."""
 _SETTLING = 0.02
@@ -45,9 +46,7 @@ def check_context(dataset: pd.DataFrame, system: System, source: object) -> None
 
 def check_period(t: Array, system: System, source: object) -> None:
     """The sampling period must be a control loop's."""
-    slowest = _LONGEST_SERVO_PERIOD
-    if system.command == "torque":
-        slowest = system.description.get("period", 0.0)
+    slowest = Datasets.of(system.kind).slowest_period(system)
     longest = max(_LONGEST_PERIOD, _SLOW_CLOCK * slowest)
     if len(t) <= _LEAST_ROWS:
         return  # too short to learn from, which is said later
@@ -97,7 +96,7 @@ def check_units(log: pd.DataFrame, system: System, source: object) -> None:
             for travel in (np.diff(log[position]), (speed[1:] + speed[:-1]) / 2 * intervals)
         )
         ratio = _ratio(moved, expected)
-        if system.command == "position" and period > _SETTLING:
+        if position in system.target_columns and period > _SETTLING:
             # Its sampled speeds may then fall short of any travel that is itself possible.
             possible = _usual_top(np.diff(log[position]) / period) < min(2 * limit, _MAX_SPEED)
             if possible and (ratio > 1 or not _alike(moved, expected)):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from pdl.arrays import Array
-from pdl.data.residuals import Smoother
+from pdl.data.smoothing import Smoother
 
 _STRAIGHT = 0.06  # s over which a parabola follows a robot's motion; longer needs a quartic
 

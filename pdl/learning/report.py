@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, TypedDict
 
 if TYPE_CHECKING:
-    from pdl.evaluation.score import BarrierCost, JointError
-    from pdl.evaluation.servo import ServoError
+    from pdl.evaluation.records import BarrierCost, JointError, ServoError
 
 
 class FitReport(TypedDict, total=False):

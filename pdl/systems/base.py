@@ -13,6 +13,7 @@ import numpy as np
 from pdl.arrays import Array, Indices, Mask
 from pdl.barriers.base import Barrier, CompoundBarrier, RowLabel
 from pdl.plugins import load_class
+from pdl.systems.kind import DEFAULT, CommandKind, kind_named
 
 if TYPE_CHECKING:
     from pdl.dynamics.model import Model
@@ -58,7 +59,7 @@ class System(ABC):
     """Name of the `flows.report.views.View` subclass that draws this system."""
     context_names: tuple[str, ...] = ()
     """Values besides the state that barriers depend on."""
-    command: str = "torque"
+    command: str = DEFAULT
     """What an input is: `torque`, `position` or `velocity`."""
     compensates_gravity: bool = False
     """Whether the robot adds the nominal model's gravity torque to every command itself."""
@@ -155,12 +156,18 @@ class System(ABC):
     @property
     def input_range(self) -> tuple[Array, Array]:
         """The least and the most that each input may be."""
-        if self.command == "position":
-            return self.lower, self.upper
-        limit = self.speed_limit if self.command == "velocity" else self.torque_limit
-        if self.compensates_gravity:  # the limit is on the whole, of which gravity may take all
-            limit = 2 * limit
-        return -limit, limit
+        return self.kind.input_range(self)
+
+    @property
+    def kind(self) -> CommandKind:
+        """All that depends on `command`."""
+        return kind_named(self.command)
+
+    @property
+    def target_columns(self) -> dict[str, str]:
+        """For each log column of which commands are targets, the column of those commands."""
+        measured = [f"{self.kind.quantity}_{joint}" for joint in self.model.actuated]
+        return {name: u for name, u in zip(measured, self.columns("u"), strict=True) if name != u}
 
     def compensation(self, q: Array) -> Array:
         """The torque that the robot itself adds to each command."""

@@ -38,9 +38,9 @@ class Loop:
         self.step = self.missed_deadlines = 0
         self._x, self._u, self._context = (np.zeros(shape) for shape in tick.shapes)
         self._q, self._dq = np.split(self._x, 2)
-        self._by_position = system.command == "position"
-        if self._by_position:  # what a row shows until there is a command: zero would be a move
-            self._u[:] = plant.setup.task["start"][: len(self._u)]
+        self._kind = system.kind
+        start = np.array(plant.setup.task["start"][: len(self._u)])
+        self._u[:] = self._kind.neutral_command(start)  # what a row shows until there is a command
         self._continuous = system.continuous if system.continuous.any() else None
         self._angles = np.array(plant.setup.task["start"][: len(self._q)], dtype=float)
         """The last positions, in the task's turns."""
@@ -88,8 +88,7 @@ class Loop:
             if outcome or reason:
                 watchdog.stop_plant()
                 flags |= _STOP
-                if not self._by_position:  # that stop keeps the last target
-                    u[:] = 0
+                u[:] = self._kind.neutral_command(u)  # that stop keeps the last target, if any
                 tick.predict(x, context)
             if clock:
                 self.missed_deadlines += (missed := clock.finish())
@@ -118,8 +117,8 @@ class Loop:
             self._q[:] = self._angles = nearest_turn(self._q, self._angles, self._continuous)
         if self._origin is None:
             self._origin = reading.t
-            if self._by_position:
-                self._turns = reading.q - self._q
+            if (turns := self._kind.target_pose(reading.q - self._q)) is not None:
+                self._turns = turns
             self.tick.reset(None if self._sent is None else self._sent - self._turns)
         self._t, self.step = reading.t - self._origin, reading.step
         reason = self.monitor.sensors(self._t, self._x, self._context)

@@ -14,7 +14,7 @@ from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.drivetrain import Drivetrain
 from rt_runner.plants.imperfections import Sensors
 from rt_runner.plants.physics import MujocoPhysics
-from rt_runner.plants.servo import Servos
+from rt_runner.plants.servo import servos_for
 
 _HARDEST = 0.9999
 """The most impedance that MuJoCo gives a constraint."""
@@ -44,7 +44,7 @@ class MujocoFixedBase(Plant):
         super().__init__(setup)
         system = setup.system
         self.command, self.compensates_gravity = system.command, system.compensates_gravity
-        self._servos = None if system.command == "torque" else Servos(setup)
+        self._servos = servos_for(setup)
         self.drivetrain = self._servos.drivetrain if self._servos else Drivetrain(setup)
         models = [self._compile(params) for params in self.drivetrain.loads]
         self._order = _joint_ids(models[0], system.model.joints)

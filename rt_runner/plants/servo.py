@@ -104,3 +104,8 @@ class Servos:
                 physics.advance(np.clip(torque, -self._limit, self._limit))
             else:
                 physics.actuate(control)
+
+
+def servos_for(setup: PlantSetup) -> Servos | None:
+    """None if the robot takes torques."""
+    return None if setup.system.command == "torque" else Servos(setup)

@@ -10,9 +10,10 @@ from pdl.dynamics.angles import nearest_turn
 from pdl.exceptions import PdlError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
-from rt_runner.ros.following import Following
-from rt_runner.ros.hold import SAG, hold_from
-from rt_runner.ros.stillness import LEAST_MOTION, REST_SPEED, Stillness
+from pdl.holding.following import Following
+from pdl.holding.hold import SAG
+from pdl.holding.stillness import LEAST_MOTION, REST_SPEED, Stillness
+from pdl.holding.strategy import hold_from
 
 _LOST = 0.5
 """rad or m behind the move, at which it is given up."""

@@ -16,8 +16,9 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import PdlError
+from pdl.holding.hold import Handover
+from pdl.holding.strategy import needs_feedback
 from rt_runner.ros import hold_process
-from rt_runner.ros.hold import Handover
 from rt_runner.ros.link import Link
 
 _START_SECONDS = 120
@@ -141,7 +142,7 @@ class Commander:
             if not self._holder.answer(_CONFIRM_SECONDS):
                 self._replace_holder(self._last)
         self._holder.leave()
-        if self._last is None or self._link.system.command != "torque":
+        if self._last is None or not needs_feedback(self._controller):
             return None
         pid = self._holder.process.pid
         return (

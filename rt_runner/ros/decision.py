@@ -6,9 +6,9 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
-from rt_runner.ros.following import following_for
+from pdl.holding.hold import Handover, Hold
+from pdl.holding.strategy import following_for, hold_from
 from rt_runner.ros.gravity import GravityCheck
-from rt_runner.ros.hold import Handover, Hold, hold_from
 
 _JUMPED = "the states made an impossible jump. Check the sensors, and pause the commands to go on"
 _NOT_FOLLOWING = (

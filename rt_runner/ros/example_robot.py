@@ -23,7 +23,7 @@ from pdl.systems.loading import load_params
 from rt_runner.plants.base import PlantSetup, Reading
 from rt_runner.plants.registry import build_plant
 from rt_runner.realtime.clock import Clock
-from rt_runner.ros.options import RosOptions, interface
+from rt_runner.ros.options import RosOptions
 
 _GRIPPER = "gripper_finger"
 
@@ -40,7 +40,7 @@ class Robot:
         self._low, self._high = system.input_range
         self.topic = f"/{RosOptions().commands_topic(system.command)}"
         self._graph = graph.Graph("example_robot", ours=False)
-        told = {"joints": system.model.actuated[::-1], "interface_name": interface(system.command)}
+        told = {"joints": system.model.actuated[::-1], "interface_name": system.kind.interface}
         self._graph.declare(self.topic.split("/")[1], told)
         self._commands = self._graph.inbox(graph.Float64MultiArray, self.topic)
         self._states = self._graph.publisher(graph.JointState, RosOptions().states)

@@ -9,9 +9,9 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError
+from pdl.holding.stillness import LEAST_MOTION
 from pdl.systems.base import System
 from rt_runner.ros.options import RosOptions
-from rt_runner.ros.stillness import LEAST_MOTION
 
 _LEAST_SECONDS, _MOST_SECONDS = 0.03, 0.3
 """Of motion that are judged. Less is mostly delay and noise."""
@@ -33,7 +33,7 @@ def check_stated(system: System, options: RosOptions, how: str) -> None:
             f"robot.compensates_gravity: {str(not stated).lower()}. Correct one of them."
         )
     by_default = stated is None and not system.compensates_gravity
-    if system.command == "torque" and by_default and not options.simulated:
+    if system.kind.may_add_gravity and by_default and not options.simulated:
         raise InputError(
             f"{how}: say whether this robot adds gravity's torque to each command itself, as "
             "a UR and a Franka do. The answer must agree with robot.compensates_gravity."
@@ -47,7 +47,7 @@ class GravityCheck:
         self._controller, system = controller, controller.system
         self._wrong_surplus = -1.0 if system.compensates_gravity else 1.0
         self._least = _LEAST_WEIGHT * system.torque_limit.max()
-        self._decided = system.command != "torque"
+        self._decided = not system.kind.may_add_gravity
         self.surplus = 0.0
         """How many times gravity's torque the robot adds beyond what the controller says."""
         self._before: tuple[Array, float] | None = None

@@ -21,12 +21,13 @@ from typing import Any, TypedDict
 import numpy as np
 
 from pdl.controller import Controller
+from pdl.holding.hold import Handover
+from pdl.holding.stillness import REST_SPEED
+from pdl.holding.strategy import needs_feedback, warm_up
 from rt_runner.realtime.clock import WATCH_PRIORITY, promote
 from rt_runner.ros.graph import Float64MultiArray, label
-from rt_runner.ros.hold import Handover, warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
-from rt_runner.ros.stillness import REST_SPEED
 from rt_runner.ros.stop import Stop
 from rt_runner.wire.record import explain
 
@@ -184,7 +185,7 @@ class HoldProcess:
             return self._due == math.inf
         now = time.monotonic()
         held_for = now - self._holding.began
-        if self._link.system.command == "torque":
+        if needs_feedback(self._controller):
             done = now - self._link.states.sensed > self._options.timeout
         else:
             done = self._holding.settled or held_for > self._options.timeout

@@ -11,7 +11,7 @@ from pdl.systems.base import System
 from rt_runner.ros.graph import Float64MultiArray, Graph, Inbox, JointState, array_message
 from rt_runner.ros.locked import LockedJoints
 from rt_runner.ros.manager import Manager, list_controllers_type
-from rt_runner.ros.options import RosOptions, interface
+from rt_runner.ros.options import RosOptions
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Context, States
 
 _LOOK_SECONDS = 0.02
@@ -105,7 +105,7 @@ class Link:
         if not self.graph.is_heard(self._commands):
             return (
                 f"nothing subscribes to {self.topic}. Start a forward controller that takes "
-                f"{interface(self.system.command)}, and check {prefix}commands."
+                f"{self.system.kind.interface}, and check {prefix}commands."
             )
         if self.context.age(time.monotonic()) > CONTEXT_SECONDS:
             return (
@@ -147,7 +147,7 @@ class Link:
 
     def _check_controller(self) -> None:
         """Ask the forward controller what it takes, and in which order, if it will say."""
-        node, wanted = self.topic.rpartition("/")[0], interface(self.system.command)
+        node, wanted = self.topic.rpartition("/")[0], self.system.kind.interface
         told = self.graph.parameters(node, ["interface_name", "joints"], _ASKING_SECONDS)
         takes = told["interface_name"].string_value if "interface_name" in told else ""
         if takes and takes != wanted:

@@ -16,12 +16,12 @@ from pdl.exceptions import InputError
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
+from pdl.holding.strategy import warm_up
 from rt_runner.realtime.output import relayed_output
 from rt_runner.ros.commander import Commander
 from rt_runner.ros.decision import Decider, Rest, Situation
 from rt_runner.ros.graph import Float64MultiArray, UInt32
 from rt_runner.ros.gravity import check_stated
-from rt_runner.ros.hold import warm_up
 from rt_runner.ros.link import Link
 from rt_runner.ros.options import RosOptions, quiet_after
 from rt_runner.ros.sensing import CONTEXT_SECONDS, Pace
@@ -117,7 +117,7 @@ class FilterNode:
             return Rest(problem)
         if self._wanted is None or link.since(self._heard) > self._options.input_timeout:
             return Rest(self._silence)
-        if link.system.command != "position":
+        if link.system.kind.target_pose(self._wanted) is None:
             return self._wanted
         # A driver that wraps its angles turns the short way. The filter sees no wrap.
         return nearest_turn(self._wanted, link.states.x[: len(self._wanted)], link.states.wraps)

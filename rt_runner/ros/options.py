@@ -5,16 +5,11 @@ import re
 from pydantic import Field, field_validator
 
 from pdl.settings.schema import NonNegative, Positive, Section
+from pdl.systems.kind import kind_named
 
-_INTERFACES = {"torque": "effort", "position": "position", "velocity": "velocity"}
 _TOPIC = re.compile(r"(/?[A-Za-z_]\w*)(/[A-Za-z_]\w*)*", re.ASCII)
 _QUIET_PERIODS, _QUIET_SECONDS = 4, 0.02
 """Even a prompt state waits up to a period at each end, and a busy machine adds milliseconds."""
-
-
-def interface(command: str) -> str:
-    """What ros2_control calls this kind of command."""
-    return _INTERFACES[command]
 
 
 def quiet_after(period: float) -> float:
@@ -50,4 +45,4 @@ class RosOptions(Section):
 
     def commands_topic(self, command: str) -> str:
         """By default each kind of command has its own, so that none is taken for another."""
-        return self.commands or f"forward_{interface(command)}_controller/commands"
+        return self.commands or f"forward_{kind_named(command).interface}_controller/commands"

@@ -13,15 +13,15 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import PdlError
 from pdl.filtering.base import SafetyFilter
+from pdl.holding.hold import Handover
+from pdl.holding.stillness import LEAST_MOTION, Stillness
+from pdl.holding.strategy import following_for
 from pdl.settings.schema import validate
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.ros.approach import Approach
-from rt_runner.ros.following import following_for
 from rt_runner.ros.gravity import GravityCheck, check_stated
-from rt_runner.ros.hold import Handover
 from rt_runner.ros.options import RosOptions
 from rt_runner.ros.sensing import CONTEXT_SECONDS
-from rt_runner.ros.stillness import LEAST_MOTION, Stillness
 
 if TYPE_CHECKING:
     from rt_runner.ros.commander import Commander

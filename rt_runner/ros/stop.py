@@ -2,8 +2,8 @@
 
 from pdl.arrays import Array
 from pdl.controller import Controller
-from rt_runner.ros.following import following_for
-from rt_runner.ros.hold import Handover, Hold, hold_from
+from pdl.holding.hold import Handover, Hold
+from pdl.holding.strategy import following_for, hold_from
 
 
 class Stop:
@@ -16,7 +16,8 @@ class Stop:
         self._controller, self.handover = controller, handover
         self._hold: Hold | None = None
         self._following = following = following_for(controller, deadband)
-        self._has_no_target = controller.system.command == "position" and handover.u is None
+        keeps_a_target = controller.system.kind.target_pose(controller.system.home) is not None
+        self._has_no_target = keeps_a_target and handover.u is None
         """If so, silence is the stop: any new target could only move the robot."""
         if following and handover.u is not None:
             following.take_over(handover.x, t, handover.u)

@@ -11,13 +11,13 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.exceptions import InputError
 from pdl.systems.base import System
+from pdl.systems.kind import BUILT_IN, kind_named
 from rt_runner.plants.base import Plant, keeps_own_time
 from rt_runner.safety.model_check import changed_settings, difference
 from rt_runner.wire.protocol import MAX_HEADER_BYTES, Experiment
 
 _START_DEPTH = 1e-3
 """How far, in a barrier's own unit, a start on its boundary may round to the wrong side."""
-_PLURALS = {"torque": "torques", "position": "positions", "velocity": "velocities"}
 
 
 def _named_code(value: Any) -> Iterator[str]:
@@ -56,9 +56,8 @@ def _misfit(problem: str) -> InputError:
 
 def _meaning(of: System | Plant) -> str:
     """What the numbers of a command are."""
-    return _PLURALS.get(of.command, repr(of.command)) + (
-        " without gravity's share" if of.compensates_gravity else ""
-    )
+    plural = kind_named(of.command).plural if of.command in BUILT_IN else repr(of.command)
+    return plural + (" without gravity's share" if of.compensates_gravity else "")
 
 
 def _check_command(system: System, taker: System | Plant, advice: str) -> None:
@@ -71,7 +70,7 @@ def _check_command(system: System, taker: System | Plant, advice: str) -> None:
 
 def _check_range(system: System, robot: System) -> None:
     """A filter that counts on velocities which the robot lacks would brake or dodge too late."""
-    if system.command == "velocity" and np.any(system.speed_limit > robot.speed_limit):
+    if np.any(system.kind.speed_counted_on(system) > robot.speed_limit):
         raise _misfit(
             f"its speed limits are {system.speed_limit}, and the plant's {robot.speed_limit}"
         )
@@ -80,10 +79,9 @@ def _check_range(system: System, robot: System) -> None:
 def _check_joints(system: System, joints: Sequence[str], torque_limit: Array) -> None:
     if system.model.joints != list(joints):
         raise _misfit(f"it has the joints {system.model.joints}, and the plant {list(joints)}")
-    if system.command != "torque":
-        return  # the servos see to their own torques
-    same_motors = np.shape(torque_limit) == system.torque_limit.shape
-    if not (same_motors and np.all(system.torque_limit <= torque_limit)):
+    needed = system.kind.torque_counted_on(system)
+    same_motors = np.shape(torque_limit) == needed.shape
+    if needed.any() and not (same_motors and np.all(needed <= torque_limit)):
         raise _misfit(
             f"its torque limits are {system.torque_limit}, and the plant's {torque_limit}"
         )

@@ -28,9 +28,8 @@ def _tick_seconds(tick: SafetyFilter, x: Array, period: float) -> float:
     """Processor time, so that other work on the machine does not count."""
     system, taken = tick.system, []
     # The input's extremes make the filter work, as a barrier would.
-    extremes = np.nan_to_num(system.input_range, posinf=1.0, neginf=-1.0)
-    if system.command == "position":
-        extremes = np.clip(extremes, x[: system.model.nq] - 1, x[: system.model.nq] + 1)
+    q, ones = x[: system.model.nq], np.ones(system.model.nu)
+    extremes = [system.kind.hostile_command(system, signs, q) for signs in (-ones, ones)]
     for call in range(_WARM_CALLS + _TIMED_CALLS):
         began = time.thread_time()
         tick(x, extremes[call % 2], system.resting_context, call * period)

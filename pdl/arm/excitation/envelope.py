@@ -6,7 +6,6 @@ from pdl.arrays import Array
 from pdl.barriers.base import extend
 from pdl.barriers.joints import position_unit
 from pdl.exceptions import InputError
-from pdl.systems.acceleration import default_acceleration
 from pdl.systems.base import System
 
 # The robot strays from the plan, as its model is wrong, so the plan keeps well inside every limit.
@@ -91,9 +90,9 @@ class Envelope:
 
         self.below, self.above = room(start - system.lower), room(system.upper - start)
         self.speed = np.minimum(_SPEED_SHARE * system.speed_limit, _TOP_SPEED * scales)
-        self.acceleration = _TOP_ACCELERATION * scales
-        if system.command != "torque":
-            self.acceleration = np.minimum(self.acceleration, default_acceleration(system))
+        self.acceleration = np.minimum(
+            _TOP_ACCELERATION * scales, system.kind.trusted_acceleration(system)
+        )
         held = _gravity_share(system, start)
         if held.max() >= 1:
             raise InputError(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pdl.arrays import Array
 from pdl.filtering.base import SafetyFilter
 from pdl.filtering.kernel.layout import Layout, Records
-from pdl.filtering.toolchain import compile_library
+from pdl.filtering.kernel.toolchain import compile_library
 
 _FUNCTIONS = (
     "PyLong_AsVoidPtr",

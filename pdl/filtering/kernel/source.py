@@ -1,79 +1,58 @@
-"""The C of a controller's tick. It holds sizes, and no number of the robot's or learned."""
+"""Join the C of a tick. It holds sizes, and no number of the robot's or learned."""
 
 import sys
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
+from types import ModuleType
 
 from pdl.barriers import dodging, obstacles
-from pdl.dynamics import drive, model
-from pdl.filtering import codegen, tuning
-from pdl.filtering.design import Design
+from pdl.dynamics import model
+from pdl.filtering import tuning
 from pdl.filtering.flags import Flag
-from pdl.filtering.kernel import structs
+from pdl.filtering.kernel import codegen
 from pdl.filtering.kernel.geometry import KINDS, is_data
 from pdl.filtering.kernel.layout import Layout
-from pdl.filtering.kernel.networks import network_sizes
-from pdl.filtering.kernel.tree import tree_sizes
+from pdl.systems.base import System
 
-_TICK_FILES = (
-    *("vectors.c", "networks.c", "poses.c", "dynamics.c", "geometry.c", "qp.c", "motion.c"),
-    *(
-        "stopping.c",
-        "generated.c",
-        "waiting.c",
-        "rows.c",
-        "culling.c",
-        "escape.c",
-        "tick.c",
-        "describe.c",
-        "python.c",
-    ),
-)
-_CONSTANTS: dict[str, float] = {
-    **{name: flag.value for name, flag in Flag.__members__.items()},
-    **{name: index for index, name in enumerate(KINDS)},
-    **{name: getattr(drive, name) for name in ("FRICTION_SPEED", "CURVE_SPEED", "LOAD_ROUNDING")},
-    **{name: value for name, value in vars(tuning).items() if name.isupper()},
-    **{name: value for name, value in vars(dodging).items() if name.isupper()},
-    "OBJECT_SIZE": object.__basicsize__,
-    "FOREIGN_ORDER": ord(">" if sys.byteorder == "little" else "<"),
-    "GRAVITY": model.GRAVITY,
-    "TOUCHING": obstacles.TOUCHING,
-}
+_SHARED_FILES = ("vectors.c", "poses.c", "geometry.c", "qp.c", "generated.c")
 
 
-def kernel_file(name: str) -> str:
-    """One of the C files beside this module."""
-    return files("pdl.filtering.kernel").joinpath(name).read_text(encoding="utf-8")
+def constants_of(module: ModuleType, prefix: str = "") -> dict[str, float]:
+    """A module's named constants."""
+    return {prefix + name: value for name, value in vars(module).items() if name.isupper()}
 
 
-def assemble(layout: Layout, constants: Mapping[str, float], texts: Sequence[str]) -> str:
-    """One C file: the shared constants and these, the structs, and then the texts."""
-    macros = [
-        f"#define PDL_{name} {value!r}" for name, value in (_CONSTANTS | dict(constants)).items()
-    ]
-    headers = ["#include <math.h>", "#include <stddef.h>"]
-    return "\n".join([*headers, *macros, layout.declarations(), *texts])
+def c_files(package: str, names: Sequence[str]) -> list[str]:
+    """The texts of C files in a package."""
+    return [files(package).joinpath(name).read_text(encoding="utf-8") for name in names]
 
 
-def tick_layout(controller: Design) -> Layout:
-    """The structs of this controller's tick."""
-    points = tuning.SEGMENTS + 1 if controller.document["filter"].get("braking") else 1
-    sizes = tree_sizes(controller.system.model) | network_sizes(controller)
-    return Layout(structs.TICK, sizes | {"HISTORY": tuning.HISTORY, "POINTS": points})
+def assemble(
+    system: System, layout: Layout, constants: Mapping[str, float], own: Sequence[str]
+) -> str:
+    """One C file, with a kind's own constants and texts after the shared ones.
 
-
-def tick_source(controller: Design) -> str:
-    """Robots with as many joints share it, unless they have barriers that are not data."""
-    system = controller.system
+    Robots with as many joints share it, unless they have barriers that are not data.
+    """
     counted = zip(system.barriers, system.row_counts, strict=True)
     generated = {barrier: rows for barrier, rows in counted if not is_data(barrier)}
-    constants = {
-        "BRAKING": int(controller.document["filter"].get("braking", False)),
+    values = {
+        **{name: flag.value for name, flag in Flag.__members__.items()},
+        **{name: index for index, name in enumerate(KINDS)},
+        **constants_of(tuning),
+        **constants_of(dodging),
+        "OBJECT_SIZE": object.__basicsize__,
+        "FOREIGN_ORDER": ord(">" if sys.byteorder == "little" else "<"),
+        "GRAVITY": model.GRAVITY,
+        "TOUCHING": obstacles.TOUCHING,
         "NGENERATED": sum(generated.values()),
-        "NBASE": len(system.base_force_bounds),
         "NGUARDS": len(system.side_bounds) - len(system.base_force_bounds),
+        **constants,
     }
-    barriers = (*generated, *system.guards)
-    texts = [codegen.barriers_source(system, barriers)] if barriers else []
-    return assemble(tick_layout(controller), constants, [*texts, *map(kernel_file, _TICK_FILES)])
+    texts = ["#include <math.h>", "#include <stddef.h>"]
+    texts += [f"#define PDL_{name} {value!r}" for name, value in values.items()]
+    texts.append(layout.declarations())
+    if barriers := (*generated, *system.guards):
+        texts.append(codegen.barriers_source(system, barriers))
+    shared, entry = c_files(__package__, _SHARED_FILES), c_files(__package__, ["python.c"])
+    return "\n".join([*texts, *shared, *own, *entry])

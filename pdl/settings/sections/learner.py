@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from pdl.exceptions import InputError
 from pdl.settings.schema import NonNegative, Positive, Section
 
 
@@ -63,14 +62,6 @@ class LearnerParams(Section):
         if self.as_printed and self.kind != "pdl":
             raise ValueError("as_printed describes the paper's learner. Set learner.kind to pdl.")
         return self
-
-    def check_command(self, command: str) -> None:
-        """Servos have one learner."""
-        if command != "torque" and self.kind != "structured":
-            raise InputError(
-                f"learner.kind: `{self.kind}` learns from torques, and robot.command is {command}. "
-                "Set it to structured."
-            )
 
     def effective(self) -> "LearnerParams":
         """These settings with `as_printed` and `safeguards` applied."""

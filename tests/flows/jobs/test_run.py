@@ -32,7 +32,7 @@ from pdl.storage.files import md5
 NOTE = '<script>alert("x")</script> [bold]'
 FLAKY = """
 from pathlib import Path
-from pdl.learning.structured import StructuredLearner
+from pdl.kinds.torque.learning.structured import StructuredLearner
 
 class Flaky(StructuredLearner):
     def fit(self, training):

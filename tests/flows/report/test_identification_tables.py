@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from logged import fitted, turntable
 
-from flows.report.identification import fit_notes, identified_tables, servo_tables
+from pdl.kinds.servo.scoring.strategy import ServoScoring
+from pdl.kinds.servo.scoring.tables import servo_tables
+from pdl.kinds.torque.scoring.tables import identified_tables
+
+fit_notes = ServoScoring().fit_notes
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from logged import fitted
 from flows.stages.ingest import ingest
 from pdl import Controller
 from pdl.data.tables import read_header, read_table
-from pdl.evaluation.drift import drift_notes
-from pdl.evaluation.servo import score_servos
+from pdl.kinds.servo.scoring.misses import score_servos
+from pdl.kinds.servo.scoring.strategy import ServoScoring
 from pdl.learning.episode import learn
 from pdl.systems.loading import make_params
 
@@ -80,11 +80,13 @@ def test_the_hebis_bags_import_as_published_and_the_later_one_has_drifted():
     early, late = sorted((RECORDINGS / "hebi").glob("*.bag"))
     first, said = brought_in(params, [early], "{trim: [0, 20], columns: {q: q_Red/1..3}}")
     plain = Controller.from_params(params)
-    found = learn(plain, [first], None, params.learner, params.dataset.smoothing, 0)
+    found, _ = learn(plain, [first], None, params.learner, params.dataset.smoothing, 0)
     assert "lag" not in said and found.estimator["screening"] == []
 
     learned = plain.with_estimator(found.estimator, found.fit.arrays, [])
     for bag, start in ((early, 20), (late, 0)):
         mapping = f"{{trim: [{start}, null], columns: {{q: q_Red/1..3}}}}"
         figures, _ = score_servos(learned, [brought_in(params, [bag], mapping)[0]])
-        assert ("has drifted" in " ".join(drift_notes(found.estimator, figures))) == (bag == late)
+        assert (
+            "has drifted" in " ".join(ServoScoring().drift_notes(found.estimator, figures))
+        ) == (bag == late)

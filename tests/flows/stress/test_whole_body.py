@@ -8,7 +8,7 @@ from flows.stress.tally import headline, tally
 from flows.stress.trials import Rig
 from pdl import Controller, Flag
 from pdl.data.tables import read_header, read_table
-from pdl.filtering.kernel import source
+from pdl.kinds.torque.filtering import tuning
 
 JOINTS, OFF = BARRIERS[2:], {"filter.enabled": False}
 BALL = {"kind": "sphere", "name": "ball", "center": [2, 0, 1], "radius": 0.05, "keep": "outside"}
@@ -69,6 +69,6 @@ def test_a_ball_aimed_into_a_ring_of_spheres_is_dodged_only_by_an_escape(monkeyp
         return controller._tick.predict_many(log.truth, log.context).h[:, 0].min(), log.flags
 
     assert least_h()[0] > 0
-    monkeypatch.setitem(source._CONSTANTS, "ESCAPES", 0)
+    monkeypatch.setattr(tuning, "ESCAPES", 0)
     h, flags = least_h()
     assert h < -0.02 and (flags & Flag.INFEASIBLE).any()

@@ -8,7 +8,7 @@ from pdl import Controller, InputError, load_controller
 from pdl.arm.guarded import MAX_ROWS
 from pdl.barriers.base import Outlook, extend, extend_parts
 from pdl.barriers.dodging import BallPath, Beside, swept
-from pdl.filtering.export import export_source
+from pdl.kinds.torque.filtering.export import export_source
 
 BALL = {"kind": "sphere", "center": [0.5, 0.5, 0.5], "radius": 0.1, "keep": "outside"}
 STEP = 1e-5

@@ -7,7 +7,7 @@ from helpers import settings
 
 from pdl.controller import Controller
 from pdl.filtering.flags import Flag
-from pdl.filtering.reference import ReferenceFilter
+from pdl.kinds.torque.filtering.reference import ReferenceFilter
 from pdl.systems.base import system_for
 
 PERIOD, NONE, STILL = 0.001, np.zeros(0), np.zeros(4)

@@ -10,7 +10,7 @@ import pytest
 
 from pdl import InputError
 from pdl.exceptions import NotCompilable
-from pdl.filtering.toolchain import compile_library
+from pdl.filtering.kernel.toolchain import compile_library
 
 SOURCE = """
 #include <math.h>

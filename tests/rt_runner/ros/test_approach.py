@@ -6,8 +6,8 @@ from switched_robot import HOME, SwitchedRobot, turret
 
 from pdl import PdlError
 from pdl.filtering.select import build_filter
+from pdl.holding.strategy import following_for
 from rt_runner.ros.approach import Approach
-from rt_runner.ros.following import following_for
 
 KINDS, START = ["position", "velocity", "torque"], np.array([-2.8, 0.4])
 

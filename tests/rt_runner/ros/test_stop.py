@@ -1,6 +1,6 @@
 import numpy as np
 
-from rt_runner.ros.hold import Handover
+from pdl.holding.hold import Handover
 
 
 def test_a_handover_survives_the_pipe():

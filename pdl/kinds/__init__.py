@@ -1,0 +1,1 @@
+"""The kinds of command, a folder each. Shared code sees only `System.kind`, a `CommandKind`."""

@@ -1,0 +1,1 @@
+"""Stop a servo, and notice one that does not follow its commands."""

@@ -1,0 +1,1 @@
+"""Errors in position, and whether the margin covers them."""

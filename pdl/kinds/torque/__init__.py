@@ -1,0 +1,1 @@
+"""Torque commands: the filter plans with the robot's dynamics, and learns them."""

@@ -1,0 +1,1 @@
+"""Learned dynamics as the filter uses them, in NumPy."""

@@ -1,0 +1,1 @@
+"""Fit the dynamics, calibrate a margin and screen the result."""

@@ -1,0 +1,1 @@
+"""Errors in torque, and whether the margin covers them."""
