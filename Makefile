@@ -6,7 +6,7 @@ VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run check test lint venv install install-dev
+.PHONY: run check test lint docs venv install install-dev
 
 run: install
 	$(VENV)/bin/pdl run
@@ -25,6 +25,9 @@ lint: install-dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: install-dev
+	$(VENV)/bin/mkdocs build --strict
 
 venv: $(VENV)/bin/python
 install: $(VENV)/installed
