@@ -21,7 +21,7 @@ class _Servo(CommandKind):
     filtering = "pdl.kinds.servo.filtering.strategy:ServoFiltering"
     datasets = "pdl.kinds.servo.datasets:ServoDatasets"
     learning = "pdl.kinds.servo.learning.learner:ServoLearning"
-    scoring = "pdl.kinds.servo.scoring.misses.strategy:ServoScoring"
+    scoring = "pdl.kinds.servo.scoring.strategy:ServoScoring"
 
     def trusted_acceleration(self, system: System) -> float:
         return default_acceleration(system)

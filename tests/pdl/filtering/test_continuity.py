@@ -8,6 +8,7 @@ from free_space import shared_filter
 
 from pdl.filtering.continuity import Continuity
 from pdl.filtering.pacing import Pacing, longest_pause
+from pdl.systems.kind import kind_named
 
 TURN = 2 * np.pi
 
@@ -18,7 +19,8 @@ def two_joints(command="position", limit=2.0, continuous=(True, False)):
     joints = SimpleNamespace(joints=model.joints[:2], pinocchio=model.pinocchio)
     system = SimpleNamespace(
         model=joints,
-        command=command,
+        kind=kind_named(command),
+        home=np.zeros(2),
         continuous=np.array(continuous),
         speed_limit=np.full(2, limit),
     )
