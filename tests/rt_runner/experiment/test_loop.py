@@ -72,7 +72,7 @@ class Rows:
 @pytest.fixture
 def time(monkeypatch):
     clock = VirtualTime()
-    for module in ("loop", "clock", "watchdog"):
+    for module in ("experiment.loop", "realtime.clock", "safety.watchdog"):
         monkeypatch.setattr(f"rt_runner.{module}.time", clock)
     return clock
 
