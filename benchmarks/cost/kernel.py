@@ -52,7 +52,13 @@ def scaling() -> None:
             controller.filter(*calls[0])
             memory = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
-        rows[count] = [count, len(controller.h), len(controller.system.part_rows), first, memory]
+        rows[count] = [
+            count,
+            len(controller.h),
+            len(controller.system.component_rows),
+            first,
+            memory,
+        ]
     times: dict[int, list[float]] = {count: [] for count in controllers}
     for count, controller in list(controllers.items()) * ROUNDS:
         for call in calls:
@@ -61,7 +67,9 @@ def scaling() -> None:
             times[count].append(1e6 * (time.perf_counter() - began))
     for count, row in rows.items():
         row[3:] = [f"{value:.2f}" for value in (*row[3:], np.median(times[count]))]
-    print_table(["balls", "rows", "parts", "first call s", "peak MB", "median µs"], rows.values())
+    print_table(
+        ["balls", "rows", "components", "first call s", "peak MB", "median µs"], rows.values()
+    )
 
 
 def disturbed(controller: Controller, count: int, random: np.random.Generator) -> Iterator[Any]:

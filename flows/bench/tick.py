@@ -145,7 +145,7 @@ def bench_whole_body(changes: Mapping[str, Any]) -> dict[str, Any]:
     controller = after_one_episode(params)
     log, system = simulate_task(params, controller), controller.system
     pressing = np.mean(log.flags & Flag.ACTIVE.value > 0)
-    say(f"{len(system.part_rows)} conditions; the filter acts on {pressing:.0%} of the states")
+    say(f"{len(system.component_rows)} conditions; the filter acts on {pressing:.0%} of the states")
     untuned = Controller.from_params(whole_body_params({**changes, "filter": {}}))
     braking = untuned.with_estimator(controller.document["estimator"], controller.arrays, [])
     calls = _calls(params, system, log.t, log.x, log.context)[::_WHOLE_BODY_STRIDE]

@@ -89,25 +89,25 @@ NOW = Outlook()
 
 
 class CompoundBarrier(PositionBarrier):
-    """Each row of h is the least of several parts, and a filter holds every part."""
+    """Each row of h is the least of several components, and a filter holds every component."""
 
-    part_rows: Indices
-    """The row of each part, in rising order."""
+    component_rows: Indices
+    """The row of each component, in rising order."""
 
     @abstractmethod
-    def parts(
+    def components(
         self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
     ) -> Extended:
-        """With an entry for each part."""
+        """With an entry for each component."""
 
     @abstractmethod
     def moves(self, context: Array) -> bool:
         """Whether h changes while the robot is still."""
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
-        parts = self.parts(0.0, q, dq, context)
-        least = _least(parts.h, self.part_rows)
-        return parts.h[least], parts.jacobian[least], parts.drift[least]
+        components = self.components(0.0, q, dq, context)
+        least = _least(components.h, self.component_rows)
+        return components.h[least], components.jacobian[least], components.drift[least]
 
 
 def _least(values: Array, rows: Indices) -> Indices:
@@ -115,11 +115,11 @@ def _least(values: Array, rows: Indices) -> Indices:
     return np.lexsort((values, rows))[np.flatnonzero(np.diff(rows, prepend=-1))]
 
 
-def _parts(
+def _components(
     barrier: Barrier, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook
 ) -> Extended:
     if isinstance(barrier, CompoundBarrier):
-        return barrier.parts(alpha_e, q, dq, context, outlook)
+        return barrier.components(alpha_e, q, dq, context, outlook)
     h, gradient, last = map(np.asarray, barrier.evaluate(q, dq, context))
     rate = gradient @ dq
     if barrier.relative_degree == 2:
@@ -131,7 +131,7 @@ def _stacked(found: Sequence[Extended]) -> Extended:
     return found[0] if len(found) == 1 else Extended(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def extend_parts(
+def extend_components(
     barriers: Sequence[Barrier],
     alpha_e: float,
     q: Array,
@@ -139,16 +139,18 @@ def extend_parts(
     context: Array,
     outlook: Outlook = NOW,
 ) -> Extended:
-    """`extend`, with an entry for each part. `System.part_rows` gives their rows."""
-    return _stacked([_parts(barrier, alpha_e, q, dq, context, outlook) for barrier in barriers])
+    """`extend`, with an entry for each component. `System.component_rows` gives their rows."""
+    return _stacked(
+        [_components(barrier, alpha_e, q, dq, context, outlook) for barrier in barriers]
+    )
 
 
-def fold(parts: Extended, rows: Indices) -> Extended:
-    """A row has its parts' least h and least h_e, which are continuous, and that h_e's rate."""
+def fold(components: Extended, rows: Indices) -> Extended:
+    """For each row: its components' least h, their least h_e, and that h_e's rate."""
     if not len(rows) or len(rows) == rows[-1] + 1:
-        return parts
-    nearest, least = _least(parts.h, rows), _least(parts.extended, rows)
-    return Extended(parts.h[nearest], *(values[least] for values in parts[1:]))
+        return components
+    nearest, least = _least(components.h, rows), _least(components.extended, rows)
+    return Extended(components.h[nearest], *(values[least] for values in components[1:]))
 
 
 def extend(
@@ -157,8 +159,8 @@ def extend(
     """Stack barriers, with h_e = ḣ + α_e h at relative degree two and h_e = h at one."""
     found = []
     for barrier in barriers:
-        rows = _parts(barrier, alpha_e, q, dq, context, NOW)
+        rows = _components(barrier, alpha_e, q, dq, context, NOW)
         found.append(
-            fold(rows, barrier.part_rows) if isinstance(barrier, CompoundBarrier) else rows
+            fold(rows, barrier.component_rows) if isinstance(barrier, CompoundBarrier) else rows
         )
     return _stacked(found)

@@ -14,7 +14,7 @@ from pdl.dynamics.model import Model
 
 
 class _Table(NamedTuple):
-    """One entry for each part: a sphere against an obstacle or another sphere."""
+    """One entry for each component: a sphere against an obstacle or another sphere."""
 
     row: Indices
     sphere: Indices
@@ -25,7 +25,7 @@ class _Table(NamedTuple):
 
 
 class BodyBarrier(CompoundBarrier):
-    """A row for each name: the least distance, in metres, among the parts of its checks.
+    """A row for each name: the least distance, in metres, among the components of its checks.
 
     All checks are against obstacles, or all against links. With a `slot`, the obstacles' centre
     and velocity are read from that place in the context.
@@ -54,7 +54,7 @@ class BodyBarrier(CompoundBarrier):
             own += first[check.spheres.link]
             entries.append((np.full(len(own), check.row), own, theirs, check.reach[check.used]))
         self._table = _Table(*map(np.concatenate, zip(*entries, strict=True)))
-        self.part_rows = self._table.row
+        self.component_rows = self._table.row
 
     def row_labels(self) -> list[RowLabel]:
         return [RowLabel(name, "m") for name in self._names]
@@ -70,20 +70,20 @@ class BodyBarrier(CompoundBarrier):
         return self.slot is not None and bool(np.any(self.state(context)[1]))
 
     def _from_obstacles(self, relative: Points, context: Array, outlook: Outlook) -> Distance:
-        count = len(self.part_rows)
+        count = len(self.component_rows)
         found = Distance(np.empty(count), np.empty((count, 3)), np.empty(count))
         for index, obstacle in enumerate(self.obstacles):
             chosen = self._table.other == index
-            part = obstacle.distance(relative.position[chosen], relative.velocity[chosen])
+            own = obstacle.distance(relative.position[chosen], relative.velocity[chosen])
             if isinstance(obstacle, BallPath) and (sine := self._cone(context, outlook)):
                 points = Beside.of(relative.position[chosen], self.state(context)[1])
-                part = swept(obstacle, part, points, sine, outlook.escapes.get(self))
-            for whole, values in zip(found, part, strict=True):
+                own = swept(obstacle, own, points, sine, outlook.escapes.get(self))
+            for whole, values in zip(found, own, strict=True):
                 whole[chosen] = values
         return found
 
     def _relative(self, q: Array, dq: Array, context: Array, seconds: float) -> Points:
-        """Each part's sphere, seen from its obstacle's centre or from its other sphere."""
+        """Each component's sphere, seen from its obstacle's centre or from its other sphere."""
         table, points = self._table, Pose(self.model, q, dq).points(self._joints, self._centers)
         if not self.obstacles:
             return Points(*(values[table.sphere] - values[table.other] for values in points))
@@ -104,10 +104,10 @@ class BodyBarrier(CompoundBarrier):
         chosen = self._table.other == paths[0]
         relative = self._relative(q, dq, context, outlook.seconds)
         points = Beside.of(relative.position[chosen], self.state(context)[1])
-        h = self.parts(0.0, q, dq, context, outlook).h[chosen]
+        h = self.components(0.0, q, dq, context, outlook).h[chosen]
         return escape_of(points, h, relative.velocity[chosen])
 
-    def parts(
+    def components(
         self, alpha_e: float, q: Array, dq: Array, context: Array, outlook: Outlook = NOW
     ) -> Extended:
         table, relative = self._table, self._relative(q, dq, context, outlook.seconds)

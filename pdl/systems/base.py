@@ -202,12 +202,14 @@ class System(ABC):
         return [slice(*ends) for ends in pairwise(accumulate(self.row_counts, initial=0))]
 
     @cached_property
-    def part_rows(self) -> Indices:
-        """The row of h that each entry of `extend_parts` belongs to."""
+    def component_rows(self) -> Indices:
+        """The row of h that each entry of `extend_components` belongs to."""
         rows = []
         for barrier, span in zip(self.barriers, self.row_slices, strict=True):
             own = np.arange(span.start, span.stop)
-            rows.append(own[barrier.part_rows] if isinstance(barrier, CompoundBarrier) else own)
+            rows.append(
+                own[barrier.component_rows] if isinstance(barrier, CompoundBarrier) else own
+            )
         return np.concatenate(rows)
 
     def barrier_degrees(self) -> list[int]:

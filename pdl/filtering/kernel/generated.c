@@ -2,7 +2,7 @@
 
 #define GENERATED (PDL_NGENERATED + PDL_NGUARDS)
 
-/* As in `part`. The arrays have a spare entry, as C has no empty ones. */
+/* As in `component`. The arrays have a spare entry, as C has no empty ones. */
 typedef struct {
     double h[GENERATED + 1], slope[GENERATED + 1], drift[GENERATED + 1];
     double jacobian[GENERATED + 1][NQ];

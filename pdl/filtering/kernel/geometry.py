@@ -173,7 +173,7 @@ class Geometry:
 
     @property
     def places(self) -> int:
-        """For parts: one for each generated row, and one for each lane of each check."""
+        """For components: one for each generated row, and one for each lane of each check."""
         checks = len(self._sides) + sum(map(len, self._groups.values()))
         return len(self.generated_rows) + checks * self._tree.width
 

@@ -33,7 +33,7 @@ typedef struct {
     double reach; /* the most that a scaled row's bound may be */
     double probe; /* zero, unless a row was not finite */
     int has_stop;
-    int outside; /* whether a part is past its barrier */
+    int outside; /* whether a component is past its barrier */
     int sinking; /* whether stopping leaves one past it, and deeper than it is */
     int outcome;
 } problem;

@@ -49,7 +49,7 @@ GEOMETRY: Structs = {
         Field("obstacle", "long", "which, or -1 for a sphere of the group's other cluster"),
         Field("sphere", "long", "that sphere's lane"),
         Field("distance", "double", "no h is less in this tick"),
-        Field("room", "double", "no waiting part has less"),
+        Field("room", "double", "no waiting component has less"),
     ],
     "pdl_group": [
         Field("lever", "vec", "no |dh/dq| is more, while the sliding joints are at zero"),

@@ -6,7 +6,7 @@ from spheres import CHAIN, FORK, made_up
 
 from pdl import Controller, InputError, load_controller
 from pdl.arm.guarded import MAX_ROWS
-from pdl.barriers.base import Outlook, extend, extend_parts
+from pdl.barriers.base import Outlook, extend, extend_components
 from pdl.barriers.dodging import BallPath, Beside, swept
 from pdl.kinds.torque.filtering.export import export_source
 
@@ -22,7 +22,7 @@ def test_every_parts_derivatives_match_finite_differences_while_obstacles_move(p
         q, dq, ddq = random.uniform(-1, 1, (3, len(parents)))
         context = system.resting_context + random.normal(0, 0.2, len(system.context_names))
         before, now, after = (
-            extend_parts(
+            extend_components(
                 barriers, 0, q + t * dq + t**2 / 2 * ddq, dq + t * ddq, context, Outlook(t)
             )
             for t in (-STEP, 0, STEP)

@@ -39,7 +39,7 @@ class ServoFilter(SafetyFilter):
 
     The model has a position z and a velocity v. A command is affine in the next velocity, so the
     filter chooses that: the one nearest the nominal command's, within the limits of speed and
-    acceleration, from which a straight stop keeps every part of every barrier.
+    acceleration, from which a straight stop keeps every component of every barrier.
 
     Such a robot has no ḣ_e that is affine in u: `extended` is h, and `offset` and `gain` are zero.
     """

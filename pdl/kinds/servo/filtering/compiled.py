@@ -77,7 +77,7 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         self._point("depths", np.zeros(self.count))
         self._point("degrees", np.array(system.barrier_degrees(), dtype=np.int64))
         self._point("generated_rows", np.array(self._geometry.generated_rows, dtype=np.int64))
-        most = tuning.SAMPLES * len(system.part_rows)
+        most = tuning.SAMPLES * len(system.component_rows)
         self._point("constraints", self._layout.zeros("pdl_constraint", most))
         state["row_count"] = self.count
         state["reach"] = MAX_BOUND * np.linalg.norm(self.top_speed)

@@ -1,11 +1,11 @@
-"""The conditions that keep every part of every barrier along the path z + s v.
+"""The conditions that keep every component of every barrier along the path z + s v.
 
-s runs up to a horizon that is long enough to stop in. On each stretch of it, a part is linearised
-at the stretch's start and must be clear of its margin at the stretch's end. The first stretch
-gives an ordinary CBF condition, and the last keeps the end of the stop.
+s runs up to a horizon that is long enough to stop in. On each stretch of it, a component is
+linearised at the stretch's start and must be clear of its margin at the stretch's end. The first
+stretch gives an ordinary CBF condition, and the last keeps the end of the stop.
 
-A part that is inside its margin may go no deeper. It is also made to leave, unless the motion began
-that deep: then the robot waits until it is told to leave.
+A component that is inside its margin may go no deeper. It is also made to leave, unless the motion
+began that deep: then the robot waits until it is told to leave.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.base import Outlook, extend_parts
+from pdl.barriers.base import Outlook, extend_components
 from pdl.kinds.servo.filtering import tuning
 from pdl.kinds.servo.filtering.base import ServoFilter
 from pdl.kinds.servo.filtering.track import Track
@@ -39,17 +39,19 @@ def conditions(
 ) -> Conditions:
     """Linearised about the velocity `about`. Each row of h may stay as deep as `waiting` says."""
     system, response = tick.system, tick.response
-    positional = np.array(system.barrier_degrees())[system.part_rows] == 2
-    margin, offset = tick.margin[system.part_rows], tick.adapts * track.offset
+    positional = np.array(system.barrier_degrees())[system.component_rows] == 2
+    margin, offset = tick.margin[system.component_rows], tick.adapts * track.offset
     sooner = tick.lag - response.delay  # a joint with less delay is that much further along
     rows, bounds, lowest = [], [], np.inf
-    depths, excused = np.zeros(tick.count), waiting[system.part_rows]
+    depths, excused = np.zeros(tick.count), waiting[system.component_rows]
     for sample in range(tuning.SAMPLES):
         begin = sample / tuning.SAMPLES
         end = max((sample + 1) / tuning.SAMPLES, tick.period / horizon)
         lead, reach = sooner + begin * horizon, sooner + end * horizon
         q, outlook = track.position + lead * about, Outlook(tick.lag + begin * horizon)
-        h, rate, drift, jacobian = extend_parts(system.barriers, 0.0, q, about, context, outlook)
+        h, rate, drift, jacobian = extend_components(
+            system.barriers, 0.0, q, about, context, outlook
+        )
 
         moved = jacobian @ offset
         at_rest = np.maximum(np.linalg.norm(jacobian * response.error_at_rest, axis=1), -moved)
@@ -57,7 +59,7 @@ def conditions(
         spare = h - margin - in_motion - at_rest
         if sample == 0:
             inside, past = np.maximum(-spare, 0), np.clip(-h, 0, excused)
-            np.maximum.at(depths, system.part_rows, positional * (margin + at_rest - h))
+            np.maximum.at(depths, system.component_rows, positional * (margin + at_rest - h))
             # Where the robot began past the barrier itself, speed does not widen the margin.
             began_past = excused > at_rest + tuning.WAITING_SLACK
             owed = np.maximum(inside - excused - began_past * in_motion, 0)

@@ -73,7 +73,8 @@ static void observe(pdl_tick_state *s, vec q, double seconds) {
         k->offset = where(m->following.stalled, slight, k->offset);
     }
     const vec surprise = within(surprise_of(s, k), every(PDL_SERVO_MOST_SURPRISE));
-    m->mean_surprise += share_of(seconds, PDL_SERVO_LASTING_SECONDS) * (surprise - m->mean_surprise);
+    const double share = share_of(seconds, PDL_SERVO_LASTING_SECONDS);
+    m->mean_surprise += share * (surprise - m->mean_surprise);
 }
 
 static int has_drifted(const pdl_tick_state *s, const pdl_motion *m) {

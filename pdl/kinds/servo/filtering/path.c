@@ -1,13 +1,13 @@
-/* The conditions that keep every part of every barrier along the path z + s v.
- * conditions.py is the reference. A part that no velocity in the box can break is skipped. */
+/* The conditions that keep every component of every barrier along the path z + s v.
+ * conditions.py is the reference. A component that no velocity in the box can break is skipped. */
 
 #define SAMPLES PDL_POINTS
 
-/* One part at the start of each stretch. A barrier on speed has only the first. */
+/* One component at the start of each stretch. A barrier on speed has only the first. */
 typedef struct {
     double h[SAMPLES], slope[SAMPLES], drift;
     vec jacobian[SAMPLES];
-} part;
+} component;
 
 typedef struct {
     const pdl_tick_state *s;
@@ -32,7 +32,7 @@ static void hold_speed(path *p, long row, double h, double drift, vec jacobian) 
     p->qp->probe += 0 * exact;
 }
 
-static void hold_position(path *p, long row, const part *at) {
+static void hold_position(path *p, long row, const component *at) {
     const double margin = p->s->margins[row];
     const double excused = p->waiting ? p->waiting[row] : p->waiting_everywhere;
     const double past = between(-at->h[0], 0, excused);
@@ -80,7 +80,7 @@ static void hold_group(path *p, const pdl_group *group, const pose *poses) {
         near &= c->used;
         for (int lane = 0; lane < WIDTH; lane++) {
             if (!near[lane]) continue;
-            part one;
+            component one;
             for (int k = 0; k < SAMPLES; k++) {
                 one.h[k] = m[k].h[lane], one.slope[k] = m[k].slope[lane];
                 one.jacobian[k] = gradient(group, poses + k, at + k, m + k, lane);
@@ -99,7 +99,7 @@ static void hold_joints(path *p, const pdl_joint_check *c) {
             hold_speed(p, row, slope + c->offset[joint], 0, c->sign * unit(joint));
             continue;
         }
-        part one;
+        component one;
         int near = 0;
         for (int k = 0; k < SAMPLES; k++) {
             one.h[k] = c->sign * p->q[k][joint] + c->offset[joint], one.slope[k] = slope;
@@ -116,7 +116,7 @@ static void hold_code(path *p) {
     for (int k = 0; k < SAMPLES; k++) generated_at(p->q[k], p->about, p->s->in + PDL_NX, found + k);
     for (int r = 0; r < PDL_NGENERATED; r++) {
         const long row = p->s->generated_rows[r];
-        part one;
+        component one;
         for (int k = 0; k < SAMPLES; k++) {
             one.h[k] = found[k].h[r], one.slope[k] = found[k].slope[r];
             one.jacobian[k] = from_doubles(found[k].jacobian[r]);

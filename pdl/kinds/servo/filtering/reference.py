@@ -28,7 +28,7 @@ class ReferenceGovernor(ServoFilter):
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
         system = self.system
-        self._qp = FilterQp(tuning.SAMPLES * len(system.part_rows), self.top_speed)
+        self._qp = FilterQp(tuning.SAMPLES * len(system.component_rows), self.top_speed)
         self.reset()
         self.predict(np.tile(system.home, 2), system.resting_context)
 

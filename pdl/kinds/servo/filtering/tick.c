@@ -121,7 +121,8 @@ static int choose(const pdl_tick_state *s, const call_plan *plan, vec wanted, pr
 }
 
 /* Set u to the command, and the motion's pace to its velocity. Returns flags. */
-static int govern(const pdl_tick_state *s, const call_plan *plan, commanding c, long ticks, vec *u) {
+static int govern(const pdl_tick_state *s, const call_plan *plan, commanding c, long ticks,
+                  vec *u) {
     pdl_motion *m = plan->motion;
     vec least_input = s->lower, most_input = s->upper;
     if (s->by_position) { /* a joint beyond the URDF's range is not pulled into it */

@@ -23,7 +23,7 @@ WAITING_SLACK = 0.002
 RESTING_SPEED, RESTING_GAP = 0.02, 0.001
 """Without a time, a slower robot whose command asks for less than this is told to rest."""
 RECOVERY_SECONDS, RECOVERY_SPEED = 0.1, 0.5
-"""A part is made to leave a margin that it is in within this long, at no more than these rad/s."""
+"""A component that is inside its margin must leave within this long, at up to these rad/s."""
 CREEP_SPEED = 0.2
 """rad/s down to which the robot slows while no command meets every condition, and that a stalled
 velocity servo is asked for."""

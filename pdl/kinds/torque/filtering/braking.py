@@ -1,4 +1,4 @@
-"""Conditions on q̈ that keep a way to stop. `kernel/rows.c` is the compiled twin.
+"""Conditions on q̈ that keep a way to stop. `rows.c` is the compiled twin.
 
 `stopping.py` gives a path q + s q̇ that the motors can stop along. Each position barrier is held
 at three places on it, by Ḣ ≥ −α H:
@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arrays import Array, Mask
-from pdl.barriers.base import Barrier, Extended, Outlook, extend_parts
+from pdl.barriers.base import Barrier, Extended, Outlook, extend_components
 from pdl.kinds.torque.filtering import tuning
 from pdl.kinds.torque.filtering.stopping import Plan
 
@@ -27,19 +27,19 @@ PLACES = 3
 
 
 class Conditions(NamedTuple):
-    """jacobian q̈ ≥ bound + stiffness · kept where `used`, with axes for the place and the part."""
+    """jacobian q̈ ≥ bound + stiffness · kept where `used`, by place and by component."""
 
     jacobian: Array
     bound: Array
     stiffness: Array
     used: Array
     kept: Array
-    """The distance or the speed that each part keeps. This and the rest have no axis of places."""
+    """The distance or speed that each component keeps. From here on there is no axis of places."""
     h: Array
     at_rest: Array
-    """What a velocity part's h would be with the robot at rest, if that is positive. Else 0."""
+    """A velocity component's h with the robot at rest, if that is positive. Otherwise 0."""
     lowest: Array
-    """Each part's least h on the path."""
+    """Each component's least h on the path."""
 
 
 class _Dip(NamedTuple):
@@ -76,7 +76,7 @@ def conditions(
     adapting: bool,
     outlook: Outlook,
 ) -> Conditions:
-    """`positional` marks the parts of relative degree two, and `clearance` is kept from each.
+    """`positional` marks the components of relative degree two, and `clearance` is kept from each.
 
     `outlook` is how moving obstacles are seen from x.
     """
@@ -85,7 +85,7 @@ def conditions(
     def at(seconds: float) -> Extended:
         """With α_e = 0, `extended` is ḣ."""
         later = outlook._replace(seconds=outlook.seconds + seconds)
-        return extend_parts(barriers, 0, q + seconds * dq, dq, context, later)
+        return extend_components(barriers, 0, q + seconds * dq, dq, context, later)
 
     path = [at(k * step) for k in range(tuning.SEGMENTS + 1)]
     here, end, dip = path[0], path[-1], _find_dips(path, step)
@@ -98,7 +98,7 @@ def conditions(
     by_speed = [barrier for barrier in barriers if barrier.relative_degree == 1]
     at_rest = np.zeros(len(positional))
     if by_speed:
-        at_rest[~positional] = extend_parts(by_speed, 0, q, np.zeros_like(dq), context).h
+        at_rest[~positional] = extend_components(by_speed, 0, q, np.zeros_like(dq), context).h
     at_rest = np.maximum(at_rest, 0)
     kept = np.where(positional, shift, clearance + tuning.SPEED_STANDOFF * at_rest)
     stiffness = np.array(
@@ -129,11 +129,11 @@ def conditions(
 
 
 def speed_harm(found: Conditions, gain: float, pushed: Array, elsewhere: Array) -> Array:
-    """What each velocity part's row must gain for the unexplained torque. It may be below zero.
+    """What each velocity component must allow for the unexplained torque. It may be below zero.
 
-    That torque adds `pushed` to the part's ḣ, of which `elsewhere` comes through other joints. Far
-    from its limit a joint is not driven to make up for it, as it would be beside a blocked one.
-    Torque on the joint itself eases only its braking, so a contact is no leave to push harder.
+    That torque adds `pushed` to the component's ḣ, of which `elsewhere` comes through other joints.
+    Far from its limit a joint is not driven to make up for it, as it would be beside a blocked one.
+    Torque on the joint itself eases only its braking, so a contact cannot make it push harder.
     """
     free = gain * np.maximum(found.h - tuning.FREE_SPEED * found.at_rest, 0)
     to_brake = tuning.OWN_RELIEF * gain * np.maximum(found.h - found.at_rest, 0)

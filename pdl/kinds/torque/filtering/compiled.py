@@ -86,7 +86,7 @@ class CompiledFilter(TorqueFilter, KernelFilter):
         state["most_margin"] = self.margin.max(initial=0)
         as_positions = self.caution * max(self.settings["alpha"], 1) ** (2 - degrees)
         state["most_caution"] = as_positions.max(initial=0)
-        most = braking.PLACES * len(system.part_rows) + 1 + len(system.side_bounds)
+        most = braking.PLACES * len(system.component_rows) + 1 + len(system.side_bounds)
         self._point("constraints", self._layout.zeros("pdl_constraint", most))
         self._point("waits", self._layout.zeros("pdl_wait", 2 * self._geometry.places))
 

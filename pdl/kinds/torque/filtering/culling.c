@@ -1,13 +1,13 @@
-/* Give the QP only the parts that could bind, and so the same answer as with all of them.
+/* Give the QP only the components that could bind, and so the same answer as with all of them.
  *
- * A part's room is the least by which its rows are met at ddq = 0, before any allowance. Its need
- * bounds what a given ddq and the allowances can take from that: the sum over the joints of a
- * lever, which no dh/dq exceeds in any pose, times the demand on the joint. A part with more room
- * than need meets its rows. The QP is solved with the others, which gives a new ddq, until no part
- * is added. A whole check is passed over while the sphere round its cluster is too far off to lack
- * room. */
+ * A component's room is the least by which its rows are met at ddq = 0, before any allowance. Its
+ * need bounds what a given ddq and the allowances can take from that: the sum over the joints of a
+ * lever, which no dh/dq exceeds in any pose, times the demand on the joint. A component with more
+ * room than need meets its rows. The QP is solved with the others, which gives a new ddq, until no
+ * component is added. A whole check is passed over while the sphere round its cluster is too far
+ * off to lack room. */
 
-/* m/s^2 or rad/s^2 of room below which parts are held from the start. It saves rounds. */
+/* m/s^2 or rad/s^2 of room below which components are held from the start. It saves rounds. */
 #define FIRST_NEED 4.0
 /* m by which a distance may read low where it is all but zero. */
 #define ROUND_OFF (4 * PDL_TOUCHING)
@@ -32,7 +32,7 @@ INLINE outlook outlook_at(const setting *t, int point) {
     return (outlook){context, t->s->lag + path_seconds(t, point), PDL_DODGE_SPEED, t->together};
 }
 
-/* The room of position parts. It is below zero wherever h is, here or on the way to a stop. */
+/* The room of position components. It is below zero wherever h is, here or on the way to a stop. */
 INLINE vec room_of(const sieve *v, const measures *path) {
     const setting *t = v->t;
     if (!PDL_BRAKING) {
@@ -51,7 +51,8 @@ INLINE vec room_of(const sieve *v, const measures *path) {
     return lows(here, later * (1 / t->path.reach)) - v->margin;
 }
 
-/* Parts that are further off than this have that much room, if none moves faster than `speed`. */
+/* Components that are further off than this have that much room, if none moves faster than
+ * `speed`. */
 INLINE double far_enough(const sieve *v, double speed, double room) {
     const setting *t = v->t;
     const double bend = speed * (2 * v->spin + t->s->geometry.tightest_curve * speed);
@@ -79,7 +80,8 @@ static const points *placed(sieve *v, long index) {
     return at;
 }
 
-/* Hold the parts of one check that have less room than `need`, unless they are held already. */
+/* Hold the components of one check that have less room than `need`, unless they are held
+ * already. */
 static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double need) {
     const pdl_geometry *g = &v->t->s->geometry;
     const points *at = placed(v, group->cluster);
@@ -97,7 +99,7 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
         c->obstacle >= 0 && speed_of(g->obstacles + c->obstacle, v->t->s->in + PDL_NX) > 0;
     for (int lane = 0; lane < WIDTH; lane++) {
         if (!wanted[lane]) continue;
-        part p = {.drift = path->drift[lane], .moving = moving};
+        component p = {.drift = path->drift[lane], .moving = moving};
         p.place = PDL_NGENERATED + (g->joint_check_count + (c - g->checks)) * WIDTH + lane;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[lane], p.slope[k] = path[k].slope[lane];
@@ -124,7 +126,7 @@ static void sift_joints(const sieve *v, pdl_joint_check *c, vec need) {
     c->waiting &= ~wanted;
     for (int joint = 0; joint < NQ; joint++) {
         if (!wanted[joint]) continue;
-        part p = {.at_rest = c->offset[joint]};
+        component p = {.at_rest = c->offset[joint]};
         p.place = PDL_NGENERATED + (c - v->t->s->geometry.joint_checks) * WIDTH + joint;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[joint], p.slope[k] = path[k].slope[joint];
@@ -134,7 +136,8 @@ static void sift_joints(const sieve *v, pdl_joint_check *c, vec need) {
     }
 }
 
-/* Hold every part that this acceleration could bring to bind, or that has less room than `floor`.
+/* Hold every component that this acceleration could bring to bind, or that has less room than
+ * `floor`.
  */
 static void sift(sieve *v, vec ddq, double floor) {
     const setting *t = v->t;

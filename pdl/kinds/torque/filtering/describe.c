@@ -1,7 +1,7 @@
 /* Each row's h and predicted dh_e/dt at a state, for logs and for learning. A tick needs few of
  * them, so they are found only when asked for. */
 
-/* Keep a part if it has its row's least h, or least h_e. Returns whether it has the latter. */
+/* Keep a component if it has its row's least h, or least h_e. Returns whether it has the latter. */
 INLINE int keep(const pdl_tick_state *s, pdl_row *row, double h, double slope, double drift) {
     const double extended = extend(s, row->degree, h, slope, &drift);
     row->h = smaller(row->h, h);

@@ -1,4 +1,4 @@
-"""What a filter remembers of one motion, and adapts to. `kernel/motion.c` is the compiled twin.
+"""What a filter remembers of one motion, and adapts to. `motion.c` is the compiled twin.
 
 Between two calls, the torque that the model does not explain is D (measured q̈ − predicted q̈),
 under the commands that were given one lag earlier. A first-order observer follows it, within

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdl.arrays import Array, Mask
-from pdl.barriers.base import Barrier, CompoundBarrier, Outlook, extend, extend_parts, fold
+from pdl.barriers.base import Barrier, CompoundBarrier, Outlook, extend, extend_components, fold
 from pdl.barriers.bodies import BodyBarrier
 from pdl.dynamics.model import Dynamics
 from pdl.estimators.base import build_estimator
@@ -29,7 +29,7 @@ from pdl.kinds.torque.filtering.stopping import (
     power,
     stopping_torque,
 )
-from pdl.kinds.torque.filtering.waiting import Parts, Waits, wait_inside
+from pdl.kinds.torque.filtering.waiting import Components, Waits, wait_inside
 
 
 class _Stop(NamedTuple):
@@ -82,8 +82,12 @@ class ReferenceFilter(TorqueFilter):
         self._added: Array = np.zeros(system.model.nu)
         self._waits: Waits | None = None
         self._degrees = np.array(system.barrier_degrees())
-        self._rows, parts = system.part_rows, len(system.part_rows)
-        rows = braking.PLACES * parts + 1 if self._braking else parts + len(system.side_bounds)
+        self._rows, components = system.component_rows, len(system.component_rows)
+        rows = (
+            braking.PLACES * components + 1
+            if self._braking
+            else components + len(system.side_bounds)
+        )
         self._qp = FilterQp(rows, system.torque_limit)
         self._torque_error = TorqueError.stored(controller.arrays, system.model.nq)
         self._cap = controller.arrays.get("allowance_cap", np.full(self.count, np.inf))
@@ -108,8 +112,10 @@ class ReferenceFilter(TorqueFilter):
         self._x, self._context = np.array(x), np.array(context)
         q, dq = self._x.reshape(2, -1)
         self._novelty = novelty(self._estimator.arrays, x)
-        self._parts = extend_parts(self.system.barriers, self.settings["alpha_e"], q, dq, context)
-        self.h, self.extended, drift, jacobian = fold(self._parts, self._rows)
+        self._components = extend_components(
+            self.system.barriers, self.settings["alpha_e"], q, dq, context
+        )
+        self.h, self.extended, drift, jacobian = fold(self._components, self._rows)
         self._dynamics = learned = self._dynamics_at(self._x)
         if self._learned is not self._estimator:
             learned = self._learned.dynamics(q, dq, self._context, 1 - self._novelty)
@@ -140,25 +146,25 @@ class ReferenceFilter(TorqueFilter):
     def constraints(self, now: Instant | None = None) -> tuple[Array, Array]:
         """A and b of the latest prediction's linear conditions, with A u ≥ b."""
         system, alpha_e, (q, dq) = self.system, self.settings["alpha_e"], self._x.reshape(2, -1)
-        parts, allowance = self._parts, self.allowance
+        components, allowance = self._components, self.allowance
         if len(self._rows) > self.count:
-            allowance = np.minimum(self._allowance(parts.jacobian), self._cap[self._rows])
+            allowance = np.minimum(self._allowance(components.jacobian), self._cap[self._rows])
         barrier = (self.margin + self._novelty * self.caution - self._residual)[self._rows]
         barrier += allowance
         if now is not None:
-            sensitivity = np.linalg.solve(now.mass, parts.jacobian.T).T
+            sensitivity = np.linalg.solve(now.mass, components.jacobian.T).T
             barrier += self._motion.doubt(sensitivity)
             harm = np.maximum(-sensitivity @ self._motion.estimate, 0)
             if self._stops:
                 stiffness = self.settings["alpha"] * alpha_e
-                waits = self._wait(parts.h, barrier / stiffness, harm, stiffness)
+                waits = self._wait(components.h, barrier / stiffness, harm, stiffness)
                 barrier, harm = np.minimum(barrier, stiffness * waits.level), harm - waits.excused
             barrier += harm
-        barrier -= self.settings["alpha"] * parts.extended
-        barrier -= parts.drift + parts.jacobian @ self._dynamics.drift
+        barrier -= self.settings["alpha"] * components.extended
+        barrier -= components.drift + components.jacobian @ self._dynamics.drift
         base = system.base_force_bounds - system.base_force_rows @ self._dynamics.force
         base_rows = system.base_force_rows @ self._dynamics.force_gain
-        rows = np.vstack([parts.jacobian @ self._dynamics.gain, base_rows])
+        rows = np.vstack([components.jacobian @ self._dynamics.gain, base_rows])
         bounds = np.concatenate([barrier, base])
         if system.guards:
             guard = extend(system.guards, alpha_e, q, dq, self._context)
@@ -168,16 +174,16 @@ class ReferenceFilter(TorqueFilter):
         return rows, bounds
 
     def _moving(self) -> Mask:
-        """Which parts are against an obstacle that moves."""
+        """Which components are against an obstacle that moves."""
         system, context = self.system, self._context
         moves = [isinstance(b, CompoundBarrier) and b.moves(context) for b in system.barriers]
         return np.repeat(moves, system.row_counts)[self._rows]
 
     def _wait(self, h: Array, wanted: Array, harm: Array, stiffness: float) -> Waits:
-        """Of parts whose rows would keep the distance `wanted`. The latest are remembered."""
+        """Of components whose rows would keep the distance `wanted`. The latest are remembered."""
         inside = (self._degrees[self._rows] == 2) & ~self._moving() & (h < wanted)
-        parts = Parts(inside, h, self.standoff[self._rows], harm, self._motion.settled)
-        self._waits = wait_inside(self._motion.waits, parts, stiffness, self._braking)
+        components = Components(inside, h, self.standoff[self._rows], harm, self._motion.settled)
+        self._waits = wait_inside(self._motion.waits, components, stiffness, self._braking)
         return self._waits
 
     def _period_at(self, t: float | None) -> float:
@@ -191,7 +197,7 @@ class ReferenceFilter(TorqueFilter):
     def _stop(
         self, bodies: Bodies, dq: Array, gain: float, box: Box, h: Array, lowest: Array
     ) -> _Stop:
-        """`lowest` is each part's least h on the way.
+        """`lowest` is each component's least h on the way.
 
         A robot that is past a barrier is safe as long as it goes no deeper, so that it can leave.
         """
@@ -225,11 +231,11 @@ class ReferenceFilter(TorqueFilter):
         if not (self._stops and np.isfinite(bounds).all()):
             return _Problem(rows, bounds)
         bodies = self._bodies(now or self._instant(self._x, self._dynamics))
-        dq, parts = self._x[len(bodies.bias) :], self._parts
+        dq, components = self._x[len(bodies.bias) :], self._components
         gain = min(self.braking_gain, tuning.GAIN_PER_RATE / self._period_at(t))
-        ahead = np.minimum(parts.h, parts.extended / self.settings["alpha_e"])
-        lowest = np.where(self._degrees[self._rows] == 1, parts.h, ahead)
-        stop = self._stop(bodies, dq, gain, box, parts.h, lowest)
+        ahead = np.minimum(components.h, components.extended / self.settings["alpha_e"])
+        lowest = np.where(self._degrees[self._rows] == 1, components.h, ahead)
+        stop = self._stop(bodies, dq, gain, box, components.h, lowest)
         return _Problem(rows, bounds, stop, moving=self._moving())
 
     def _given(self, begin: float | None, seconds: float) -> Array | None:

@@ -1,4 +1,5 @@
-/* From one part of a barrier to rows of the QP. base.py and braking.py explain and mirror them. */
+/* From one component of a barrier to rows of the QP. base.py and braking.py explain and mirror
+ * them. */
 
 /* Barriers are seen at these points of the stopping path. A linear filter has only the first. */
 #define POINTS (PDL_BRAKING ? PDL_SEGMENTS + 1 : 1)
@@ -15,7 +16,7 @@ typedef struct {
     double gain;   /* of the stop, and of the braking rows */
     double period; /* for which the input will be held */
     int adapting;
-    int waiting;  /* whether parts that are inside their margins wait there */
+    int waiting;  /* whether components that are inside their margins wait there */
     int together; /* see `outlook` */
 } setting;
 
@@ -26,7 +27,7 @@ typedef struct {
     double h[POINTS], slope[POINTS], drift, at_rest;
     int moving;
     long place; /* among `waits` */
-} part;
+} component;
 
 /* What a row on one acceleration must allow for, in its units. */
 typedef struct {
@@ -77,8 +78,8 @@ INLINE void require(const setting *t, const terms *w, double bound, double stiff
             moving);
 }
 
-/* The relief of a position part whose rows would keep the distance `wanted`. */
-INLINE relief relieve(const setting *t, const pdl_row *row, const part *p, double wanted,
+/* The relief of a position component whose rows would keep the distance `wanted`. */
+INLINE relief relieve(const setting *t, const pdl_row *row, const component *p, double wanted,
                       const terms *here, double stiffness) {
     if (!t->waiting || p->moving) return (relief){INFINITY, 0};
     return wait_inside(t->s, t->s->waits + 2 * p->place, p->h[0], wanted, row->standoff, harm(here),
@@ -93,7 +94,7 @@ INLINE double extend(const pdl_tick_state *s, long degree, double h, double slop
 }
 
 /* The lowest point at which the path turns away from the barrier, if it does. */
-INLINE int find_dip(const part *p, double step, double *h, double *seconds, vec *jacobian) {
+INLINE int find_dip(const component *p, double step, double *h, double *seconds, vec *jacobian) {
     int found = 0;
     for (int k = 0; k < END; k++) {
         if (!(p->slope[k] < 0 && p->slope[k + 1] > 0)) continue;
@@ -108,8 +109,8 @@ INLINE int find_dip(const part *p, double step, double *h, double *seconds, vec 
     return found;
 }
 
-/* A braking velocity part's row. braking.speed_harm explains how the estimate counts. */
-static void hold_speed(const setting *t, const pdl_row *row, const part *p) {
+/* A braking velocity component's row. braking.speed_harm explains how the estimate counts. */
+static void hold_speed(const setting *t, const pdl_row *row, const component *p) {
     const double gain = t->gain, at_rest = larger(p->at_rest, 0);
     const double kept = t->s->novelty * row->caution / t->s->alpha + PDL_SPEED_STANDOFF * at_rest;
     const terms w = weigh(t, row, p->jacobian[0]);
@@ -125,8 +126,8 @@ static void hold_speed(const setting *t, const pdl_row *row, const part *p) {
     require(t, &w, bound, gain, kept, (relief){level, PDL_OWN_RELIEF * free}, 0);
 }
 
-/* A braking part's rows: here, at the stop and at a dip. Returns the least h on the path. */
-static double hold_position(const setting *t, const pdl_row *row, const part *p) {
+/* A braking component's rows: here, at the stop and at a dip. Returns the least h on the path. */
+static double hold_position(const setting *t, const pdl_row *row, const component *p) {
     const double gain = t->gain, reach = t->path.reach, stiff = gain * gain;
     const double caution = t->s->novelty * row->caution / (t->s->alpha * t->s->alpha);
     const int sinking = !t->adapting && p->slope[0] < 0;
@@ -151,8 +152,8 @@ static double hold_position(const setting *t, const pdl_row *row, const part *p)
     return smaller(h, smaller(p->h[0], p->h[END]));
 }
 
-/* A linear part's row. Returns the least h within its look ahead. */
-static double hold_linear(const setting *t, const pdl_row *row, const part *p) {
+/* A linear component's row. Returns the least h within its look ahead. */
+static double hold_linear(const setting *t, const pdl_row *row, const component *p) {
     const pdl_tick_state *s = t->s;
     const double stiffness = s->alpha * s->alpha_e, kept = s->novelty * row->caution / stiffness;
     const terms w = weigh(t, row, p->jacobian[0]);
@@ -164,7 +165,7 @@ static double hold_linear(const setting *t, const pdl_row *row, const part *p) {
     return row->degree == 1 ? p->h[0] : smaller(p->h[0], extended / s->alpha_e);
 }
 
-static void hold(const setting *t, long index, const part *p) {
+static void hold(const setting *t, long index, const component *p) {
     const pdl_row *row = t->s->rows + index;
     double lowest = p->h[0];
     if (!PDL_BRAKING)
@@ -186,7 +187,8 @@ static void hold_generated(const setting *t) {
         generated_at(t->x.q + path_seconds(t, k) * t->x.dq, t->x.dq, s->in + PDL_NX, path + k);
     if (PDL_BRAKING) generated_at(t->x.q, every(0), s->in + PDL_NX, &resting);
     for (int r = 0; r < PDL_NGENERATED; r++) {
-        part p = {.drift = path->drift[r], .at_rest = PDL_BRAKING ? resting.h[r] : 0, .place = r};
+        component p = {.drift = path->drift[r], .place = r};
+        p.at_rest = PDL_BRAKING ? resting.h[r] : 0;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[r], p.slope[k] = path[k].slope[r];
             p.jacobian[k] = from_doubles(path[k].jacobian[r]);

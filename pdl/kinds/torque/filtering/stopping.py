@@ -1,4 +1,4 @@
-"""How soon a robot can stop. `kernel/stopping.c` is the compiled twin.
+"""How soon a robot can stop. `stopping.c` is the compiled twin.
 
 Under q̈ = −λ q̇ all joints slow down in proportion, along the straight path q + s q̇. Motor i has
 to take away the momentum (D q̇)ᵢ, with what gravity, Coriolis forces, friction and any unexplained

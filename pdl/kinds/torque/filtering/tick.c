@@ -1,6 +1,6 @@
 /* One filter tick, with no allocation. base.py states what it computes. */
 
-/* After this many rounds, every part that is left is held. */
+/* After this many rounds, every component that is left is held. */
 #define MAX_ROUNDS 8
 
 /* Novelty, the paper's estimate of each row, and the dynamics, at the state in s->in. */
@@ -73,7 +73,7 @@ static void take_energy_out(const setting *t) {
     t->qp->u = dissipating(t->s, t->d, t->x.dq, t->period, stop, t->qp->u);
 }
 
-/* Set qp->u to the input nearest the nominal one that every part allows. Returns flags. */
+/* Set qp->u to the input nearest the nominal one that every component allows. Returns flags. */
 static int choose(const setting *t, sieve *v) {
     pdl_tick_state *s = t->s;
     problem *qp = t->qp;

@@ -36,9 +36,9 @@ SETTLED_SPEED = 0.1
 RECOVERY_SPEED = 0.2
 """m/s or rad/s at which a robot that was pushed past a position barrier is brought back."""
 PLAY = 0.5
-"""Standoffs by which a waiting part's level trails it, so that noise does not walk it outward."""
+"""Standoffs by which a waiting component's level trails it, so that noise does not move it out."""
 BELIEF = 16.0
-"""The harm to a waiting part may grow by this many times what its rows ask for its movement."""
+"""A waiting component's harm may grow by this many times what its rows ask for its movement."""
 DISSIPATION = 0.5
 """A tick with no safe input takes out at least this share of the energy that the stop would."""
 DODGE_SPEED = 0.08

@@ -1,13 +1,14 @@
-/* A part that is inside its margin waits there. waiting.py explains and mirrors it. */
+/* A component that is inside its margin waits there. waiting.py explains and mirrors it. */
 
-/* What this tick may ask of a part. */
+/* What this tick may ask of a component. */
 typedef struct {
     double level;   /* the most distance that a row may keep */
     double excused; /* of the harm that the unexplained torque does to it */
 } relief;
 
-/* `waits` are the part's two records, of which calls use each in turn. `wanted` is the distance
- * that its rows would keep, and `stiffness` the acceleration that they ask for each unit of it. */
+/* `waits` are the component's two records, of which calls use each in turn. `wanted` is the
+ * distance that its rows would keep, and `stiffness` the acceleration that they ask for each unit
+ * of it. */
 static relief wait_inside(const pdl_tick_state *s, pdl_wait *waits, double h, double wanted,
                           double standoff, double harm, double stiffness) {
     const pdl_motion *m = &s->motion;
