@@ -18,15 +18,15 @@ import numpy as np
 with atheris.instrument_imports(include=["pdl.importing"]):
     from pdl.exceptions import InputError
     from pdl.importing import delimited
-    from pdl.importing.columns import Column, Part
+    from pdl.importing.columns import Column, FileSpec
     from pdl.storage.text import detect_encoding
 
-PARTS = [
-    Part("*", {name: Column(name) for name in ("t", "q", "dq", "u")}),
-    Part("*", {"t": Column(1), "q": Column(2), "dq": Column(3), "u": Column(-1)}),
-    Part("*", {"q": Column(2), "u": Column(3)}, decimal=","),
-    Part("*", {"u": Column(1)}),
-    Part("*", {"u": Column("u"), "joint": Column("t", labels=("hip", "knee"))}),
+SPECS = [
+    FileSpec("*", {name: Column(name) for name in ("t", "q", "dq", "u")}),
+    FileSpec("*", {"t": Column(1), "q": Column(2), "dq": Column(3), "u": Column(-1)}),
+    FileSpec("*", {"q": Column(2), "u": Column(3)}, decimal=","),
+    FileSpec("*", {"u": Column(1)}),
+    FileSpec("*", {"u": Column("u"), "joint": Column("t", labels=("hip", "knee"))}),
 ]
 CLEAN = "t,q,dq,u\n0.0,1.5,-2e-3,4\n0.1,1.25,0.5,5\n0.2,1,0.75,6\n"
 SEEDS = [
@@ -41,26 +41,26 @@ SEEDS = [
 ]
 
 
-def read(raw: bytes, part: Part) -> np.ndarray | None:
+def read(raw: bytes, spec: FileSpec) -> np.ndarray | None:
     text = io.TextIOWrapper(io.BytesIO(raw), detect_encoding(raw[:256]), errors="replace")
     try:
-        blocks = list(delimited.csv_blocks(text, part, Path("log.csv")))
+        blocks = list(delimited.csv_blocks(text, spec, Path("log.csv")))
     except InputError:
         return None
-    return np.vstack([np.zeros((0, len(part.columns))), *blocks])
+    return np.vstack([np.zeros((0, len(spec.columns))), *blocks])
 
 
 def check(data: bytes) -> None:
-    part, raw = PARTS[sum(data[:1]) % len(PARTS)], data[1:]
-    if (quick := read(raw, part)) is None:
+    spec, raw = SPECS[sum(data[:1]) % len(SPECS)], data[1:]
+    if (quick := read(raw, spec)) is None:
         return
     with mock.patch.object(delimited, "_parse_fast", lambda *_: None):
-        careful = read(raw, part)
+        careful = read(raw, spec)
     assert careful is None or np.array_equal(quick, careful, equal_nan=True), (quick, careful)
 
 
 with tempfile.TemporaryDirectory() as corpus:
-    for index in range(len(PARTS)):
+    for index in range(len(SPECS)):
         for number, seed in enumerate(SEEDS):
             Path(corpus, f"{index}-{number}").write_bytes(bytes([index]) + seed.encode())
     atheris.Setup([*sys.argv, "-max_len=400", corpus], check)

@@ -16,9 +16,9 @@ from pdl.importing.bag_messages import (
     Topic,
     read_messages,
 )
-from pdl.importing.columns import Part, plain
+from pdl.importing.columns import FileSpec, plain
 from pdl.importing.resemblance import apparent_kinds
-from pdl.importing.spool import Reading
+from pdl.importing.spool import ImportSession
 from pdl.systems.base import System
 from pdl.systems.kind import BUILT_IN, kind_named
 
@@ -66,28 +66,30 @@ def _likely(topics: list[Topic]) -> list[Topic]:
     )
 
 
-def commands_topic(path: Path, topics: list[Topic], part: Part, reading: Reading) -> Topic | None:
+def commands_topic(
+    path: Path, topics: list[Topic], spec: FileSpec, session: ImportSession
+) -> Topic | None:
     """The topic to read `u` from. None if `u` is not wanted, or is the measured effort."""
-    if not part.columns.keys() & reading.inputs:
+    if not spec.columns.keys() & session.inputs:
         return None
-    if part.commands:
+    if spec.commands:
         readable = [topic for topic in topics if topic.message_type in (ARRAY, JOINT_STATE)]
-        if named := [topic for topic in readable if topic.is_called(part.commands)]:
+        if named := [topic for topic in readable if topic.is_called(spec.commands)]:
             return named[0]
         raise InputError(
-            f"{path}: has no Float64MultiArray or JointState on `{part.commands}`. "
+            f"{path}: has no Float64MultiArray or JointState on `{spec.commands}`. "
             f"Set `commands` to one of {[topic.name for topic in readable]}."
         )
-    if reading.command == "torque":
+    if session.command == "torque":
         return None
     if not (likely := _likely(topics)):
         raise InputError(
-            f"{path}: has no {reading.command} commands among its topics, "
+            f"{path}: has no {session.command} commands among its topics, "
             f"{[topic.name for topic in topics]}. Record them as a Float64MultiArray or a "
             "JointState, and set `commands` in the mapping to that topic."
         )
-    if not (fitting := [topic for topic in likely if _may_be(topic.name, reading.command)]):
-        raise _wrong_kind(path, likely[0].name, _named_kinds(likely[0].name), reading.command)
+    if not (fitting := [topic for topic in likely if _may_be(topic.name, session.command)]):
+        raise _wrong_kind(path, likely[0].name, _named_kinds(likely[0].name), session.command)
     if len(fitting) > 1:
         raise InputError(
             f"{path}: the commands may be on any of {[topic.name for topic in fitting]}. "
@@ -96,23 +98,23 @@ def commands_topic(path: Path, topics: list[Topic], part: Part, reading: Reading
     return fitting[0]
 
 
-def note_efforts(topics: list[Topic], part: Part, reading: Reading) -> None:
+def note_efforts(topics: list[Topic], spec: FileSpec, session: ImportSession) -> None:
     """Where `u` is the measured effort, as it comes, say so if the bag also has the commands."""
-    efforts = [column for target, column in part.columns.items() if target in reading.inputs]
-    reading.measured_efforts |= bool(efforts)
+    efforts = [column for target, column in spec.columns.items() if target in session.inputs]
+    session.measured_efforts |= bool(efforts)
     sent = [topic.name for topic in _likely(topics) if "torque" in _named_kinds(topic.name)]
     if sent and efforts and all(column.factor == 1 for column in efforts):
-        reading.warn(
+        session.warn(
             "`u` is the measured effort, which some drivers fill with a current; "
             f"`commands: {sent[0]}` in the mapping reads what was sent"
         )
 
 
 def _record_arrays(
-    path: Path, topic: Topic, part: Part, reading: Reading, channels: dict[str, Channel]
+    path: Path, topic: Topic, spec: FileSpec, session: ImportSession, channels: dict[str, Channel]
 ) -> None:
     """An array has no names, so it is in the joints' order unless the mapping gives numbers."""
-    places, inputs = {target: part.columns[target].place for target in channels}, reading.inputs
+    places, inputs = {target: spec.columns[target].place for target in channels}, session.inputs
     entries = {
         target: place - (place > 0) if isinstance(place, int) else inputs.index(target)
         for target, place in places.items()
@@ -130,11 +132,11 @@ def _record_arrays(
             channel.add((0, 0, *divmod(arrival, NANOSECONDS)), values[entries[target]])
 
 
-def _commanded_joints(path: Path, part: Part, targets: list[str], field: str) -> dict[str, str]:
+def _commanded_joints(path: Path, spec: FileSpec, targets: list[str], field: str) -> dict[str, str]:
     """The target that each name in a JointState of commands stands for."""
     joints = {}
     for target in targets:
-        group, _, joint = str(place := part.columns[target].place).partition("_")
+        group, _, joint = str(place := spec.columns[target].place).partition("_")
         if group != "u" and FIELDS.get(group) != field:
             raise InputError(
                 f"{path}: `{place}` is no {field} command, for {target}. These commands name "
@@ -145,11 +147,11 @@ def _commanded_joints(path: Path, part: Part, targets: list[str], field: str) ->
 
 
 def _record_states(
-    path: Path, topic: Topic, part: Part, reading: Reading, channels: dict[str, Channel]
+    path: Path, topic: Topic, spec: FileSpec, session: ImportSession, channels: dict[str, Channel]
 ) -> None:
     """Commands that are a JointState, from the field of the robot's kind."""
-    field = _FIELD_OF_KIND[reading.command]
-    joints, targets = _commanded_joints(path, part, list(channels), field), dict[str, str | None]()
+    field = _FIELD_OF_KIND[session.command]
+    joints, targets = _commanded_joints(path, spec, list(channels), field), dict[str, str | None]()
     filled = set[str]()
     for _, arrival, message in read_messages(path, [topic]):
         for kind in _FIELD_OF_KIND.keys() - filled:
@@ -159,20 +161,22 @@ def _record_states(
         for name, value in zip(message.name, getattr(message, field).tolist(), strict=False):
             if target := targets[name]:
                 channels[target].add((0, 0, *divmod(arrival, NANOSECONDS)), value)
-    if filled and reading.command not in filled:
-        raise _wrong_kind(path, topic.name, filled, reading.command)
+    if filled and session.command not in filled:
+        raise _wrong_kind(path, topic.name, filled, session.command)
     if targets and (lacking := [target for target in channels if target not in targets.values()]):
         raise InputError(
-            f"{path}: no column `{part.columns[lacking[0]].place}` for {lacking[0]}: the commands "
+            f"{path}: no column `{spec.columns[lacking[0]].place}` for {lacking[0]}: the commands "
             f"on `{topic.name}` are for {sorted(targets)}. Map them, as in `u: u_left_JOINT`."
         )
 
 
-def record_commands(path: Path, topic: Topic, part: Part, reading: Reading) -> dict[str, Channel]:
+def record_commands(
+    path: Path, topic: Topic, spec: FileSpec, session: ImportSession
+) -> dict[str, Channel]:
     """Each wanted column of `u`, by its time of arrival."""
-    channels = {t: Channel(topic.name, reading) for t in reading.inputs if t in part.columns}
+    channels = {t: Channel(topic.name, session) for t in session.inputs if t in spec.columns}
     record = _record_arrays if topic.message_type == ARRAY else _record_states
-    record(path, topic, part, reading, channels)
+    record(path, topic, spec, session, channels)
     for target, channel in channels.items():
         channel.flush()
         if not channel.finite:
@@ -180,7 +184,7 @@ def record_commands(path: Path, topic: Topic, part: Part, reading: Reading) -> d
                 f"{path}: `{topic.name}` has no messages with a value for {target}. "
                 "Record while the robot is commanded."
             )
-    reading.commands_topic = topic.name
+    session.commands_topic = topic.name
     return channels
 
 

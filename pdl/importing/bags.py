@@ -20,9 +20,9 @@ from pdl.importing.bag_messages import (
     read_messages,
     read_topics,
 )
-from pdl.importing.columns import Part, plain
+from pdl.importing.columns import FileSpec, plain
 from pdl.importing.joining import join_by_time
-from pdl.importing.spool import Frames, Reading
+from pdl.importing.spool import Frames, ImportSession
 
 _USUAL_TOPIC = "/joint_states"
 _LEAST_STAMPED = 0.5
@@ -30,10 +30,10 @@ _LEAST_STAMPED = 0.5
 
 
 def _record(
-    path: Path, topics: list[Topic], part: Part, reading: Reading
+    path: Path, topics: list[Topic], spec: FileSpec, session: ImportSession
 ) -> tuple[dict[str, list[Channel]], set[str]]:
     """The channels that could supply each wanted column, and every joint that the bag names."""
-    wanted = {plain(str(column.place)): target for target, column in part.columns.items()}
+    wanted = {plain(str(column.place)): target for target, column in spec.columns.items()}
     channels: dict[tuple[str, str], Channel] = {}
     routes: dict[tuple[str, ...], list[tuple[str, int, Channel]]] = {}
 
@@ -42,7 +42,7 @@ def _record(
             for group, field in FIELDS.items():
                 if target := wanted.get(plain(f"{group}_{name}")):
                     if (target, topic) not in channels:
-                        channels[target, topic] = Channel(topic, reading)
+                        channels[target, topic] = Channel(topic, session)
                     yield field, index, channels[target, topic]
 
     for topic, arrival, message in read_messages(path, topics):
@@ -63,7 +63,7 @@ def _record(
 
 
 def _state_topics(
-    path: Path, topics: list[Topic], part: Part, commands: Topic | None
+    path: Path, topics: list[Topic], spec: FileSpec, commands: Topic | None
 ) -> list[Topic]:
     states = [t for t in topics if t.message_type == JOINT_STATE and t != commands]
     if not states:
@@ -71,44 +71,46 @@ def _state_topics(
             f"{path}: has no JointState among its topics, "
             f"{[topic.name for topic in topics if topic != commands]}. Record one."
         )
-    if not (chosen := [t for t in states if part.topic is None or t.is_called(part.topic)]):
+    if not (chosen := [t for t in states if spec.topic is None or t.is_called(spec.topic)]):
         raise InputError(
-            f"{path}: has no JointState on `{part.topic}`. "
+            f"{path}: has no JointState on `{spec.topic}`. "
             f"Set `topic` to one of {[topic.name for topic in states]}."
         )
     return chosen
 
 
-def _named_as_positions(part: Part, joints: set[str]) -> Part:
+def _named_as_positions(spec: FileSpec, joints: set[str]) -> FileSpec:
     """Where the bag lacks a joint's own name, its unmapped columns follow the name of its `q`."""
-    columns, known = dict(part.columns), set(map(plain, joints))
-    for target, column in part.columns.items():
+    columns, known = dict(spec.columns), set(map(plain, joints))
+    for target, column in spec.columns.items():
         group, _, joint = target.partition("_")
-        position = part.columns.get(f"q_{joint}")
+        position = spec.columns.get(f"q_{joint}")
         if position and column.place == target and plain(joint) not in known:
             theirs = str(position.place).partition("_")[2]
             columns[target] = replace(column, place=f"{group}_{theirs}")
-    return replace(part, columns=columns)
+    return replace(spec, columns=columns)
 
 
-def _choose(found: dict[str, list[Channel]], path: Path, reading: Reading) -> dict[str, Channel]:
+def _choose(
+    found: dict[str, list[Channel]], path: Path, session: ImportSession
+) -> dict[str, Channel]:
     """Where topics compete: the usual one, or else the one that supplies most columns."""
-    supplied = Counter(channel.topic for rivals in found.values() for channel in rivals)
+    supplied = Counter(channel.topic for candidates in found.values() for channel in candidates)
 
-    def merit(channel: Channel) -> tuple[bool, int]:
+    def preference(channel: Channel) -> tuple[bool, int]:
         return channel.topic.strip("/") == _USUAL_TOPIC.strip("/"), supplied[channel.topic]
 
     chosen = {}
-    for target, rivals in found.items():
-        chosen[target], *others = sorted(rivals, key=merit, reverse=True)
-        if others and merit(others[0]) == merit(chosen[target]):
+    for target, candidates in found.items():
+        chosen[target], *others = sorted(candidates, key=preference, reverse=True)
+        if others and preference(others[0]) == preference(chosen[target]):
             raise InputError(
-                f"{path}: {target} is on each of {sorted(c.topic for c in rivals)}. "
+                f"{path}: {target} is on each of {sorted(c.topic for c in candidates)}. "
                 "Set `topic` in the mapping to the one that was measured."
             )
     if len(supplied) > 1:
         used = ", ".join(sorted({channel.topic for channel in chosen.values()}))
-        reading.warnings.append(
+        session.warnings.append(
             f"the joints are on {len(supplied)} topics, and were read from {used}; "
             "`topic` in the mapping chooses"
         )
@@ -116,10 +118,10 @@ def _choose(found: dict[str, list[Channel]], path: Path, reading: Reading) -> di
 
 
 def _check_present(
-    part: Part, chosen: dict[str, Channel], joints: set[str], path: Path, reading: Reading
+    spec: FileSpec, chosen: dict[str, Channel], joints: set[str], path: Path, session: ImportSession
 ) -> None:
     derived = []
-    for target, column in part.columns.items():
+    for target, column in spec.columns.items():
         if target == "t" or target in chosen:
             continue
         group, _, joint = str(column.place).partition("_")
@@ -129,45 +131,47 @@ def _check_present(
                 f"{sorted(joints)}. If theirs differ from the URDF's names, map them, as in "
                 "`q: q_left_JOINT`."
             )
-        if target not in part.derivable:
+        if target not in spec.derivable:
             raise InputError(
                 f"{path}: joint `{joint}` has no {FIELDS[group]} in its JointState. Record it, "
                 "or join another file that has it, with `files` in the mapping."
             )
         derived.append(f"`{joint}`")
     if derived:
-        reading.warnings.append(
+        session.warnings.append(
             f"the bag has no velocity for {', '.join(derived)}, so it was derived from position"
         )
 
 
-def _channels(path: Path, part: Part, reading: Reading) -> tuple[dict[str, Channel], set[str]]:
+def _channels(
+    path: Path, spec: FileSpec, session: ImportSession
+) -> tuple[dict[str, Channel], set[str]]:
     """The channel of each column that the bag has, and which of the columns are commands."""
     topics = read_topics(path)
-    topic = commands_topic(path, topics, part, reading)
-    commanded = set(reading.inputs) & part.columns.keys() if topic else set()
+    topic = commands_topic(path, topics, spec, session)
+    commanded = set(session.inputs) & spec.columns.keys() if topic else set()
     chosen, joints = {}, set[str]()
-    if part.columns.keys() - commanded - {"t"}:
-        states = _state_topics(path, topics, part, topic)
-        found, joints = _record(path, states, part.without(commanded), reading)
-        if (renamed := _named_as_positions(part, joints)) != part:
-            part = renamed
-            found, _ = _record(path, states, part.without(commanded), reading)
-        chosen = _choose(found, path, reading)
-    _check_present(part.without(commanded), chosen, joints, path, reading)
+    if spec.columns.keys() - commanded - {"t"}:
+        states = _state_topics(path, topics, spec, topic)
+        found, joints = _record(path, states, spec.without(commanded), session)
+        if (renamed := _named_as_positions(spec, joints)) != spec:
+            spec = renamed
+            found, _ = _record(path, states, spec.without(commanded), session)
+        chosen = _choose(found, path, session)
+    _check_present(spec.without(commanded), chosen, joints, path, session)
     if topic:
-        chosen |= record_commands(path, topic, part, reading)
+        chosen |= record_commands(path, topic, spec, session)
     else:
-        note_efforts(topics, part, reading)
+        note_efforts(topics, spec, session)
     return chosen, commanded
 
 
-def bag_frames(path: Path, part: Part, reading: Reading) -> Frames:
+def bag_frames(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
     """The mapped columns, at the times of the first. Velocities that it lacks are left out."""
-    if part.stacked or ("t" in part.columns and part.columns["t"].factor != 1):
+    if spec.stacked or ("t" in spec.columns and spec.columns["t"].factor != 1):
         raise InputError(f"{path}: is a bag. Remove `unstack` and t's unit from the mapping.")
-    chosen, commands = _channels(path, part, reading)
-    if not (targets := [target for target in part.columns if target in chosen]):
+    chosen, commands = _channels(path, spec, session)
+    if not (targets := [target for target in spec.columns if target in chosen]):
         raise InputError(f"{path}: has none of the mapped columns. Check the mapping.")
     first = chosen[targets[0]]
     # A command's stamp, if it has one, is its sender's. Arrival is on one clock, and is also
@@ -178,15 +182,15 @@ def bag_frames(path: Path, part: Part, reading: Reading) -> Frames:
     first_arrival = int(first.spool.read(0, 1)[0, 2]) * NANOSECONDS
     origin = (first.first_stamp or 0) if by_stamp else first_arrival
     if not (by_stamp or commands):
-        reading.warnings.append(
+        session.warnings.append(
             "the messages' stamps are zero or stand still, so their times of arrival were used, "
             "which are less even"
         )
     # Seconds since 1970 have too few digits left for a fast log, so they are kept only for a join.
-    streams = [chosen[n].frames(n, by_stamp, 0 if reading.joined else origin) for n in targets]
-    joined, turns = streams[0], reading.turns(part)
+    streams = [chosen[n].frames(n, by_stamp, 0 if session.joined else origin) for n in targets]
+    joined, turns = streams[0], session.turns(spec)
     for target, stream in zip(targets[1:], streams[1:], strict=True):
         joined = join_by_time(
-            joined, stream, f"{path}, {target}", reading.warnings, commands, turns
+            joined, stream, f"{path}, {target}", session.warnings, commands, turns
         )
-    return joined if "t" in part.columns else (frame.drop(columns="t") for frame in joined)
+    return joined if "t" in spec.columns else (frame.drop(columns="t") for frame in joined)

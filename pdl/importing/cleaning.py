@@ -29,7 +29,7 @@ from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import System
 
 _FEW_ROWS, _FEW = 5, 0.02
-"""So many rows, or this share of them, can be wild by accident."""
+"""This many rows, or this share of them, can be outliers by accident."""
 _LEAST_KEPT = 0.1
 _FAR = 4 * np.pi  # two turns past its limit, a joint is more likely to be in degrees
 _MOVING = 0.05  # rad/s or m/s; a joint at rest may report less for ever
@@ -43,7 +43,7 @@ class _Cause(Enum):
     REPEATED = "repeats the sample before", 1.0
     NOT_FINITE = "has no finite value", 0.2
     UNORDERED = "does not increase", _FEW
-    WILD = "is far from the samples around it", _FEW
+    OUTLIER = "is far from the samples around it", _FEW
     DISPLACED = "is off by the size of a jump beside it", 1.0
     OUT_OF_RANGE = "is outside", _FEW
     PAST_LIMIT = "passes the URDF's limit, to outside", 1.0
@@ -116,15 +116,15 @@ class Cleaner:
         self._latest, self._gaps = -np.inf, _Gaps()
 
     def clean(self, frames: Iterable[pd.DataFrame]) -> Frames:
-        """The sound rows. After the last of them, it refuses a recording that had too few."""
+        """Yield the valid rows, and at the end refuse a recording that had too few of them."""
         for batch in _batches(frames):
             batch = self._with_context(batch.reset_index(drop=True))
             self._arrived += len(batch)
-            with np.errstate(over="ignore", invalid="ignore"):  # wild values can be any size
+            with np.errstate(over="ignore", invalid="ignore"):  # outliers can be any size
                 if (batch := self._in_order(batch)).empty:
                     continue
                 sampled = batch["t"].to_numpy()
-                batch = self._sound(batch)
+                batch = self._valid(batch)
             self._gaps.add(sampled, batch["t"].to_numpy(), self._longest)
             if len(batch):
                 self._kept += len(batch)
@@ -182,7 +182,7 @@ class Cleaner:
     def _in_order(self, batch: pd.DataFrame) -> pd.DataFrame:
         """Rows with a time that increases and a state that is new, and with steps counted."""
         stray = faults.stray_times(batch["t"].to_numpy())
-        if (batch := self._drop(batch, {("t", _Cause.WILD): stray})).empty:
+        if (batch := self._drop(batch, {("t", _Cause.OUTLIER): stray})).empty:
             return batch
         change = pd.concat([self._last_seen, batch]).diff()[-len(batch) :]
         self._last_seen = batch[-1:]
@@ -201,23 +201,23 @@ class Cleaner:
         self._latest = t.max(initial=self._latest)
         return self._drop(batch, {("t", _Cause.UNORDERED): late})
 
-    def _sound(self, batch: pd.DataFrame) -> pd.DataFrame:
+    def _valid(self, batch: pd.DataFrame) -> pd.DataFrame:
         """Rows with values that the robot can have had."""
         given = [name for name in self._ranges if name in batch]
         batch = self._drop(
             batch, {(n, _Cause.NOT_FINITE): ~np.isfinite(batch[n].to_numpy()) for n in given}
         )
-        # What is rare goes first, so as not to sway the check of units. What is common goes last,
-        # so that the check can name its cause.
+        # Rare outliers are dropped before the check of units, which they would distort. Common
+        # ones are dropped after it, so that the check can name their cause.
         few = max(_FEW_ROWS, _FEW * len(batch))
         outside = self._outside(batch, given)
         batch = self._drop(
             batch,
             {k: m for k, m in outside.items() if k[1] is _Cause.OUT_OF_RANGE and m.sum() <= few},
         )
-        # A joint that rests where its angle wraps would look wild. One with limits seldom wraps.
+        # A joint that rests where its angle wraps would look like outliers, so unwrap it first.
         batch = self._unwrap_continuous(batch, self._longest)
-        batch = self._drop(batch, self._wild(batch, given))
+        batch = self._drop(batch, self._outliers(batch, given))
         if len(batch) and self._period > 0:
             batch = self._cut_at_jumps(self._unwrap_limited(batch, self._longest), few)
         if batch.empty or self._period <= 0:
@@ -236,7 +236,7 @@ class Cleaner:
             masks[name, _Cause.PAST_LIMIT] = (excess > 0) & (excess <= far)
         return masks
 
-    def _wild(self, batch: pd.DataFrame, given: list[str]) -> dict[tuple[str, _Cause], Mask]:
+    def _outliers(self, batch: pd.DataFrame, given: list[str]) -> dict[tuple[str, _Cause], Mask]:
         system = self.system
         # In a slow log, a real move out and back may take only a few samples.
         unseen_speed = HARDEST_ACCELERATION * self._period
@@ -249,7 +249,7 @@ class Cleaner:
         found = {n: faults.jumps(batch[n].to_numpy(), travel) for n, travel in positions}
         found |= {n: faults.spikes(batch[n].to_numpy(), least[n]) for n in given if n in least}
         calm = ~near_impacts(batch["step"].to_numpy())
-        return {(name, _Cause.WILD): mask & calm for name, mask in found.items()}
+        return {(name, _Cause.OUTLIER): mask & calm for name, mask in found.items()}
 
     def _cut_at_jumps(self, batch: pd.DataFrame, few: float) -> pd.DataFrame:
         """Many jumps are left uncut here, so that the check of units can name their cause."""

@@ -54,8 +54,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Part:
-    """One file of a recording."""
+class FileSpec:
+    """How to read one file of a recording."""
 
     pattern: str
     columns: dict[str, Column]
@@ -81,8 +81,8 @@ class Part:
             if not column.optional and not (target in self.derivable and column.place == target)
         ]
 
-    def without(self, targets: Collection[str]) -> "Part":
-        """This part, with some of its columns left unread."""
+    def without(self, targets: Collection[str]) -> "FileSpec":
+        """The same file, with some of its columns left unread."""
         return replace(self, columns={t: c for t, c in self.columns.items() if t not in targets})
 
 
@@ -103,15 +103,15 @@ def _check_array(name: str, width: int, header: Sequence[str], path: Path) -> No
         )
 
 
-def locate(part: Part, header: Sequence[str], width: int, path: Path) -> list[int]:
+def locate(spec: FileSpec, header: Sequence[str], width: int, path: Path) -> list[int]:
     """The index of each mapped column."""
     if width > MAX_COLUMNS:
         raise InputError(f"{path}: has {width} columns, and the limit is {MAX_COLUMNS}. Drop some.")
     found: dict[int, str] = {}
     titles = [plain(name) for name in header]
-    wanted = {plain(str(column.place)) for column in part.columns.values()}
+    wanted = {plain(str(column.place)) for column in spec.columns.values()}
     unused = [name for name, title in zip(header, titles, strict=True) if title not in wanted]
-    for target, column in part.columns.items():
+    for target, column in spec.columns.items():
         if column.array:
             _check_array(*column.array, header, path)
         if isinstance(place := column.place, int):
@@ -123,7 +123,7 @@ def locate(part: Part, header: Sequence[str], width: int, path: Path) -> list[in
                 hint = f"It has {width} columns."
             else:
                 hint = nearest(place, unused) if header else "It has no header row."
-            sentences = f"{path}: no column `{place}` for {target}.", hint, _remedy(target, part)
+            sentences = f"{path}: no column `{place}` for {target}.", hint, _remedy(target, spec)
             missing = MissingColumn(" ".join(filter(None, sentences)))
             missing.target, missing.width = target, width
             raise missing
@@ -140,9 +140,9 @@ def locate(part: Part, header: Sequence[str], width: int, path: Path) -> list[in
     return list(found)
 
 
-def _remedy(target: str, part: Part) -> str:
+def _remedy(target: str, spec: FileSpec) -> str:
     if target == "t":
         return "Name it in --mapping, or give the sample `rate` there."
-    if target in part.derivable:
+    if target in spec.derivable:
         return "Name it in --mapping, or write `dq: derive` there."
     return "Add it, or name it in --mapping."

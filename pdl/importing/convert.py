@@ -16,12 +16,12 @@ from pdl.dynamics.angles import TURN
 from pdl.exceptions import InputError
 from pdl.importing.bag_commands import check_kind
 from pdl.importing.cleaning import Cleaner
-from pdl.importing.columns import Part
+from pdl.importing.columns import FileSpec
 from pdl.importing.faults import stray_times
 from pdl.importing.joining import join_by_row, join_by_time
 from pdl.importing.mapping import Plan
 from pdl.importing.readers import read_frames, with_episodes
-from pdl.importing.spool import Frames, Reading
+from pdl.importing.spool import Frames, ImportSession
 from pdl.importing.unstack import unstack
 from pdl.settings.sections.dataset import DatasetParams
 from pdl.storage.files import md5
@@ -29,16 +29,16 @@ from pdl.systems.base import System
 
 
 def _start(frame: pd.DataFrame) -> float:
-    """The first time that can be believed."""
+    """The first timestamp that is not an outlier."""
     t = frame["t"].to_numpy()
     return float(t[stray_times(t).argmin()])
 
 
-def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
+def _scaled(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
     """One file's columns in SI units, before the gear and the offsets."""
-    origin, rows = 0.0 if reading.joined else None, 0
-    part = with_episodes(path, part)
-    for frame in (unstack if part.stacked else read_frames)(path, part, reading):
+    origin, rows = 0.0 if session.joined else None, 0
+    spec = with_episodes(path, spec)
+    for frame in (unstack if spec.stacked else read_frames)(path, spec, session):
         if "t" in frame:
             if not (finite := np.isfinite(frame["t"].to_numpy())).all():
                 raise InputError(
@@ -49,17 +49,17 @@ def _scaled(path: Path, part: Part, reading: Reading) -> Frames:
             origin = _start(frame) if origin is None else origin
             frame = frame.assign(t=frame["t"] - origin)
         rows += len(frame)
-        frame = frame * [part.columns[name].factor for name in frame.columns]
-        yield frame.assign(t=frame["t"] + part.columns["t"].offset) if "t" in frame else frame
+        frame = frame * [spec.columns[name].factor for name in frame.columns]
+        yield frame.assign(t=frame["t"] + spec.columns["t"].offset) if "t" in frame else frame
 
 
-def _joined(paths: Sequence[Path], plan: Plan, reading: Reading) -> Frames:
+def _joined(paths: Sequence[Path], plan: Plan, session: ImportSession) -> Frames:
     """All the files' columns within `trim`, with time from the first sample."""
-    frames = _scaled(paths[0], plan.parts[0], reading)
-    by_time = partial(join_by_time, held=reading.held, turns=dict.fromkeys(reading.angles, TURN))
-    for path, part in zip(paths[1:], plan.parts[1:], strict=True):
-        join = by_time if "t" in part.columns else join_by_row
-        frames = join(frames, _scaled(path, part, reading), path, reading.warnings)
+    frames = _scaled(paths[0], plan.specs[0], session)
+    by_time = partial(join_by_time, held=session.held, turns=dict.fromkeys(session.angles, TURN))
+    for path, spec in zip(paths[1:], plan.specs[1:], strict=True):
+        join = by_time if "t" in spec.columns else join_by_row
+        frames = join(frames, _scaled(path, spec, session), path, session.warnings)
     origin, rows = None, 0
     start, stop = plan.mapping.trim or (None, None)
     for frame in frames:
@@ -97,29 +97,31 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
     return frame
 
 
-def _of_the_right_kind(frames: Frames, system: System, reading: Reading, source: str) -> Frames:
+def _with_kind_checked(
+    frames: Frames, system: System, session: ImportSession, source: str
+) -> Frames:
     """The frames, of which the first is checked if its commands came from a bag's topic."""
     for index, frame in enumerate(frames):
-        if index == 0 and reading.commands_topic:
-            check_kind(frame, system, reading.commands_topic, source)
+        if index == 0 and session.commands_topic:
+            check_kind(frame, system, session.commands_topic, source)
         yield frame
 
 
-def _doubts(plan: Plan, system: System, reading: Reading) -> list[str]:
-    """Warnings of what the mapping says in vain, or leaves unsaid."""
-    doubts, clocks = [], [part.columns["t"] for part in plan.parts if "t" in part.columns]
+def _mapping_warnings(plan: Plan, system: System, session: ImportSession) -> list[str]:
+    """Warn of a setting that has no effect, and of one that is needed but missing."""
+    warnings, clocks = [], [spec.columns["t"] for spec in plan.specs if "t" in spec.columns]
     if len(clocks) == 1 and clocks[0].offset:
-        doubts.append(
+        warnings.append(
             "the `offset` of `t` has no effect, as there is no other clock. To shift some columns "
             "against the rest, list the file twice under `files`"
         )
     unsaid = plan.mapping.includes_gravity is None
-    if reading.measured_efforts and system.compensates_gravity and unsaid:
-        doubts.append(
+    if session.measured_efforts and system.compensates_gravity and unsaid:
+        warnings.append(
             "`u` is the bag's measured effort, and was taken to leave gravity out as this robot's "
             "commands do; set `includes_gravity` in the mapping, or `commands`"
         )
-    return doubts
+    return warnings
 
 
 def _hashes(paths: Sequence[Path]) -> str:
@@ -146,20 +148,22 @@ def import_log(
     angles = list(compress(system.columns("q"), system.continuous)) if plan.gear is None else []
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
         inputs, held = system.columns("u"), Datasets.of(system.kind).setpoint_columns(system)
-        reading = Reading(
+        session = ImportSession(
             target.parent, resources, len(paths) > 1, system.command, inputs, angles, held
         )
-        frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, reading))
+        frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, session))
         # The header comes first in the log, and what it has to say is known only at the end.
-        rows = reading.spool(cleaner.columns)
-        for frame in cleaner.clean(_of_the_right_kind(frames, system, reading, source)):
+        rows = session.spool(cleaner.columns)
+        for frame in cleaner.clean(_with_kind_checked(frames, system, session, source)):
             rows.append(frame)
         header = {
             "table": "log",
             "imported": " + ".join(path.name for path in dict.fromkeys(paths)),
             "source_md5": _hashes(paths),
             "mapping": plan.mapping.model_dump(exclude_defaults=True),
-            "warnings": reading.warnings + _doubts(plan, system, reading) + cleaner.warnings(),
+            "warnings": session.warnings
+            + _mapping_warnings(plan, system, session)
+            + cleaner.warnings(),
             "excused_s": cleaner.excused,
         }
         write_table(target, (frame.astype({"step": int}) for frame in rows.frames()), header)

@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.importing.columns import Part
+from pdl.importing.columns import FileSpec
 from pdl.importing.dialect import Dialect, count_numbers, detect, split
 
 MAX_LINE_CHARACTERS = 64 * 1024
@@ -20,7 +20,7 @@ _BLOCK_CHARACTERS = 8 * 1024**2
 _SNIFFED_LINES = 200
 _COMMENT = re.compile(r"^[^\S\n]*#", re.MULTILINE)
 _NO_VALUE = ("", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
-"""How pandas, R and spreadsheets write a reading that is missing. Only a time may not be."""
+"""How pandas, R and spreadsheets write a value that is missing. Only a time may not be."""
 
 
 def _whole_lines(stream: TextIO, path: Path) -> Iterator[str]:
@@ -31,20 +31,20 @@ def _whole_lines(stream: TextIO, path: Path) -> Iterator[str]:
         yield block
 
 
-def csv_blocks(stream: TextIO, part: Part, path: Path) -> Iterator[Array]:
+def csv_blocks(stream: TextIO, spec: FileSpec, path: Path) -> Iterator[Array]:
     """Rows × mapped columns."""
     dialect, line = None, 1
     for block in _whole_lines(stream, path):
         if dialect is None:
-            dialect = detect(block.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES], part, path)
+            dialect = detect(block.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES], spec, path)
             block = "".join(block.split("\n", dialect.first_line)[dialect.first_line :])
             line += dialect.first_line
         body, _, tail = block.rpartition("\n")
-        fast = _parse_fast(body, dialect, part)
-        yield fast if fast is not None else _parse_slowly(body, line, dialect, part, path)
+        fast = _parse_fast(body, dialect, spec)
+        yield fast if fast is not None else _parse_slowly(body, line, dialect, spec, path)
         line += block.count("\n")
         if _is_whole(tail := tail.rstrip("\x1a\0"), body, dialect):
-            yield _parse_slowly(tail, line, dialect, part, path)
+            yield _parse_slowly(tail, line, dialect, spec, path)
 
 
 def _is_whole(tail: str, body: str, dialect: Dialect) -> bool:
@@ -58,7 +58,7 @@ def _is_whole(tail: str, body: str, dialect: Dialect) -> bool:
     return len(fields[-1]) >= shortest and fields[-1][-1].isdigit()
 
 
-def _parse_fast(text: str, dialect: Dialect, part: Part) -> Array | None:
+def _parse_fast(text: str, dialect: Dialect, spec: FileSpec) -> Array | None:
     """A block with nothing unusual in it, or None."""
     if len(split(text.lstrip("\n").partition("\n")[0], dialect.separator)) > dialect.width:
         return None
@@ -66,7 +66,7 @@ def _parse_fast(text: str, dialect: Dialect, part: Part) -> Array | None:
         return None
     if spaced := dialect.separator == " ":  # any run of spaces is one separator, and none is quoted
         text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    columns = dict(zip((f"f{n}" for n in dialect.indices), part.columns.values(), strict=True))
+    columns = dict(zip((f"f{n}" for n in dialect.indices), spec.columns.values(), strict=True))
     types = {name: pa.string() if c.labels else pa.float64() for name, c in columns.items()}
     try:
         table = arrow_csv.read_csv(
@@ -88,7 +88,7 @@ def _parse_fast(text: str, dialect: Dialect, part: Part) -> Array | None:
         return None  # a quote that is never closed has swallowed the lines below it
     block = np.column_stack([c.numbers(table[name].to_numpy()) for name, c in columns.items()])
     read = [not column.labels for column in columns.values()]
-    timed = [target == "t" for target in part.columns]
+    timed = [target == "t" for target in spec.columns]
     unknown = np.isnan(block)
     if unknown[:, timed].any() or unknown[:, read].all(axis=1).any():
         return None
@@ -126,7 +126,7 @@ def _ends_in_empty_cells(line: str, dialect: Dialect) -> bool:
     return whole and line.rstrip(' "').endswith(separator)
 
 
-def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Path) -> Array:
+def _parse_slowly(text: str, first: int, dialect: Dialect, spec: FileSpec, path: Path) -> Array:
     rows = []
     for number, line in enumerate(text.split("\n"), start=first):
         fields = split(line, dialect.separator)
@@ -136,7 +136,7 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Pat
             continue
         if _ends_in_empty_cells(line, dialect):
             fields += [""] * (dialect.width - len(fields))
-        counted_back = any(isinstance(s.place, int) and s.place < 0 for s in part.columns.values())
+        counted_back = any(isinstance(s.place, int) and s.place < 0 for s in spec.columns.values())
         if (
             not (dialect.width if counted_back else max(dialect.indices) + 1)
             <= len(fields)
@@ -148,7 +148,7 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Pat
             )
         try:
             row = []
-            for index, (target, column) in zip(dialect.indices, part.columns.items(), strict=True):
+            for index, (target, column) in zip(dialect.indices, spec.columns.items(), strict=True):
                 if column.labels:
                     row.append(float(column.index(fields[index])))
                 elif fields[index] in _NO_VALUE and target != "t":
@@ -157,7 +157,7 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, part: Part, path: Pat
                     row.append(_number(fields[index], dialect.decimal))
         except ValueError:
             raise InputError(
-                f"{path}: line {number}, column {index + 1} ({list(part.columns)[len(row)]}): "
+                f"{path}: line {number}, column {index + 1} ({list(spec.columns)[len(row)]}): "
                 f"`{fields[index]:.40}` is not a number with `{dialect.decimal}` as its decimal "
                 "mark. Mend or delete the line, or set `decimal` in the mapping."
             ) from None

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import mode
 
 from pdl.exceptions import InputError
-from pdl.importing.columns import Part, locate, plain
+from pdl.importing.columns import FileSpec, locate, plain
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SURELY_DATA, _MAYBE_DATA = 4, 2
@@ -48,14 +48,16 @@ def count_numbers(fields: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field)) for field in fields)
 
 
-def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[list[str]], list[int]]:
+def _find_table(
+    lines: list[str], spec: FileSpec, path: Path
+) -> tuple[str, list[list[str]], list[int]]:
     """The separator, each line's fields, and the indices of the lines that hold numbers."""
-    wanted = sum(not part.columns[target].labels for target in part.essential)
+    wanted = sum(not spec.columns[target].labels for target in spec.essential)
     fields = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
     counts = {separator: list(map(count_numbers, rows)) for separator, rows in fields.items()}
     for least in range(_SURELY_DATA, min(wanted, _MAYBE_DATA) - 1, -1):
         for separator, rows in fields.items():
-            if separator == part.decimal and least < _SURELY_DATA:
+            if separator == spec.decimal and least < _SURELY_DATA:
                 continue
             numeric = [index for index, count in enumerate(counts[separator]) if count >= least]
             if numeric and len(numeric) >= sum(map(bool, rows[numeric[0] :])) / 2:
@@ -66,13 +68,13 @@ def _find_table(lines: list[str], part: Part, path: Path) -> tuple[str, list[lis
     )
 
 
-def detect(lines: list[str], part: Part, path: Path) -> Dialect:
+def detect(lines: list[str], spec: FileSpec, path: Path) -> Dialect:
     """Find the separator, the header below any title rows, and the decimal mark."""
-    separator, rows, numeric = _find_table(lines, part, path)
-    names = {plain(s.place) for s in part.columns.values() if isinstance(s.place, str)}
+    separator, rows, numeric = _find_table(lines, spec, path)
+    names = {plain(s.place) for s in spec.columns.values() if isinstance(s.place, str)}
     width = mode(len(rows[index]) for index in numeric)
     first = next(
-        (i for i in numeric if 2 * count_numbers(rows[i]) >= min(width, len(part.columns) * 2)),
+        (i for i in numeric if 2 * count_numbers(rows[i]) >= min(width, len(spec.columns) * 2)),
         numeric[0],
     )
     counting = rows[first] in ([str(n + base) for n in range(width)] for base in (0, 1))
@@ -88,7 +90,7 @@ def detect(lines: list[str], part: Part, path: Path) -> Dialect:
             'single column, put decimal: "," in the mapping.'
         )
     width = max(width, len(header)) if names else width
-    indices = locate(part, header, width, path)
+    indices = locate(spec, header, width, path)
     values = [
         row[i]
         for row in rows[first:]
@@ -98,11 +100,11 @@ def detect(lines: list[str], part: Part, path: Path) -> Dialect:
     marked = {mark: value for value in reversed(values) for mark in ".," if mark in value}
     if both := [value for value in values if "." in value and "," in value]:
         marked = {max(".,", key=both[0].rfind): both[0]}  # the other one groups thousands
-    if len(marked) == 2 and part.decimal is None:
+    if len(marked) == 2 and spec.decimal is None:
         raise InputError(
             f"{path}: has both `{marked['.']}` and `{marked[',']}`, so its decimal mark is "
             'ambiguous. Put decimal: "." or decimal: "," in the mapping.'
         )
     return Dialect(
-        separator, part.decimal or next(iter(marked), "."), header, first, width, indices
+        separator, spec.decimal or next(iter(marked), "."), header, first, width, indices
     )

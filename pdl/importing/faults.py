@@ -7,7 +7,7 @@ from pdl.arrays import Array
 from pdl.data.timing import Mask
 
 _NEIGHBOURS = 7
-"""A median over this many samples sees past three wild ones in a row."""
+"""A median over this many samples ignores up to three outliers in a row."""
 _STRAY_PERIODS = 50
 _LEAST_JUMP = 0.01  # rad or m; far above any encoder's noise
 _JUMP_STEPS = 5
@@ -52,8 +52,8 @@ def jumps(positions: Array, possible: float) -> Mask:
 def spikes(values: Array, least: float) -> Mask:
     """Brief values far beyond all else that a signal does, and by more than `least`.
 
-    Torques and velocities do jump, under a filter or at an impact, so nothing less is wild. The
-    last row is let be: a runner's log ends with a torque of zero.
+    Smaller jumps are normal for torques and velocities, under a filter or at an impact. The last
+    row is never marked, because a runner's log ends with a torque of zero.
     """
     found = np.zeros(len(values), dtype=bool)
     if (np.abs(np.diff(values)) > least).any():

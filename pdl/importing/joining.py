@@ -76,7 +76,7 @@ def join_by_time(
     start = window["t"].min()
     for frame in first:
         t = frame["t"].to_numpy()
-        stray = stray_times(t)  # kept, to be dropped and reported with the other wild rows
+        stray = stray_times(t)  # kept, to be dropped and reported with the other outliers
         if window.empty or not len(steady := t[~stray]):
             continue
         spacing = abs(sample_period(steady))

@@ -11,8 +11,8 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.data.strategy import Datasets
 from pdl.exceptions import InputError
-from pdl.importing.columns import Column, Part
-from pdl.importing.language import Mapping, Source, Table
+from pdl.importing.columns import Column, FileSpec
+from pdl.importing.schema import Mapping, Source, Table
 from pdl.settings.schema import nearest, validate
 from pdl.storage.text import read_yaml
 from pdl.systems.base import System
@@ -35,15 +35,15 @@ class Plan:
     """The files of one recording, and what is done once they are joined."""
 
     mapping: Mapping
-    parts: list[Part]
+    specs: list[FileSpec]
     gear: Array | None = None
     """R, where motor angles = R q."""
     offsets: dict[str, float] = field(default_factory=dict)
     """Added on the joints' side of the gear."""
 
     def recordings(self, files: Sequence[Path]) -> list[tuple[Path, ...]]:
-        """For each recording, one file for each part. Matches are paired in the order given."""
-        matches = [[f for f in files if f.absolute().match(p.pattern)] for p in self.parts]
+        """Group files into recordings, with one for each pattern, in the order given."""
+        matches = [[f for f in files if f.absolute().match(p.pattern)] for p in self.specs]
         for file in files:
             if not any(file in matched for matched in matches):
                 raise InputError(
@@ -52,7 +52,7 @@ class Plan:
                 )
         if len(set(map(len, matches))) > 1:
             counts = (
-                f"{len(m)} like `{p.pattern}`" for p, m in zip(self.parts, matches, strict=True)
+                f"{len(m)} like `{p.pattern}`" for p, m in zip(self.specs, matches, strict=True)
             )
             raise InputError(
                 f"the mapping joins files, but got {' and '.join(counts)}. "
@@ -98,17 +98,17 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
     if mapping.rate:
         del first["t"]
 
-    parts, offsets = list[Part](), dict[str, float]()
+    specs, offsets = list[FileSpec](), dict[str, float]()
     derivable = frozenset(() if mapping.layout else system.columns("dq"))
     for key, (pattern, table) in tables.items():
         columns = {name: column for name in needed if (column := given[key].get(name))}
-        if not columns.keys() - {"t"} and parts:
+        if not columns.keys() - {"t"} and specs:
             raise InputError(f"{key}columns: reads nothing. Name a column, or remove the file.")
         offsets |= {name: column.offset for name, column in columns.items() if name != "t"}
-        part = Part(pattern, columns, table.decimal or mapping.decimal, table.topic, derivable)
-        part = replace(part, commands=table.commands)
-        parts.append(_stacked(part, table.unstack, key, system) if table.unstack else part)
-    return Plan(mapping, parts, _gear(mapping, system), offsets)
+        spec = FileSpec(pattern, columns, table.decimal or mapping.decimal, table.topic, derivable)
+        spec = replace(spec, commands=table.commands)
+        specs.append(_stacked(spec, table.unstack, key, system) if table.unstack else spec)
+    return Plan(mapping, specs, _gear(mapping, system), offsets)
 
 
 def _optional(system: System) -> list[str]:
@@ -219,11 +219,11 @@ def _expand(text: str, targets: list[str]) -> tuple[list[str | int], tuple[str, 
     return [f"{text}[{index + 1}]" for index in range(len(targets))], (text, len(targets))
 
 
-def _stacked(part: Part, unstack: str, key: str, system: System) -> Part:
-    """A part whose joints share one column for each quantity."""
+def _stacked(spec: FileSpec, unstack: str, key: str, system: System) -> FileSpec:
+    """The same file, with its joints sharing one column for each quantity."""
     places: dict[str, set[str | int]] = {}
     joints: dict[str, None] = {}
-    for target, column in part.columns.items():
+    for target, column in spec.columns.items():
         group, _, joint = target.partition("_")
         if group in _GROUPS and target not in system.context_names:
             places.setdefault(group, set()).add(column.place)
@@ -234,8 +234,8 @@ def _stacked(part: Part, unstack: str, key: str, system: System) -> Part:
             "Name each, as in `u: torque`, or write `dq: derive`."
         )
     if unstack in _ORDERS:
-        return replace(part, stacked=tuple(joints), interleaved=unstack == "interleaved")
-    return replace(part, stacked=tuple(joints), label=Column(unstack, labels=tuple(joints)))
+        return replace(spec, stacked=tuple(joints), interleaved=unstack == "interleaved")
+    return replace(spec, stacked=tuple(joints), label=Column(unstack, labels=tuple(joints)))
 
 
 def _gear(mapping: Mapping, system: System) -> Array | None:

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from pdl.arrays import Array
 from pdl.exceptions import InputError
-from pdl.importing.columns import MAX_COLUMNS, Part, locate
+from pdl.importing.columns import MAX_COLUMNS, FileSpec, locate
 from pdl.importing.spool import BLOCK_ROWS
 
 _BLOCK_VALUES = 2**22
@@ -88,7 +88,7 @@ def _check(used: list[_Stored], path: Path) -> None:
             )
 
 
-def npz_blocks(path: Path, part: Part) -> Iterator[Array]:
+def npz_blocks(path: Path, spec: FileSpec) -> Iterator[Array]:
     """Rows × mapped columns. A 2-D array's columns are called `name[1]`, `name[2]` and so on."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -97,7 +97,7 @@ def npz_blocks(path: Path, part: Part) -> Iterator[Array]:
                 raise zipfile.BadZipFile("it holds no array")
             header = [title for array in arrays for title in array.titles()]
             places = [(array, n) for array in arrays for n in range(len(array.titles()))]
-            chosen = [places[index] for index in locate(part, header, len(header), path)]
+            chosen = [places[index] for index in locate(spec, header, len(header), path)]
             _check([array for array, _ in chosen], path)
             block = min(BLOCK_ROWS, _BLOCK_VALUES // max(array.width for array, _ in chosen))
             columns = [_values(archive, array, column, block) for array, column in chosen]

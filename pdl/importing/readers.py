@@ -13,10 +13,10 @@ from pdl.data.tables import open_parquet, read_batches
 from pdl.exceptions import InputError
 from pdl.importing.bag_messages import is_bag
 from pdl.importing.bags import bag_frames
-from pdl.importing.columns import Column, MissingColumn, Part, locate
+from pdl.importing.columns import Column, FileSpec, MissingColumn, locate
 from pdl.importing.delimited import csv_blocks
 from pdl.importing.npz import npz_blocks
-from pdl.importing.spool import Frames, Reading
+from pdl.importing.spool import Frames, ImportSession
 from pdl.storage.text import detect_encoding
 
 MAX_FILE_BYTES = 20 * 1024**3
@@ -31,47 +31,47 @@ _REFUSED = {
 }
 
 
-def read_frames(path: Path, part: Part, reading: Reading) -> Frames:
+def read_frames(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
     """The mapped columns under their names in a log, in the file's own units."""
     head = _head(path)
-    for key in _unused_keys(path, head, part, reading):
-        reading.warn(f"`{key}` in the mapping does not apply to {path.name}, and was not used")
+    for key in _unused_keys(path, head, spec, session):
+        session.warn(f"`{key}` in the mapping does not apply to {path.name}, and was not used")
     if is_bag(path, head):
-        unnamed = [target for target, column in part.columns.items() if column.optional]
-        yield from bag_frames(path, part.without(set(unnamed) - part.derivable), reading)
+        unnamed = [target for target, column in spec.columns.items() if column.optional]
+        yield from bag_frames(path, spec.without(set(unnamed) - spec.derivable), session)
         return
     try:
-        for block in _blocks(path, head, part):
+        for block in _blocks(path, head, spec):
             if len(block):
-                yield pd.DataFrame(block, columns=list(part.columns))
+                yield pd.DataFrame(block, columns=list(spec.columns))
     except MissingColumn as missing:  # columns are located before any row is read
-        if not part.columns[missing.target].optional:
+        if not spec.columns[missing.target].optional:
             # A column that is left over may hold the velocities, under another name.
-            if missing.target in part.essential or missing.width > len(part.essential):
+            if missing.target in spec.essential or missing.width > len(spec.essential):
                 raise
-            reading.warn(f"{path.name} has no velocities, so they were derived from the positions")
-        yield from read_frames(path, part.without([missing.target]), reading)
+            session.warn(f"{path.name} has no velocities, so they were derived from the positions")
+        yield from read_frames(path, spec.without([missing.target]), session)
 
 
-def _unused_keys(path: Path, head: bytes, part: Part, reading: Reading) -> list[str]:
+def _unused_keys(path: Path, head: bytes, spec: FileSpec, session: ImportSession) -> list[str]:
     """The keys that mean nothing for this kind of file. One mapping may serve several kinds."""
     bag = is_bag(path, head)
     text = not bag and not head.startswith((_PARQUET, _ZIP))
     unused = {
-        "topic": part.topic and not bag,
-        "commands": part.commands and not (bag and part.columns.keys() & reading.inputs),
-        "decimal": part.decimal and not text and not reading.joined,
-        "columns.t.column": bag and part.columns.get("t", Column("t")).place != "t",
+        "topic": spec.topic and not bag,
+        "commands": spec.commands and not (bag and spec.columns.keys() & session.inputs),
+        "decimal": spec.decimal and not text and not session.joined,
+        "columns.t.column": bag and spec.columns.get("t", Column("t")).place != "t",
     }
     return [key for key, is_unused in unused.items() if is_unused]
 
 
-def with_episodes(path: Path, part: Part) -> Part:
+def with_episodes(path: Path, spec: FileSpec) -> FileSpec:
     """A CSV file that begins `t,episode,`, as `pdl.gym` writes it, has a step for each episode."""
-    unmapped = part.columns.get("step", Column("step")) == Column("step")
+    unmapped = spec.columns.get("step", Column("step")) == Column("step")
     if unmapped and _head(path).startswith(b"t,episode,"):
-        return replace(part, columns=part.columns | {"step": Column("episode")})
-    return part
+        return replace(spec, columns=spec.columns | {"step": Column("episode")})
+    return spec
 
 
 def _head(path: Path) -> bytes:
@@ -86,23 +86,23 @@ def _head(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
 
 
-def _blocks(path: Path, head: bytes, part: Part) -> Iterator[Array]:
+def _blocks(path: Path, head: bytes, spec: FileSpec) -> Iterator[Array]:
     for marks, verdict in _REFUSED.items():
         if head.startswith(marks):
             raise InputError(f"{path}: is {verdict}.")
     if head.startswith(_PARQUET):
-        yield from _parquet_blocks(path, part)
+        yield from _parquet_blocks(path, spec)
     elif head.startswith(_ZIP):
-        yield from npz_blocks(path, part)
+        yield from npz_blocks(path, spec)
     else:  # numbers are ASCII in every code page, so other bytes can only be in unused text
         with path.open(encoding=detect_encoding(head), errors="replace") as text:
-            yield from csv_blocks(text, part, path)
+            yield from csv_blocks(text, spec, path)
 
 
-def _parquet_blocks(path: Path, part: Part) -> Iterator[Array]:
+def _parquet_blocks(path: Path, spec: FileSpec) -> Iterator[Array]:
     schema = open_parquet(path).schema_arrow
-    fields = [schema.field(i) for i in locate(part, schema.names, len(schema.names), path)]
-    columns = dict(zip((field.name for field in fields), part.columns.values(), strict=True))
+    fields = [schema.field(i) for i in locate(spec, schema.names, len(schema.names), path)]
+    columns = dict(zip((field.name for field in fields), spec.columns.values(), strict=True))
     for field in fields:
         if not columns[field.name].labels and not any(is_a(field.type) for is_a in _NUMERIC):
             raise InputError(

@@ -69,7 +69,7 @@ def _piles_up(values: Array, bound: float) -> bool:
 
 
 class Signals:
-    """Watches a recording's sound rows go by."""
+    """Collects evidence of faulty signals from a recording's valid rows, batch by batch."""
 
     def __init__(self, system: System) -> None:
         self._limits = dict(zip(system.model.actuated, system.torque_limit, strict=True))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
 from pdl.dynamics.angles import TURN
-from pdl.importing.columns import Part
+from pdl.importing.columns import FileSpec
 from pdl.systems.kind import DEFAULT
 
 Frames = Iterator[pd.DataFrame]
@@ -48,7 +48,7 @@ class Spool:
 
 
 @dataclass
-class Reading:
+class ImportSession:
     """What the readers of one recording share."""
 
     scratch: Path
@@ -69,9 +69,9 @@ class Reading:
     measured_efforts: bool = False
     """Whether `u` was instead read from the efforts of a bag's states."""
 
-    def turns(self, part: Part) -> dict[str, float]:
+    def turns(self, spec: FileSpec) -> dict[str, float]:
         """A whole turn of each of `angles`, in a file's own unit."""
-        return {n: TURN / abs(c.factor) for n, c in part.columns.items() if n in self.angles}
+        return {n: TURN / abs(c.factor) for n, c in spec.columns.items() if n in self.angles}
 
     def warn(self, sentence: str) -> None:
         """Add a warning, unless it has been given."""

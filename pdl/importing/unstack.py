@@ -7,45 +7,45 @@ from pathlib import Path
 import pandas as pd
 
 from pdl.exceptions import InputError
-from pdl.importing.columns import Part
+from pdl.importing.columns import FileSpec
 from pdl.importing.joining import join_by_row, join_by_time
 from pdl.importing.readers import read_frames
-from pdl.importing.spool import Frames, Reading, Spool
+from pdl.importing.spool import Frames, ImportSession, Spool
 
 _LABEL = "unstack"
 
 
-def _stacked_name(target: str, part: Part) -> str:
+def _stacked_name(target: str, spec: FileSpec) -> str:
     """`q` for `q_elbow`; a column that belongs to no joint keeps its name."""
     group, _, joint = target.partition("_")
-    return group if joint in part.stacked else target
+    return group if joint in spec.stacked else target
 
 
-def _by_joint(path: Path, part: Part, reading: Reading) -> list[Frames]:
+def _by_joint(path: Path, spec: FileSpec, session: ImportSession) -> list[Frames]:
     """Each joint's rows, under the stacked names."""
-    columns = {_stacked_name(target, part): column for target, column in part.columns.items()}
-    wanted = columns | ({_LABEL: part.label} if part.label else {})
-    count, rows = len(part.stacked), 0
-    mixed = part.label or part.interleaved
-    spools: list[Spool] = [reading.spool(list(columns)) for _ in range(count if mixed else 1)]
-    for frame in read_frames(path, replace(part, columns=wanted), reading):
+    columns = {_stacked_name(target, spec): column for target, column in spec.columns.items()}
+    wanted = columns | ({_LABEL: spec.label} if spec.label else {})
+    count, rows = len(spec.stacked), 0
+    mixed = spec.label or spec.interleaved
+    spools: list[Spool] = [session.spool(list(columns)) for _ in range(count if mixed else 1)]
+    for frame in read_frames(path, replace(spec, columns=wanted), session):
         values = frame[list(columns)].to_numpy()
         for index, spool in enumerate(spools):
-            if part.label:
+            if spec.label:
                 spool.append(values[frame[_LABEL] == index])
             else:
                 spool.append(values[(index - rows) % len(spools) :: len(spools)])
         rows += len(frame)
-    if part.label:
-        for joint, spool in zip(part.stacked, spools, strict=True):
+    if spec.label:
+        for joint, spool in zip(spec.stacked, spools, strict=True):
             if not spool.rows:
                 raise InputError(
-                    f"{path}: column `{part.label.place}` never names joint `{joint}`. Use the "
+                    f"{path}: column `{spec.label.place}` never names joint `{joint}`. Use the "
                     "URDF's names there, or `unstack: interleaved` if the joints take turns."
                 )
         if ignored := rows - sum(spool.rows for spool in spools):
-            reading.warnings.append(
-                f"{ignored} rows ignored: column `{part.label.place}` names no joint of the robot"
+            session.warnings.append(
+                f"{ignored} rows ignored: column `{spec.label.place}` names no joint of the robot"
             )
     elif rows % count:
         raise InputError(
@@ -62,21 +62,21 @@ def _renamed(frames: Frames, names: dict[str, str]) -> Frames:
         yield pd.DataFrame({target: frame[name] for target, name in names.items()})
 
 
-def unstack(path: Path, part: Part, reading: Reading) -> Frames:
+def unstack(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
     """The rows of a stacked file. Columns that belong to no joint are read with the first."""
-    timed = part.label is not None and "t" in part.columns
+    timed = spec.label is not None and "t" in spec.columns
     streams = list[Frames]()
-    for joint, frames in zip(part.stacked, _by_joint(path, part, reading), strict=True):
+    for joint, frames in zip(spec.stacked, _by_joint(path, spec, session), strict=True):
         names = {}
-        for target in part.columns:
-            name = _stacked_name(target, part)
+        for target in spec.columns:
+            name = _stacked_name(target, spec)
             shared = name == target and (not streams or (timed and name == "t"))
             if shared or target == f"{name}_{joint}":
                 names[target] = name
         streams.append(_renamed(frames, names))
     joined = streams[0]
-    by_time = partial(join_by_time, held=reading.held, turns=reading.turns(part))
+    by_time = partial(join_by_time, held=session.held, turns=session.turns(spec))
     join = by_time if timed else join_by_row
-    for joint, stream in zip(part.stacked[1:], streams[1:], strict=True):
-        joined = join(joined, stream, f"{path}, joint `{joint}`", reading.warnings)
+    for joint, stream in zip(spec.stacked[1:], streams[1:], strict=True):
+        joined = join(joined, stream, f"{path}, joint `{joint}`", session.warnings)
     return joined

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pdl.importing.columns import Column, Part
+from pdl.importing.columns import Column, FileSpec
 from pdl.importing.delimited import csv_blocks
 
 CASES = {
@@ -21,13 +21,13 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_numbers_are_those_of_the_lines(case):
     text, places, expected = CASES[case]
-    part = Part("*", {f"u_{place}": Column(place) for place in places})
-    blocks = csv_blocks(io.StringIO(text), part, Path("log.csv"))
+    spec = FileSpec("*", {f"u_{place}": Column(place) for place in places})
+    blocks = csv_blocks(io.StringIO(text), spec, Path("log.csv"))
     np.testing.assert_array_equal(np.vstack(list(blocks)), expected)
 
 
 @pytest.mark.parametrize("ending", ["", "# a note, so that the careful parser reads it\n"])
 def test_a_name_may_be_padded_with_zero_bytes(ending):
-    part = Part("*", {"u": Column("u"), "joint": Column("name", labels=("hip", "knee"))})
-    blocks = csv_blocks(io.StringIO(f"name,u\nhip,1\nknee\0\0,2\n{ending}"), part, Path("log.csv"))
+    spec = FileSpec("*", {"u": Column("u"), "joint": Column("name", labels=("hip", "knee"))})
+    blocks = csv_blocks(io.StringIO(f"name,u\nhip,1\nknee\0\0,2\n{ending}"), spec, Path("log.csv"))
     np.testing.assert_array_equal(np.vstack(list(blocks)), [[1, 0], [2, 1]])

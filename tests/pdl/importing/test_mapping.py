@@ -136,7 +136,7 @@ def test_the_manuals_mappings_are_valid():
     for block in re.findall("```yaml\n(.*?)```", page, re.DOTALL):
         Path("m.yaml").write_text(block)
         plans.append(read_mapping("m.yaml", ARM))
-    assert [len(plan.parts) for plan in plans] == [1, 2]
+    assert [len(plan.specs) for plan in plans] == [1, 2]
 
 
 ARRAYS = "columns: {t: times, q: positions, dq: 'speeds[2..5]', u: torques}"
