@@ -11,6 +11,7 @@ import pdl
 from pdl.data.tables import read_header, read_table
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.loading import make_params
 
 _FINE = 1000
@@ -87,5 +88,5 @@ def imported(system, *files, mapping="{}"):
     Path("mapping.yaml").write_text(mapping)
     plan, target = read_mapping("mapping.yaml", system), Path("out.parquet")
     (paths,) = plan.recordings([Path(file) for file in files])
-    import_log(paths, plan, system, target)
+    import_log(paths, plan, system, target, DatasetParams())
     return read_table(target), read_header(target)["warnings"]

@@ -9,6 +9,7 @@ from helpers import settings
 from pdl.data.tables import read_header, read_table
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import system_for
 
 ARM = system_for(settings("arm"))
@@ -40,7 +41,7 @@ def convert(*files, mapping=None):
         Path("mapping.yaml").write_text(mapping)
     plan = read_mapping(mapping and "mapping.yaml", ARM)
     (paths,) = plan.recordings([Path(file) for file in files])
-    import_log(paths, plan, ARM, target := Path("out.parquet"))
+    import_log(paths, plan, ARM, target := Path("out.parquet"), DatasetParams())
     return read_table(target).drop(columns="step"), read_header(target)["warnings"]
 
 

@@ -26,7 +26,7 @@ _STRETCH_SECONDS, _LEAST_STRETCHES = 5.0, 5
 
 
 def _usable(batch: pd.DataFrame, header: Mapping[str, Any]) -> pd.DataFrame:
-    """Leave out ticks with no fresh data, and the rows in which an experiment came to grief."""
+    """Leave out ticks with no fresh data, and the rows in which an experiment went wrong."""
     keep = batch.index < header.get("good_rows", np.inf)
     if "flags" in batch and batch["flags"].dtype.kind == "i":
         keep &= (batch["flags"].to_numpy() & _UNUSABLE) == 0

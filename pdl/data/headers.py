@@ -89,17 +89,12 @@ class Bound(TypedDict, total=False):
     coverage_steps: int
 
 
-class TableHeader(TypedDict):
-    """What every table has."""
+class LogHeader(TypedDict):
+    """An experiment's log: the runner's record, and the figures worked out from the ticks."""
 
     format_version: int
     table: str
     rows: int
-
-
-class LogHeader(TableHeader):
-    """An experiment's log: the runner's record, and the figures worked out from the ticks."""
-
     id: str
     task: Task
     controller: str
@@ -119,13 +114,3 @@ class LogHeader(TableHeader):
     good_rows: int
     metrics: Metrics
     timing: Timing
-
-
-class ImportedHeader(TableHeader):
-    """A log that was made elsewhere. It has no figures."""
-
-    imported: str
-    source_md5: str
-    mapping: dict[str, Any]
-    warnings: NotRequired[list[str]]
-    excused_s: NotRequired[float]

@@ -5,13 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.settings.sections.dataset import DatasetParams
-
-Mask = NDArray[np.bool_]
 
 GAP_PERIODS = 3.5
 """Jitter and two lost samples are bridged; anything longer is a gap."""

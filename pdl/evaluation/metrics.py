@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.controller import Controller
 from pdl.data.headers import NO_UNIT, Metrics, RowFigures
 from pdl.filtering.flags import Flag
@@ -21,7 +20,7 @@ _COUNTED = (Flag.ACTIVE, Flag.SATURATED, Flag.INFEASIBLE, Flag.NOVEL, Flag.DRIFT
 class Gaps(NamedTuple):
     """Where a log holds a NaN or an infinity."""
 
-    ticks: NDArray[np.bool_]
+    ticks: Mask
     columns: list[str]
 
 

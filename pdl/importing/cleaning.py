@@ -10,14 +10,14 @@ from enum import Enum
 import numpy as np
 import pandas as pd
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.controller import Controller
 from pdl.data.dataset import build_dataset
 from pdl.data.jumps import HARDEST_ACCELERATION, Jump, JumpCutter
 from pdl.data.schema import allowed_ranges
 from pdl.data.strategy import Datasets
 from pdl.data.tables import BATCH_ROWS
-from pdl.data.timing import Mask, is_gap, max_gap, near_impacts, sample_period, stretches
+from pdl.data.timing import is_gap, max_gap, near_impacts, sample_period, stretches
 from pdl.data.unwrapping import Unwrapper
 from pdl.exceptions import InputError, LogRejected
 from pdl.importing import faults

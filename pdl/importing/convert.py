@@ -133,16 +133,11 @@ def _hashes(paths: Sequence[Path]) -> str:
 
 
 def import_log(
-    files: Path | Sequence[Path],
-    plan: Plan,
-    system: System,
-    target: Path,
-    params: DatasetParams | None = None,
+    paths: Sequence[Path], plan: Plan, system: System, target: Path, params: DatasetParams
 ) -> None:
     """Write the log `target` from a recording's files, which are only read."""
-    paths = [files] if isinstance(files, Path) else files
     source = " + ".join(map(str, dict.fromkeys(paths)))
-    cleaner = Cleaner(system, params or DatasetParams(), source)
+    cleaner = Cleaner(system, params, source)
     target.parent.mkdir(parents=True, exist_ok=True)
     # Behind a gear, a motor may really turn by more than half a turn in a sample.
     angles = list(compress(system.columns("q"), system.continuous)) if plan.gear is None else []

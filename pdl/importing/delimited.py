@@ -127,6 +127,8 @@ def _ends_in_empty_cells(line: str, dialect: Dialect) -> bool:
 
 
 def _parse_slowly(text: str, first: int, dialect: Dialect, spec: FileSpec, path: Path) -> Array:
+    counted_back = any(isinstance(c.place, int) and c.place < 0 for c in spec.columns.values())
+    fewest = dialect.width if counted_back else max(dialect.indices) + 1
     rows = []
     for number, line in enumerate(text.split("\n"), start=first):
         fields = split(line, dialect.separator)
@@ -136,12 +138,7 @@ def _parse_slowly(text: str, first: int, dialect: Dialect, spec: FileSpec, path:
             continue
         if _ends_in_empty_cells(line, dialect):
             fields += [""] * (dialect.width - len(fields))
-        counted_back = any(isinstance(s.place, int) and s.place < 0 for s in spec.columns.values())
-        if (
-            not (dialect.width if counted_back else max(dialect.indices) + 1)
-            <= len(fields)
-            <= dialect.width
-        ):
+        if not fewest <= len(fields) <= dialect.width:
             raise InputError(
                 f"{path}: line {number} has {len(fields)} fields, not {dialect.width}. "
                 "Mend or delete it."

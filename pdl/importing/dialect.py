@@ -21,12 +21,10 @@ def split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return line.split()
     try:
-        fields = [
-            f.strip()
-            for f in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
+    fields = [cell.strip() for cell in cells]
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -91,12 +89,8 @@ def detect(lines: list[str], spec: FileSpec, path: Path) -> Dialect:
         )
     width = max(width, len(header)) if names else width
     indices = locate(spec, header, width, path)
-    values = [
-        row[i]
-        for row in rows[first:]
-        for i in indices
-        if i < len(row) and _NUMBER.fullmatch(row[i])
-    ]
+    cells = [row[i] for row in rows[first:] for i in indices if i < len(row)]
+    values = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     marked = {mark: value for value in reversed(values) for mark in ".," if mark in value}
     if both := [value for value in values if "." in value and "," in value]:
         marked = {max(".,", key=both[0].rfind): both[0]}  # the other one groups thousands
@@ -105,6 +99,5 @@ def detect(lines: list[str], spec: FileSpec, path: Path) -> Dialect:
             f"{path}: has both `{marked['.']}` and `{marked[',']}`, so its decimal mark is "
             'ambiguous. Put decimal: "." or decimal: "," in the mapping.'
         )
-    return Dialect(
-        separator, spec.decimal or next(iter(marked), "."), header, first, width, indices
-    )
+    decimal = spec.decimal or next(iter(marked), ".")
+    return Dialect(separator, decimal, header, first, width, indices)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from pdl.arrays import Array
-from pdl.data.timing import Mask
+from pdl.arrays import Array, Mask
 
 _NEIGHBOURS = 7
 """A median over this many samples ignores up to three outliers in a row."""

@@ -105,8 +105,8 @@ def _resolve(mapping: Mapping, system: System) -> Plan:
         if not columns.keys() - {"t"} and specs:
             raise InputError(f"{key}columns: reads nothing. Name a column, or remove the file.")
         offsets |= {name: column.offset for name, column in columns.items() if name != "t"}
-        spec = FileSpec(pattern, columns, table.decimal or mapping.decimal, table.topic, derivable)
-        spec = replace(spec, commands=table.commands)
+        decimal = table.decimal or mapping.decimal
+        spec = FileSpec(pattern, columns, decimal, table.topic, derivable, commands=table.commands)
         specs.append(_stacked(spec, table.unstack, key, system) if table.unstack else spec)
     return Plan(mapping, specs, _gear(mapping, system), offsets)
 

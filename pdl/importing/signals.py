@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import binary_erosion
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Mask
 from pdl.data.strategy import Datasets
-from pdl.data.timing import Mask, stretches
+from pdl.data.timing import stretches
 from pdl.systems.base import System
 
 _CELL = 0.02  # s over which rates are averaged, to rise above the encoder's steps

@@ -19,6 +19,7 @@ from pdl import Controller, InputError, load_controller
 from pdl.data.tables import read_table
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import system_for
 
 TABLE = recording(seconds=1)
@@ -167,7 +168,13 @@ def test_what_holds_no_joint_states_is_refused():
 def test_position_commands_come_from_the_forward_controllers_topic_and_not_from_effort(form):
     def read(mapping):
         Path("mapping.yaml").write_text(mapping)
-        import_log(Path(form), read_mapping("mapping.yaml", system), system, Path("out.parquet"))
+        import_log(
+            [Path(form)],
+            read_mapping("mapping.yaml", system),
+            system,
+            Path("out.parquet"),
+            DatasetParams(),
+        )
         return read_table(Path("out.parquet"))[system.columns("u")].to_numpy()
 
     system = system_for(servo_settings("position"))

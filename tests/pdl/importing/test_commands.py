@@ -11,6 +11,7 @@ from pdl import Controller, InputError, fit
 from pdl.data.tables import read_header, read_table
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import system_for
 
 T = np.arange(300) / 100
@@ -29,7 +30,10 @@ def write(name, system, t=T, **groups):
 
 def imported(files, system, mapping="{}"):
     Path("mapping.yaml").write_text(mapping)
-    import_log(files, read_mapping("mapping.yaml", system), system, Path("out.parquet"))
+    paths = [files] if isinstance(files, Path) else files
+    import_log(
+        paths, read_mapping("mapping.yaml", system), system, Path("out.parquet"), DatasetParams()
+    )
     assert read_header(Path("out.parquet"))["warnings"] == []
     return read_table(Path("out.parquet"))
 

@@ -11,6 +11,7 @@ from pdl.data.tables import read_table
 from pdl.importing import delimited, readers
 from pdl.importing.convert import import_log
 from pdl.importing.mapping import read_mapping
+from pdl.settings.sections.dataset import DatasetParams
 from pdl.systems.base import system_for
 
 ARM = system_for(settings("arm"))
@@ -30,7 +31,11 @@ def imported(content, mapping=None):
     if mapping:
         Path("mapping.yaml").write_text(mapping)
     import_log(
-        Path("log.csv"), read_mapping(mapping and "mapping.yaml", ARM), ARM, Path("out.parquet")
+        [Path("log.csv")],
+        read_mapping(mapping and "mapping.yaml", ARM),
+        ARM,
+        Path("out.parquet"),
+        DatasetParams(),
     )
     return read_table(Path("out.parquet")).drop(columns="step")
 
@@ -119,7 +124,9 @@ def test_a_huge_file_is_refused_unread():
     with Path("huge.csv").open("wb") as stream:
         stream.truncate(readers.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="20 GiB"):
-        import_log(Path("huge.csv"), read_mapping(None, ARM), ARM, Path("out.parquet"))
+        import_log(
+            [Path("huge.csv")], read_mapping(None, ARM), ARM, Path("out.parquet"), DatasetParams()
+        )
 
 
 def amber_layout(log, random):
