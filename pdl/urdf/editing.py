@@ -33,9 +33,14 @@ def lock_others(
     return ET.tostring(robot, encoding="unicode")
 
 
+def _origin(element: ET.Element) -> ET.Element:
+    """An element's <origin>, which is added if it has none."""
+    return (element.findall("origin") or [ET.SubElement(element, "origin")])[0]
+
+
 def _shift_origin(joint: ET.Element, position: float) -> None:
     """Make `position` the joint's zero."""
-    origin = (joint.findall("origin") or [ET.SubElement(joint, "origin")])[0]
+    origin = _origin(joint)
     place, turn = vector(origin, "xyz"), pin.rpy.rpyToMatrix(vector(origin, "rpy"))
     motion = position * vector(joint.find("axis"), "xyz", "1 0 0")
     if joint.get("type") == "prismatic":
@@ -86,11 +91,8 @@ def perturb(urdf: str, plant: PlantParams) -> str:
         for key in INERTIA:
             inertia.set(key, repr(float(inertia.attrib[key]) * plant.inertia_scale))
         if name in plant.link_com_offset:
-            origin = (inertial.findall("origin") or [ET.SubElement(inertial, "origin")])[0]
-            center = zip(
-                origin.get("xyz", "0 0 0").split(), plant.link_com_offset[name], strict=True
-            )
-            origin.set("xyz", " ".join(repr(float(old) + shift) for old, shift in center))
+            origin = _origin(inertial)
+            origin.set("xyz", words(vector(origin, "xyz") + plant.link_com_offset[name]))
     for name, kilograms in plant.payload.items():
         ball = 0.4 * kilograms * 0.03**2  # a solid sphere of 3 cm radius
         add_link(robot, f"{name}_payload", kilograms, (0, 0, 0), ball)

@@ -179,14 +179,12 @@ def clean_joint(joint: ET.Element, where: str) -> None:
         if not (length := math.hypot(*direction)):
             raise InputError(f"{where}: its axis is zero. Give it a direction.")
         axis.set("xyz", words([part / length for part in direction]))
-    if (mimic := joint.find("mimic")) is not None and mimic.get("joint", "") in (
-        "",
-        joint.get("name"),
-    ):
-        raise InputError(f"{where}: its <mimic> names no other joint. Name one, or remove it.")
-    for name in ("multiplier", "offset"):
-        if mimic is not None and name in mimic.attrib:
-            _numbers(mimic, name, 1, where)
+    if (mimic := joint.find("mimic")) is not None:
+        if mimic.get("joint", "") in ("", joint.get("name")):
+            raise InputError(f"{where}: its <mimic> names no other joint. Name one, or remove it.")
+        for name in ("multiplier", "offset"):
+            if name in mimic.attrib:
+                _numbers(mimic, name, 1, where)
     _clean_limit(joint, where)
 
 

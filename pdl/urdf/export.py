@@ -12,7 +12,7 @@ import pinocchio as pin
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.urdf.editing import lock_others
-from pdl.urdf.elements import read_tensor, tensor_attributes, words
+from pdl.urdf.elements import read_tensor, tensor_attributes, vector, words
 from pdl.urdf.locating import Locator
 from pdl.urdf.macros import NO_ARGUMENTS, Arguments
 from pdl.urdf.reading import clean_urdf, read_expanded
@@ -92,12 +92,12 @@ def _check_same_robot(nominal: Model, model: Model, source: object) -> None:
 
 def _read_inertial(link: ET.Element) -> Any:
     """A cleaned link's inertia, in its own frame."""
-    values = {name: text for element in link.iter() for name, text in element.attrib.items()}
-    if "value" not in values:
+    if (inertial := link.find("inertial")) is None:
         return pin.Inertia.Zero()
-    center, angles = (np.array(values.get(key, "0 0 0").split(), float) for key in ("xyz", "rpy"))
-    turn = pin.rpy.rpyToMatrix(angles)
-    return pin.Inertia(float(values["value"]), center, turn @ read_tensor(values) @ turn.T)
+    origin, mass = inertial.find("origin"), vector(inertial.find("mass"), "value")[0]
+    turn = pin.rpy.rpyToMatrix(vector(origin, "rpy"))
+    tensor = read_tensor(inertial.findall("inertia")[0].attrib)
+    return pin.Inertia(mass, vector(origin, "xyz"), turn @ tensor @ turn.T)
 
 
 def _link_inertias(plain: ET.Element, nominal: Model, model: Model) -> Iterator[tuple[str, Any]]:
@@ -169,7 +169,7 @@ def _drop_repeats(element: Any) -> None:
 
 
 def _make_loadable(robot: Any, plain: ET.Element) -> None:
-    """Write out what we read between the lines, so that other loaders read the same."""
+    """Write out the defaults that cleaning assumed, so that other loaders read the same robot."""
     links, joints = _named(robot, "link"), _named(robot, "joint")
     for element in (*links.values(), *joints.values()):
         _drop_repeats(element)
