@@ -1,8 +1,6 @@
 """One more episode of a campaign: make its controller, screen it, run it and decide."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple
 
 from flows.campaign.planning import plan
 from flows.campaign.policy import judge
@@ -10,7 +8,7 @@ from flows.campaign.rebuild import CARRIED, carry_over
 from flows.campaign.state import Campaign, Entry, Role, State
 from flows.console import say
 from flows.stages.experiment import runner_for
-from flows.stages.plan import Step, synthesis_step, training_step, trial_steps
+from flows.stages.plan import Caller, perform, synthesis_step, training_step, trial_steps
 from flows.stress.gate import stress_objections
 from flows.versioning.store import version
 from flows.workspace.differences import differences
@@ -23,36 +21,22 @@ from pdl.settings.params import Params
 from pdl.storage.files import remove
 
 
-class Executor(NamedTuple):
-    """How the work is run, such as by Prefect's tasks."""
-
-    call: Callable[[str, Callable[[], Any]], Any]
-    """Runs a named function, and returns its result."""
-    perform: Callable[[Iterable[Step]], None]
-    """Runs the steps that are not yet done."""
-
-
 def _make_controller(
-    campaign: Campaign,
-    state: State,
-    episode: Episode,
-    role: Role,
-    params: Params,
-    executor: Executor,
+    campaign: Campaign, state: State, episode: Episode, role: Role, params: Params, call: Caller
 ) -> None:
     run = campaign.run
     if role == "candidate":
         earlier = None if state.memory is None else run.episode(state.memory)
         sources = [run.episode(number) for number in state.unlearned]
-        executor.perform([training_step(params, sources, episode, earlier)])
+        perform([training_step(params, sources, episode, earlier)], call)
     elif role == "rebuild":
-        if sources := executor.call("carry", partial(carry_over, campaign, state, episode, params)):
-            executor.perform([training_step(params, sources, episode, None)])
+        if sources := call("carry", partial(carry_over, campaign, state, episode, params)):
+            perform([training_step(params, sources, episode, None)], call)
     elif role == "check":
         run.episode(state.champions[-1]).load_controller().save(episode.controller)
     elif campaign.proposal.exists():
         campaign.proposal.rename(episode.controller)
-    executor.perform([synthesis_step(params, episode)])
+    perform([synthesis_step(params, episode)], call)
 
 
 def _objections(campaign: Campaign, episode: Episode, role: Role, params: Params) -> list[str]:
@@ -85,7 +69,7 @@ def _entry(
     )
 
 
-def advance(campaign: Campaign, executor: Executor) -> Entry:
+def advance(campaign: Campaign, call: Caller) -> Entry:
     """Finish the next episode, and decide what it means for the champion."""
     run, state = campaign.run, campaign.load()
     episode = run.episode(len(state.history))
@@ -95,15 +79,15 @@ def advance(campaign: Campaign, executor: Executor) -> Entry:
     result = None
     try:
         if not episode.controller.exists():
-            _make_controller(campaign, state, episode, role, params, executor)
-        problems = executor.call("screen", partial(_objections, campaign, episode, role, params))
+            _make_controller(campaign, state, episode, role, params, call)
+        problems = call("screen", partial(_objections, campaign, episode, role, params))
         if not problems:
             with runner_for(params, episode.load_controller()) as address:
-                executor.perform(trial_steps(params, episode, address))
+                perform(trial_steps(params, episode, address), call)
             result = episode.summary()
     finally:
         carried = [Episode(path, 0) for path in (episode.folder / CARRIED).glob("episode_*")]
-        executor.call("version", partial(version, [episode, *carried]))
+        call("version", partial(version, [episode, *carried]))
     origin = run.episode(state.champions[-1]) if role == "check" else episode
     decision = judge(state, role, result, origin.fit_report(), params.campaign)
     state.history.append(entry := _entry(episode, role, result, decision, problems))

@@ -5,12 +5,12 @@ from functools import partial
 
 from prefect import flow
 
-from flows.campaign.advance import Executor, advance
+from flows.campaign.advance import advance
 from flows.campaign.backlog import drop_late_runs
 from flows.campaign.mirror import publish
 from flows.campaign.state import Campaign
 from flows.console import say
-from flows.orchestration.tasks import call, link_report, perform
+from flows.orchestration.tasks import call, link_report
 from flows.workspace import root as workspace
 from pdl.exceptions import PdlError
 
@@ -25,7 +25,7 @@ def campaign_flow(root: str, name: str, scheduled: bool = True) -> None:
             if campaign.pause_mark.exists():
                 say(f"campaign {name} is paused; `pdl campaign resume {name}` continues it")
             else:
-                advance(campaign, Executor(call, perform))
+                advance(campaign, call)
                 call("report", partial(publish, campaign))
                 link_report(campaign.run)
     except PdlError as error:

@@ -51,7 +51,7 @@ def _supervised(run: Run) -> Iterator[BackgroundWorker]:
 
 
 def _warm_up(params: Params, controller: Controller | None) -> None:
-    """Use the seconds in which the server starts for what the stages would wait for."""
+    """While the server starts, load and compile what the stages will need."""
     importlib.import_module("flows.stages.validate")
     if controller is None and params.episodes:
         importlib.import_module("flows.stages.train")
@@ -59,14 +59,15 @@ def _warm_up(params: Params, controller: Controller | None) -> None:
         build_filter(controller or Controller.from_params(params), params.runner.tick)
 
 
-def _conduct_with_prefect(run: Run, ready: Ready, controller: Controller | None = None) -> None:
+def _run_with_prefect(run: Run, ready: Ready, controller: Controller | None = None) -> None:
     with runner_for(run.params, controller) as address:
-        from flows.orchestration.episodes import conduct_as_flow
+        from flows.orchestration.loop import run_episodes
+        from flows.orchestration.tasks import as_flow, call
 
         _warm_up(run.params, controller)
         ready()
         with _supervised(run) as worker:
-            conduct_as_flow(run, address, worker)
+            as_flow(run, partial(run_episodes, run, address, worker, call))
 
 
 def _to_resume(changes: Mapping[str, Any]) -> Run | None:
@@ -74,13 +75,12 @@ def _to_resume(changes: Mapping[str, Any]) -> Run | None:
         say("nothing to resume; starting a new run")
         return None
     run = runs[-1]
-    if make_params(run.record["params"], changes).model_dump(
-        exclude={"runner"}
-    ) != run.params.model_dump(exclude={"runner"}):
+    params = make_params(run.record["params"], changes)
+    if params.model_dump(exclude={"runner"}) != run.params.model_dump(exclude={"runner"}):
         raise InputError(
             f"--set: {run.folder} resumes with its own settings. Only runner.* may change."
         )
-    run.update(params=check(make_params(run.record["params"], changes)).model_dump())
+    run.update(params=check(params).model_dump())
     for leftover in list(run.folder.rglob(".partial-*")):
         remove(leftover)
     say(
@@ -99,7 +99,7 @@ def run_learning(changes: Mapping[str, Any], resume: bool, ready: Ready) -> dict
         return run.summary()
     run = run or Run.create(RUNS / new_name(), "run", params)
     say(f"starting Prefect and the runner for {run.folder}")
-    _conduct_with_prefect(run, ready)
+    _run_with_prefect(run, ready)
     return run.summary()
 
 
@@ -131,10 +131,10 @@ def run_evaluation(params: Params, controller: Controller) -> dict[str, Any]:
         controller.save(run.episode(0).controller)
         if server:
             with prefect_server() as ready:
-                _conduct_with_prefect(run, ready, controller)
+                _run_with_prefect(run, ready, controller)
         else:
             with _supervised(run) as worker, runner_for(params, controller) as address:
-                from flows.orchestration.loop import conduct
+                from flows.orchestration.loop import run_episodes
 
-                conduct(run, address, worker, directly)
+                run_episodes(run, address, worker, directly)
     return run.summary()

@@ -65,7 +65,7 @@ class BackgroundWorker:
             job.exception()
         self.check()
 
-    def dismiss(self) -> None:
+    def close(self) -> None:
         """Drop the queued jobs, and end the process."""
         self._queue.shutdown(wait=False, cancel_futures=True)
         with contextlib.suppress(OSError):
@@ -92,7 +92,7 @@ def background_worker() -> Iterator[BackgroundWorker]:
         try:
             yield worker
         finally:
-            worker.dismiss()
+            worker.close()
 
 
 def _send(stream: IO[bytes], message: object) -> None:

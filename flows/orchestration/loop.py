@@ -28,7 +28,7 @@ def _plans(run: Run, address: str) -> list[Iterable[Step]]:
     return [episode_steps(params, run, n, address) for n in range(params.episodes + 1)]
 
 
-def conduct(run: Run, address: str, worker: BackgroundWorker, call: Caller) -> None:
+def run_episodes(run: Run, address: str, worker: BackgroundWorker, call: Caller) -> None:
     """Do each episode, then the report. Finished stages are skipped, so a second call resumes."""
 
     def delegate(name: str, function: Callable[..., None], *arguments: Any) -> None:

@@ -92,8 +92,8 @@ def prefect_server(port: int | None = None) -> Iterator[Ready]:
         reread_settings()
         yield lambda: configured
         return
-    database, sound = state / "prefect" / "prefect.db", state / "prefect" / "initialised"
-    first_ever = not sound.exists() and not _begin_database(database)
+    database, initialised = state / "prefect" / "prefect.db", state / "prefect" / "initialised"
+    lacks_template = not initialised.exists() and not _begin_database(database)
     number = claim_port(port or 0)
     os.environ["PREFECT_API_URL"] = url = f"http://127.0.0.1:{number}/api"
     reread_settings()
@@ -113,9 +113,9 @@ def prefect_server(port: int | None = None) -> Iterator[Ready]:
 
             def ready() -> str:
                 await_health(f"{url}/health", process, log_file)
-                if first_ever and not sound.exists() and database.exists():
+                if lacks_template and not initialised.exists() and database.exists():
                     keep_template("prefect", database)
-                write_text(sound, "")
+                write_text(initialised, "")
                 if port:
                     write_text(marker, url)
                 return url

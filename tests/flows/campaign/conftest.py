@@ -1,21 +1,16 @@
 import pytest
 
-from flows.campaign.advance import Executor, advance
+from flows.campaign.advance import advance
 from flows.campaign.control import open_campaign
-
-
-def _perform(steps):
-    for step in steps:
-        if not step.output.exists():
-            step.work()
+from flows.stages.plan import directly
 
 
 @pytest.fixture
 def step(runner):
     """Does a campaign's next episode in this process and the session's runner, without Prefect."""
 
-    def next_episode(changes=None, perform=_perform):
+    def next_episode(changes=None, call=directly):
         campaign = open_campaign("main", {"runner.address": runner, **(changes or {})})
-        return advance(campaign, Executor(lambda _, work: work(), perform))
+        return advance(campaign, call)
 
     return next_episode

@@ -140,12 +140,13 @@ def test_another_robot_starts_again_unlearned(at_target, step):
 
 
 def test_an_interrupted_episode_does_not_resume_with_the_old_wall(at_target, step):
-    def interrupted(steps):
-        if next(iter(steps)).name == "experiment":
+    def interrupted(name, work, retries=0):
+        if name.startswith("experiment"):
             raise KeyboardInterrupt
+        return work()
 
     with pytest.raises(KeyboardInterrupt):
-        step(perform=interrupted)
+        step(call=interrupted)
     set_arm(wall_at(0.6))
     assert step()["role"] == "rebuild" and reach(2) < 0.602
     (aside,) = Path("campaigns/main/episode_2").glob("outdated-*/controller")
