@@ -4,7 +4,7 @@ from flows.campaign.state import Campaign
 from flows.campaign.status import decisions
 from flows.report.page import write_report
 from flows.tracking.publish import log_run, open_parent
-from flows.tracking.registry import child_key, crown, model_name, set_status
+from flows.tracking.registry import child_key, model_name, set_champion, set_status
 from flows.tracking.tracker import tolerated
 
 
@@ -15,13 +15,13 @@ def mirror(campaign: Campaign) -> None:
         news = state.history[state.tracked :]
         log_run(run, [run.episode(entry["episode"]) for entry in news])
         tracker, _ = open_parent(run)
-        client, name = tracker.client, model_name(run)
+        client, name = tracker.client, model_name(tracker.client, run)
         for entry in news:
             child = tracker.find(child_key(run, entry["episode"])).info.run_id
             client.set_tag(child, "decision", entry["decision"])
             set_status(tracker, child, entry["decision"])
         if state.champions and state.history[state.champions[-1]]["outcome"] == "completed":
-            crown(tracker, run, run.episode(state.champions[-1]))
+            set_champion(tracker, run, run.episode(state.champions[-1]))
         elif "champion" in client.get_registered_model(name).aliases:  # a rebuild that failed
             client.delete_registered_model_alias(name, "champion")
         state.tracked = len(state.history)

@@ -7,7 +7,6 @@ from typing import TypedDict
 from flows.console import say
 from flows.stages.ingest import ingest
 from flows.stages.synthesize import synthesize
-from flows.tracking.tracker import tolerated
 from flows.versioning.store import version
 from flows.workspace import root as workspace
 from flows.workspace.runs import FORMAT_VERSION, Episode, Run, new_name
@@ -69,7 +68,7 @@ def log_warnings(logs: Sequence[LogSummary]) -> list[str]:
     return [f"{Path(log['file']).name}: {text}" for log in logs for text in log["warnings"]]
 
 
-def bring_in(
+def ingest_run(
     kind: str, params: Params, files: Sequence[Path], mapping: str | None, controller: Controller
 ) -> tuple[Run, list[Episode]]:
     """Convert, validate and version each recording in a new run. The caller holds the lock."""
@@ -91,7 +90,7 @@ def bring_in(
 def _learn(run: Run, sources: list[Episode]) -> None:
     from flows.report.page import write_report
     from flows.stages.train import train
-    from flows.tracking.publish import log_run
+    from flows.tracking.publish import track_run
 
     episode = run.episode(1)
     say("training")
@@ -102,16 +101,12 @@ def _learn(run: Run, sources: list[Episode]) -> None:
     assert fit is not None
     scoring = Scoring.of(stored_kind(episode.controller))
     rows = [[name, f"{v:.4g}"] for name, v in fit["report"].items() if isinstance(v, int | float)]
-    run.update(
-        tables=[]
-        if {"joints", "servos"} & fit["report"].keys()
-        else [("Fit", ["figure", "value"], rows)],
-        cautions=run.record["cautions"] + scoring.fit_notes(fit["estimator"], fit["report"]),
-        finished=True,
-    )
+    has_own_tables = {"joints", "servos"} & fit["report"].keys()
+    tables = [] if has_own_tables else [("Fit", ["figure", "value"], rows)]
+    cautions = run.record["cautions"] + scoring.fit_notes(fit["estimator"], fit["report"])
+    run.update(tables=tables, cautions=cautions, finished=True)
     write_report(run)
-    with tolerated(run.folder):
-        log_run(run, [episode])
+    track_run(run, [episode])
 
 
 def import_and_learn(
@@ -124,7 +119,7 @@ def import_and_learn(
     """Bring the files in, then fit one estimator to them all."""
     controller = previous or Controller.from_params(params)
     with workspace.exclusive():
-        run, sources = bring_in("import", params, files, mapping, controller)
+        run, sources = ingest_run("import", params, files, mapping, controller)
         if learn:
             _learn(run, sources)
     fit = run.episode(1).fit_record()

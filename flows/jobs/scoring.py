@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict, cast
 
-from flows.jobs.importing import LogSummary, bring_in, summarise_logs
+from flows.jobs.importing import LogSummary, ingest_run, summarise_logs
 from flows.report.identification import attach_trace, tracked_numbers
 from flows.report.page import write_report
-from flows.tracking.publish import log_run
-from flows.tracking.tracker import tolerated
+from flows.tracking.publish import track_run
 from flows.workspace import root as workspace
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import Controller, load_controller
@@ -58,7 +57,7 @@ def score_logs(
     estimator, kind = controller.document["estimator"], controller.system.kind
     scoring = Scoring.of(kind)
     with workspace.exclusive():
-        run, sources = bring_in("score", params, files, mapping, controller)
+        run, sources = ingest_run("score", params, files, mapping, controller)
         datasets = [read_table(source.dataset) for source in sources]
         figures, trace = scoring.score(controller, datasets, params.dataset.smoothing)
         cautions = [
@@ -85,7 +84,6 @@ def score_logs(
         metrics, tags = tracked_numbers(estimator, figures), {"checksum": controller.checksum}
         run.update(metrics=metrics, tags=tags, cautions=cautions, finished=True)
         write_report(run)
-        with tolerated(run.folder):
-            log_run(run, [])
+        track_run(run, [])
     summary["mlflow_run_id"] = run.record.get("mlflow_run_id")
     return cast(ScoreSummary | ServoScoreSummary, summary)

@@ -11,7 +11,6 @@ from flows.console import say
 from flows.orchestration.server import prefect_server
 from flows.stress import batch
 from flows.studies.trial import Trial, pack, run_packed, unzip
-from flows.tracking.tracker import tolerated
 from flows.versioning.store import version
 from flows.workspace import root as workspace
 from flows.workspace.runs import Run
@@ -73,7 +72,7 @@ def _scheduler(cluster: Cluster) -> Iterator[str]:
 
 
 def _collect(trial: Trial, folder: Path, kind: str, future: Any, tracked: bool) -> Outcome:
-    from flows.tracking.publish import log_run
+    from flows.tracking.publish import track_run
 
     try:
         archive, error = future.result()
@@ -84,8 +83,7 @@ def _collect(trial: Trial, folder: Path, kind: str, future: Any, tracked: bool) 
         run, error = Run.create(folder, kind, trial.params, label=trial.label), repr(lost)
     run.update(finished=error is None, error=error)
     if tracked:
-        with tolerated(folder):
-            log_run(run, run.episodes(), "FAILED" if error else "FINISHED")
+        track_run(run, run.episodes(), "FAILED" if error else "FINISHED")
     say(f"{run.record['label']}: {f'failed: {error}' if error else 'done'}")
     return Outcome(run, error)
 

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.report.page import write_report
-from flows.tracking.publish import log_run
-from flows.tracking.tracker import tolerated
+from flows.tracking.publish import track_run
 from flows.workspace.runs import FORMAT_VERSION, Run
 from pdl.settings.params import Params
 from pdl.storage.files import write_json
@@ -29,6 +28,5 @@ def publish_study(
     write_report(run)
     result = {"format_version": FORMAT_VERSION, **summary, "report": str(run.report)}
     write_json(folder / "summary.json", result)
-    with tolerated(folder):
-        log_run(run, [])
+    track_run(run, [])
     return result | {"mlflow_run_id": run.record.get("mlflow_run_id")}

@@ -37,7 +37,7 @@ def _create(database: Path) -> None:
         keep_template("mlflow", scratch)
 
 
-def _bring_strays(store: sqlite3.Connection, old: str) -> None:
+def _copy_stray_artifacts(store: sqlite3.Connection, old: str) -> None:
     """Release 0.1.0 went on writing artifacts to where a workspace used to be."""
     former = Path(url2pathname(urlparse(old).path))
     for (run_id,) in store.execute("SELECT run_uuid FROM runs").fetchall():
@@ -46,7 +46,7 @@ def _bring_strays(store: sqlite3.Connection, old: str) -> None:
                 shutil.copytree(former / run_id, scratch)
 
 
-def _follow_a_move(database: Path) -> None:
+def _update_artifact_paths(database: Path) -> None:
     """Point the store at the artifacts beside it, if the workspace was moved or copied."""
     here = artifact_folder().as_uri()
     ours = (
@@ -55,7 +55,7 @@ def _follow_a_move(database: Path) -> None:
     with contextlib.closing(sqlite3.connect(database, _LOCK_PATIENCE_SECONDS)) as store, store:
         found = store.execute(f"SELECT artifact_location FROM experiments WHERE {ours}").fetchall()
         for old in {location.removesuffix("/0") for (location,) in found} - {here}:
-            _bring_strays(store, old)
+            _copy_stray_artifacts(store, old)
             for table, column in _ARTIFACT_COLUMNS:
                 store.execute(
                     f"UPDATE {table} SET {column} = :here || substr({column}, length(:old) + 1) "
@@ -69,5 +69,5 @@ def local_uri() -> str:
     database = make_state() / "mlflow.db"
     if not database.exists() and not copy_template("mlflow", database):
         _create(database)
-    _follow_a_move(database)
+    _update_artifact_paths(database)
     return _uri(database)

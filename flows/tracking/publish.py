@@ -72,11 +72,9 @@ def open_parent(run: Run) -> tuple[Tracker, Any]:
     tags = _tags(run) | {"level": "run"}
     parent = tracker.open(record["key"], _name(run), tags, flatten(record["params"]))
     run_id = parent.info.run_id
-    link = (
-        f"{ui_address()}/#/experiments/{tracker.experiment_id}/runs/{run_id}/artifacts/report.html"
-    )
+    page = f"{ui_address()}/#/experiments/{tracker.experiment_id}/runs/{run_id}"
     if record.get("mlflow_run_id") != run_id:
-        run.update(mlflow_run_id=run_id, report_link=link)
+        run.update(mlflow_run_id=run_id, report_link=f"{page}/artifacts/report.html")
     return tracker, parent
 
 
@@ -98,9 +96,9 @@ def _log_experiment(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
         if not (header["lockstep"] and key in _WALL_CLOCK_FIGURES)
     }
     figures = {**numbers, **timing, "completed": summary["outcome"] == "completed"}
-    tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
+    tracker.log_metrics(ids.child, figures, episode.number, _creation_time(episode))
     curves = {key: value for key, value in numbers.items() if key.startswith(_CURVES)}
-    tracker.log_metrics(ids.parent, curves, episode.number, _made(episode))
+    tracker.log_metrics(ids.parent, curves, episode.number, _creation_time(episode))
     labels = {key: summary.get(key) for key in ("outcome", "stop_reason", "simulated")}
     labels["pssf_caveats"] = "; ".join(summary.get("pssf_caveats", ()))
     labels["cautions"] = "; ".join(summary["cautions"])
@@ -120,7 +118,7 @@ def _log_fit(tracker: Tracker, ids: _Ids, episode: Episode) -> None:
 
     numbers = {**fit["report"], **tracked_numbers(fit["estimator"], fit["report"])}
     figures = {f"fit_{key}": value for key, value in numbers.items()}
-    tracker.log_metrics(ids.child, figures, episode.number, _made(episode))
+    tracker.log_metrics(ids.child, figures, episode.number, _creation_time(episode))
     datasets = {
         Path(source["folder"], episode.dataset.name): source["dataset_md5"]
         for source in fit["sources"][-_LISTED_DATASETS:]
@@ -146,7 +144,7 @@ def _log_headline(tracker: Tracker, parent_id: str, run: Run) -> None:
     tracker.set_tags(parent_id, {"violation_before": before, "violation_after": after})
 
 
-def _made(episode: Episode) -> float:
+def _creation_time(episode: Episode) -> float:
     return (episode.controller / "controller.json").stat().st_mtime
 
 
@@ -182,25 +180,29 @@ def log_run(run: Run, episodes: list[Episode], status: str = "FINISHED") -> None
     for episode in episodes:
         log_episode(run, episode)
     tracker, parent = open_parent(run)
-    _log_headline(tracker, parent.info.run_id, run)
-    tracker.log_metrics(
-        parent.info.run_id, run.record.get("metrics", {}), when=run.record["created"]
-    )
+    parent_id, record = parent.info.run_id, run.record
+    _log_headline(tracker, parent_id, run)
+    tracker.log_metrics(parent_id, record.get("metrics", {}), when=record["created"])
     for file in [*run.folder.glob("summary.json"), *run.report.parent.glob("[!.]*.*")]:
-        tracker.client.log_artifact(parent.info.run_id, str(file))
+        tracker.client.log_artifact(parent_id, str(file))
     tracker.close(run.record["key"], status)
 
 
 def track_episode(run: Run, episode: Episode) -> None:
-    """Log one episode, if the tracker will have it."""
+    """Do as `log_episode` does, but only warn if the tracker fails."""
     with tolerated(run.folder):
         log_episode(run, episode)
 
 
+def track_run(run: Run, episodes: list[Episode], status: str = "FINISHED") -> None:
+    """Do as `log_run` does, but only warn if the tracker fails."""
+    with tolerated(run.folder):
+        log_run(run, episodes, status)
+
+
 def conclude(run: Run) -> None:
     """Log the report and whatever else is not yet logged, and mark the run finished."""
-    with tolerated(run.folder):
-        log_run(run, run.episodes())
+    track_run(run, run.episodes())
     run.update(finished=True)
 
 

@@ -45,7 +45,7 @@ def _owner(client: Any, model: Any) -> str | None:
     return client.get_run(first[0].run_id).data.tags["pdl.key"].split("-")[0] if first else None
 
 
-def _model_name(client: Any, run: Run) -> str:
+def model_name(client: Any, run: Run) -> str:
     """A campaign has a model of its own; other runs share one for each system.
 
     On a shared server the first campaign of a name keeps it, and later ones add part of their key.
@@ -60,18 +60,13 @@ def _model_name(client: Any, run: Run) -> str:
     return f"{plain}-{record['key'][:8]}" if taken else plain
 
 
-def model_name(run: Run) -> str:
-    """The name of the run's model on today's tracker."""
-    return _model_name(Tracker(run.record["params"]["tracking"]["experiment"]).client, run)
-
-
 def _own_model(client: Any, run: Run) -> str:
     """The name of the run's model, which is created if need be."""
     from mlflow.exceptions import MlflowException
 
     record = run.record
     tags = {_OWNER: record["key"]} if record["kind"] == "campaign" else {}
-    while not _registered(client, name := _model_name(client, run)):
+    while not _registered(client, name := model_name(client, run)):
         try:
             client.create_registered_model(name, tags)
         except MlflowException as error:  # another workspace may have been quicker
@@ -97,7 +92,7 @@ def set_status(tracker: Tracker, run_id: str, status: str) -> None:
         tracker.client.set_model_version_tag(found.name, found.version, "status", status)
 
 
-def crown(tracker: Tracker, run: Run, episode: Episode) -> None:
+def set_champion(tracker: Tracker, run: Run, episode: Episode) -> None:
     """Move the campaign's own `champion` alias to this episode's controller."""
     client, name = tracker.client, _own_model(tracker.client, run)
     versions = _versions(tracker, tracker.find(child_key(run, episode.number)).info.run_id)
@@ -140,7 +135,7 @@ def _as_known_here(client: Any, name: str) -> str:
     run = Run(Path("campaigns", name.removeprefix("campaign-")))
     if not name.startswith("campaign-") or not (run.folder / "run.json").exists():
         return name
-    if (own := _model_name(client, run)) != name:
+    if (own := model_name(client, run)) != name:
         say(f"note: on this server {name} is another workspace's. This one's is {own}.")
     return own
 
@@ -182,13 +177,8 @@ def restore_lineage(lineage: dict[str, Any], downloaded: Path, target: Path) -> 
         for kind in ("log", "dataset")
         if f"{kind}_md5" in source
     }
-    restore(
-        {
-            path: digest
-            for path, digest in wanted.items()
-            if not path.exists() or md5(path) != digest
-        }
-    )
+    intact = {path for path in wanted if path.exists() and md5(path) == wanted[path]}
+    restore({path: digest for path, digest in wanted.items() if path not in intact})
     load_controller(downloaded / "model" / "data" / "controller").save(target / "controller")
     write_text(target / "params.yaml", render(make_params(lineage["params"])))
     write_json(target / "lineage.json", lineage)

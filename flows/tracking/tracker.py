@@ -35,6 +35,10 @@ def _metric_name(name: str) -> str:
     return re.sub(r"[^\w. -]", "_", name).lstrip(".")[:_MAX_NAME_LENGTH]
 
 
+def _param_text(value: Any) -> str:
+    return (value if isinstance(value, str) else json.dumps(value))[:_MAX_VALUE_LENGTH]
+
+
 class Tracker:
     """An MLflow client whose runs are found again by a key, so nothing is logged twice."""
 
@@ -64,17 +68,12 @@ class Tracker:
         """Find or create a run. Parameters are fixed when it is first seen."""
         from mlflow.entities import Param
 
-        texts = {
-            "pdl.key": key,
-            **{tag: str(value)[:MAX_TAG_LENGTH] for tag, value in tags.items()},
-        }
+        texts = {"pdl.key": key} | {tag: str(value)[:MAX_TAG_LENGTH] for tag, value in tags.items()}
         run = self.find(key) or self.client.create_run(
             self.experiment_id, tags=texts, run_name=name
         )
         new = [
-            Param(
-                name, (value if isinstance(value, str) else json.dumps(value))[:_MAX_VALUE_LENGTH]
-            )
+            Param(name, _param_text(value))
             for name, value in params.items()
             if name not in run.data.params and all(c.isalnum() or c in "._- /" for c in name)
         ]
