@@ -23,7 +23,7 @@ _LINEAR_ELSE = 0.01
 _LINEAR_MRAD = 1.0
 
 
-class Course(NamedTuple):
+class JointTrace(NamedTuple):
     """One joint in one harmless run."""
 
     title: str
@@ -88,10 +88,10 @@ def draw_disturbed(folder: Path, rows: Sequence[BarrierRow], t: Array, h: Array,
 
 
 def draw_straying(
-    folder: Path, gaps: Mapping[str, Array], overshoots: Mapping[str, Array], worst: Course
+    folder: Path, gaps: Mapping[str, Array], overshoots: Mapping[str, Array], worst: JointTrace
 ) -> None:
     """`gaps` and `overshoots` hold each harmless run's figure, by its disturbance."""
-    figure, (*spreads, course) = panels(3, sharey=False, room=Margins(below=0.6))
+    figure, (*spreads, trace) = panels(3, sharey=False, room=Margins(below=0.6))
     for panel, figures, label in zip(
         spreads, (gaps, overshoots), ("gap", "overshoot"), strict=True
     ):
@@ -104,12 +104,12 @@ def draw_straying(
         panel.yaxis.set_major_formatter("{x:g}")
         top = max(10 * _LINEAR_MRAD, 2000 * max(values.max() for values in figures.values()))
         panel.set(ylabel=f"{label} (mrad or mm)", xlim=(-0.5, len(names) - 0.5), ylim=(0, top))
-    course.plot(worst.t, worst.target, "--", color=GREY, label="target")
-    course.plot(worst.t, worst.unfiltered, color=ORANGE, linewidth=2.5, label="no filter")
-    course.plot(worst.t, worst.filtered, color=BLUE, linewidth=1.2, label="filtered")
-    course.set(xlabel="time (s)", ylabel="position (rad or m)")
+    trace.plot(worst.t, worst.target, "--", color=GREY, label="target")
+    trace.plot(worst.t, worst.unfiltered, color=ORANGE, linewidth=2.5, label="no filter")
+    trace.plot(worst.t, worst.filtered, color=BLUE, linewidth=1.2, label="filtered")
+    trace.set(xlabel="time (s)", ylabel="position (rad or m)")
     above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3}
-    course.legend(fontsize="x-small", frameon=False, columnspacing=1, **above)
+    trace.legend(fontsize="x-small", frameon=False, columnspacing=1, **above)
     save(figure, folder / "strayed.png")
     caption = (
         "How far the filter strayed from harmless commands, a dot for each run. "

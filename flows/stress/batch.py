@@ -1,5 +1,7 @@
 """Some of a stress test's trials, in a worker's process."""
 
+from pydantic import TypeAdapter
+
 from flows.stress.trials import Rig, Verdict
 from flows.stress.variations import Variation, variations
 from flows.workspace.runs import FORMAT_VERSION, Run
@@ -23,16 +25,16 @@ def run_batch(run: Run, params: Params, controller: Controller) -> None:
     content = {
         "format_version": FORMAT_VERSION,
         "verdicts": [verdict._asdict() for verdict in rig.verdicts(numbers)],
-        "variations": [variation.as_json() for variation in variations(rig, numbers)],
+        "variations": [
+            one._asdict() | {"verdict": one.verdict and one.verdict._asdict()}
+            for one in variations(rig, numbers)
+        ],
     }
     write_json(run.folder / _FILE, content)
 
 
-def read_verdicts(run: Run) -> list[Verdict]:
-    """What `run_batch` kept."""
-    return [Verdict(**fields) for fields in read_json(run.folder / _FILE)["verdicts"]]
-
-
-def read_variations(run: Run) -> list[Variation]:
-    """Likewise."""
-    return [Variation.from_json(fields) for fields in read_json(run.folder / _FILE)["variations"]]
+def read_batch(run: Run) -> tuple[list[Verdict], list[Variation]]:
+    """The verdicts and variations that `run_batch` kept."""
+    content = read_json(run.folder / _FILE)
+    verdicts = [Verdict(**fields) for fields in content["verdicts"]]
+    return verdicts, TypeAdapter(list[Variation]).validate_python(content["variations"])

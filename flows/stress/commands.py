@@ -1,4 +1,4 @@
-"""Seeded commands that try to break a filter. Each asks for all that there is of its input."""
+"""Seeded commands that try to break a filter. Each uses the input's whole range."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar

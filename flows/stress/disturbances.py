@@ -1,4 +1,4 @@
-"""What befalls a robot besides its commands: an obstruction, missed calls and noisy targets."""
+"""Disturbances in a trial: an obstruction, missed calls and noisy targets."""
 
 from abc import abstractmethod
 from enum import StrEnum
@@ -14,7 +14,7 @@ JOLT_SECONDS = 0.25
 _CONTACT = 0.001
 """rad or m within which a joint is at its obstruction."""
 _GAP_CHANCE = 0.1
-"""That a call is followed by missed ones."""
+"""The probability that a call is followed by missed ones."""
 
 
 class Disturbance(StrEnum):

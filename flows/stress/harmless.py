@@ -32,7 +32,7 @@ _PEAK_SPEED, _PEAK_ACCELERATION = 1.875, 5.774
 _SLOWER = 1.15 ** np.arange(20)
 _SMALLER = np.repeat([1.0, 0.5, 0.25], 8)
 _PLACES = 12
-"""At which a move is checked."""
+"""The number of points at which a move is checked."""
 
 
 class Swing(NamedTuple):

@@ -5,7 +5,7 @@ same whichever variations are switched on.
 """
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ _INTO_THE_SWING = (0.05, 0.4)
 
 
 class Case(NamedTuple):
-    """What a variation is."""
+    """The kind of a variation: hostile or harmless commands, and their disturbance."""
 
     hostile: bool
     disturbance: Disturbance
@@ -51,25 +51,12 @@ CASES = (
 
 
 class Variation(NamedTuple):
-    """What came of one. A harmless one has no verdict if its commands proved not to be harmless."""
+    """A variation's result. It has no verdict if its harmless commands proved not to be so."""
 
     number: int
     case: Case
     verdict: Verdict | None
     straying: Straying | None = None
-
-    def as_json(self) -> dict[str, Any]:
-        """What `from_json` reads."""
-        return self._asdict() | {"verdict": self.verdict and self.verdict._asdict()}
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Variation":
-        """Read `as_json`'s output."""
-        (hostile, name), verdict, straying = (fields[key] for key in cls._fields[1:])
-        case = Case(hostile, Disturbance(name))
-        return cls(
-            fields["number"], case, verdict and Verdict(**verdict), straying and Straying(*straying)
-        )
 
 
 def case_of(number: int, settings: StressParams) -> Case | None:

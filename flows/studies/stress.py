@@ -8,9 +8,9 @@ import numpy as np
 from flows.console import difference_lines
 from flows.report.animation import write_worst_moments
 from flows.report.attachments import attach
-from flows.report.stress import Course, draw_disturbed, draw_straying, draw_stress
+from flows.report.stress import JointTrace, draw_disturbed, draw_straying, draw_stress
 from flows.report.views import view_of
-from flows.stress.batch import KIND, batch_tags, read_variations, read_verdicts
+from flows.stress.batch import KIND, batch_tags, read_batch
 from flows.stress.disturbances import Disturbance
 from flows.stress.tally import Tally, barrier_table, headline, tally, worst
 from flows.stress.trials import Rig, Verdict
@@ -41,18 +41,23 @@ _LARGEST_BATCH = 250
 _STILL = "worst-moment.png"
 
 
-def _in_parallel(rig: Rig, numbers: range, folder: Path, cluster: Cluster) -> list[Run]:
+def _in_parallel(
+    rig: Rig, numbers: range, folder: Path, cluster: Cluster
+) -> tuple[list[Verdict], list[Variation]]:
     size = min(_LARGEST_BATCH, -(-len(numbers) // cluster.workers))
     batches = [numbers[start : start + size] for start in range(0, len(numbers), size)]
     trials = [
         Trial(f"trials {own[0]} to {own[-1]}", rig.params, rig.controller, tags=batch_tags(own))
         for own in batches
     ]
-    outcomes = run_trials(trials, folder, KIND, cluster, tracked=False)
-    for outcome in outcomes:
+    verdicts, varied = [], []
+    for outcome in run_trials(trials, folder, KIND, cluster, tracked=False):
         if outcome.error:  # trials that are missing must not improve the figures
             raise PdlError(f"{outcome.run.folder}: some trials did not run: {outcome.error}")
-    return [outcome.run for outcome in outcomes]
+        own_verdicts, own_variations = read_batch(outcome.run)
+        verdicts += own_verdicts
+        varied += own_variations
+    return verdicts, varied
 
 
 def _cautions(rig: Rig, figures: Tally) -> list[str]:
@@ -107,12 +112,12 @@ def _draw_straying(rig: Rig, varied: list[Variation], pictures: Path) -> None:
     joint = int(comparison.gaps.max(axis=0).argmax())
     name = rig.controller.system.model.joints[joint]
     title = f"joint {name} in number {number} ({spelled(disturbance)})"
-    course = Course(title, comparison.t, *(positions[:, joint] for positions in comparison[1:]))
+    trace = JointTrace(title, comparison.t, *(positions[:, joint] for positions in comparison[1:]))
     found = {kind: [one for one, _, own in runs if own is kind] for kind in Disturbance}
     groups = {spelled(kind): group for kind, group in found.items() if group}
     gaps = {kind: np.array([one.gap for one in group]) for kind, group in groups.items()}
     beyond = {kind: np.array([one.overshoot for one in group]) for kind, group in groups.items()}
-    draw_straying(pictures, gaps, beyond, course)
+    draw_straying(pictures, gaps, beyond, trace)
 
 
 def stress(
@@ -124,9 +129,7 @@ def stress(
     if len(numbers) == 1:
         verdicts, varied = [attempt.verdict], variations(rig, numbers)
     else:
-        batches = _in_parallel(rig, numbers, folder, cluster)
-        verdicts = [verdict for batch in batches for verdict in read_verdicts(batch)]
-        varied = [variation for batch in batches for variation in read_variations(batch)]
+        verdicts, varied = _in_parallel(rig, numbers, folder, cluster)
         attempt = rig.attempt(worst(verdicts).number)
     kept, verdict = Episode(folder / "worst", 0), attempt.verdict
     with workspace.exclusive():

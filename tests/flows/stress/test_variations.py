@@ -1,14 +1,15 @@
 """Blocked joints, missed calls, noisy targets, and straying from harmless commands."""
 
-import json
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hostile import fenced
 from servos import START, servo_settings
 
+from flows.stress.batch import KIND, batch_tags, read_batch, run_batch
 from flows.stress.disturbances import (
     JOLT_SECONDS,
     Disturbance,
@@ -21,6 +22,7 @@ from flows.stress.simulate import simulate
 from flows.stress.trials import Rig
 from flows.stress.variation_tally import tally_variations, variation_cautions, variation_headline
 from flows.stress.variations import CASES, Variation, case_of, harmless, variations
+from flows.workspace.runs import Run
 from pdl import Controller
 
 ELBOW = 2
@@ -143,7 +145,10 @@ def test_variations_are_tallied_and_leave_the_trials_as_they_were():
     tried = rig("position")
     before, varied = tried.verdicts(range(2)), variations(tried, range(6))
     assert tried.verdicts(range(2)) == before and variations(tried, range(3, 4)) == varied[3:4]
-    assert [Variation.from_json(json.loads(json.dumps(one.as_json()))) for one in varied] == varied
+    batch = Run.create(Path("batch"), KIND, tried.params, tags=batch_tags(range(6)))
+    run_batch(batch, tried.params, tried.controller)
+    kept_verdicts, kept_variations = read_batch(batch)
+    assert kept_verdicts[:2] == before and kept_variations == varied
     figures = tally_variations(varied, tried.controller.system)
     assert set(figures["disturbed"]) == {"blocked_joint", "missed_calls"}
     assert set(figures["strayed"]) == set(Disturbance)
