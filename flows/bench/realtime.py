@@ -34,21 +34,15 @@ def bench_realtime(params: Params, seconds: float) -> dict[str, Any]:
     """Repeat the workspace's experiment for `seconds`. The simulator shares each tick's time."""
     require_simulation(params)
     controller, logs, missed = true_model_controller(params), [], 0
-    request, left = (
-        request_for(params).model_copy(update={"wall_clock": True}),
-        round(seconds * params.filter.rate),
-    )
+    request = request_for(params).model_copy(update={"wall_clock": True})
+    left = round(seconds * params.filter.rate)
     say(f"the runner, for {seconds:g} s")
     with runner_for(params) as address, connect(address) as client:
         while left > 0:
-            task = request.task | {
-                "duration": min(request.task["duration"], left / params.filter.rate)
-            }
-            telemetry = client.begin(
-                identifier := uuid.uuid4().hex,
-                request.model_copy(update={"task": task}),
-                controller,
-            )
+            duration = min(request.task["duration"], left / params.filter.rate)
+            shortened = request.model_copy(update={"task": request.task | {"duration": duration}})
+            identifier = uuid.uuid4().hex
+            telemetry = client.begin(identifier, shortened, controller)
             client.follow(telemetry)
             client.request("release", id=identifier)
             logs.append(telemetry.columns())

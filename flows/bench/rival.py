@@ -86,19 +86,13 @@ def cbfpy_filters(controller: Controller) -> dict[str, Callable[[Array, Array, A
     mass_of, bias_of = convert(mass), convert(bias)
     shaped = [b for b in system.barriers if isinstance(b, BodyBarrier | FrameBarrier)]
     shapes = shape_conditions(model, shaped, jnp) if shaped else lambda _: jnp.zeros(0)
-    first, second = (
-        convert(
-            ca.vertcat(
-                ca.SX(0, 1),
-                *(
-                    b.symbolic(x[:nq], x[nq:], context)
-                    for b in system.barriers
-                    if b.relative_degree == degree and b not in shaped
-                ),
-            )
-        )
-        for degree in (1, 2)
-    )
+
+    def other_barriers(degree: int) -> Callable[..., Any]:
+        chosen = [b for b in system.barriers if b.relative_degree == degree and b not in shaped]
+        values = [barrier.symbolic(x[:nq], x[nq:], context) for barrier in chosen]
+        return convert(ca.vertcat(ca.SX(0, 1), *values))
+
+    first, second = other_barriers(1), other_barriers(2)
 
     class Problem(cbfpy.CBFConfig):
         def f(self, z: Any, c: Any) -> Any:

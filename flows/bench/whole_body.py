@@ -66,9 +66,8 @@ GAIN = 20.0
 
 def _panda() -> str:
     try:
-        return str(
-            next(f for f in files("example-robot-data") or () if f.name == "panda.urdf").locate()
-        )
+        urdf = next(f for f in files("example-robot-data") or () if f.name == "panda.urdf")
+        return str(urdf.locate())
     except PackageNotFoundError:
         raise InputError(
             "bench: the whole-body problem needs the Panda's URDF. Install example-robot-data, "

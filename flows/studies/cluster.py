@@ -127,9 +127,8 @@ def run_trials(
 
         with _scheduler(cluster) as address:
             ready()
-            say(
-                f"running {len(trials)} {'batches' if kind == batch.KIND else 'trials'} in {folder}"
-            )
+            noun = "batches" if kind == batch.KIND else "trials"
+            say(f"running {len(trials)} {noun} in {folder}")
             runner: Any = DaskTaskRunner(address=address)
             flow(name=f"pdl-{kind}", flow_run_name=str(folder), task_runner=runner)(body)()
         version(episode for outcome in outcomes.values() for episode in outcome.run.episodes())

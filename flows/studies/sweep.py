@@ -23,6 +23,7 @@ from pdl.systems.loading import make_params
 SWEEPS = Path("sweeps")
 MAX_TRIALS = 10_000
 _EXPERIMENTS_PER_TRIAL = 10
+_MAX_LABEL = 200
 _MILLIMETRE = 0.001
 
 
@@ -34,29 +35,19 @@ def sweep(params: Params, grid: Mapping[str, Any], cluster: Cluster) -> dict[str
     combinations = list(itertools.islice(itertools.product(*grid.values()), MAX_TRIALS + 1))
     if len(combinations) > MAX_TRIALS:
         raise InputError(f"--grid: makes over {MAX_TRIALS} trials. Use fewer values.")
-    folder, points = (
-        SWEEPS / new_name(),
-        [dict(zip(grid, values, strict=True)) for values in combinations],
-    )
-    trials = [
-        Trial(
-            " ".join(f"{key}={json.dumps(value)}".replace('"', "") for key, value in point.items())[
-                :200
-            ],
-            check(make_params(params.model_dump(), point)),
-            tags={"sweep": folder.name},
-        )
-        for point in points
-    ]
+    folder, trials = SWEEPS / new_name(), []
+    points = [dict(zip(grid, values, strict=True)) for values in combinations]
+    for point in points:
+        label = " ".join(f"{key}={json.dumps(value)}" for key, value in point.items())
+        own = check(make_params(params.model_dump(), point))
+        trials.append(Trial(label.replace('"', "")[:_MAX_LABEL], own, tags={"sweep": folder.name}))
+    outcomes = run_trials(trials, folder, "sweep", cluster)
     results = [
         {"label": trial.label, "set": point, "error": outcome.error, **outcome.run.summary()}
-        for trial, point, outcome in zip(
-            trials, points, run_trials(trials, folder, "sweep", cluster), strict=True
-        )
+        for trial, point, outcome in zip(trials, points, outcomes, strict=True)
     ]
-    write_json(
-        folder / "summary.json", summary := {"format_version": FORMAT_VERSION, "trials": results}
-    )
+    summary = {"format_version": FORMAT_VERSION, "trials": results}
+    write_json(folder / "summary.json", summary)
     return summary
 
 
@@ -91,29 +82,19 @@ def evaluate_many(
 
     names, folder = list(variations), SWEEPS / new_name()
     size = min(_EXPERIMENTS_PER_TRIAL, -(-len(names) // cluster.workers))
-    batches: list[Sequence[str]] = [
-        names[start : start + size] for start in range(0, len(names), size)
-    ]
-    trials = [
-        Trial(
-            f"{batch[0]} to {batch[-1]}",
-            params,
-            controller,
-            [variations[n] for n in batch],
-            report=False,
-        )
-        for batch in batches
-    ]
+    batches = [names[start : start + size] for start in range(0, len(names), size)]
+    trials = []
+    for batch in batches:
+        label, changes = f"{batch[0]} to {batch[-1]}", [variations[name] for name in batch]
+        trials.append(Trial(label, params, controller, changes, report=False))
+    outcomes = run_trials(trials, folder, "evaluate", cluster, tracked=False)
+    errors = [outcome.error for outcome in outcomes if outcome.error]
     episodes: list[dict[str, Any]] = []
-    errors = []
-    for batch, outcome in zip(
-        batches, run_trials(trials, folder, "evaluate", cluster, tracked=False), strict=True
-    ):
+    for batch, outcome in zip(batches, outcomes, strict=True):
         episodes += [
             e.summary() | {"course": batch[e.number], "episode": names.index(batch[e.number])}
             for e in outcome.run.episodes()
         ]
-        errors += [outcome.error] if outcome.error else []
     totals, differing = _totals(episodes, len(names)), differences(controller, params)
     notes = difference_lines(differing) + caution_lines(episodes)
     for note in notes:

@@ -116,10 +116,8 @@ def _libraries(run: Run) -> list[str]:
         modules.append("flows.stages.train")
         learner = record["params"]["learner"]
         if learner["kind"] == "pdl" or learner["network"] != "never":
-            modules += [
-                "pdl.kinds.torque.learning.networks",
-                "torch._dynamo",
-            ]  # its optimisers load the latter
+            # Torch's optimisers load its `_dynamo`.
+            modules += ["pdl.kinds.torque.learning.networks", "torch._dynamo"]
     return modules
 
 
