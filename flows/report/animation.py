@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import accumulate, chain, product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +42,7 @@ def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Ima
 
 
 def _side_by_side(images: Sequence[Image.Image]) -> Image.Image:
-    *lefts, width = accumulate((image.width for image in images), initial=0)
-    whole = Image.new("RGB", (width, images[0].height))
-    for left, image in zip(lefts, images, strict=True):
-        whole.paste(image, (left, 0))
-    return whole
+    return Image.fromarray(np.hstack(images))
 
 
 @cache

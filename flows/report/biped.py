@@ -34,9 +34,8 @@ class BipedView(View):
         _, foot, knee, hip, _, swing_knee = model.positions(q)[:, ::2] + stance
         swing_foot, pitch = model.point(self._biped.foot, q, q)[0][::2] + stance, q[:3].sum()
         torso = self._biped.links.torso
-        head = hip + max(torso.length, 1.5 * torso.center[2]) * np.array(
-            [-np.sin(pitch), np.cos(pitch)]
-        )
+        upwards = np.array([-np.sin(pitch), np.cos(pitch)])
+        head = hip + max(torso.length, 1.5 * torso.center[2]) * upwards
         legs = [[foot, knee, hip], [swing_foot, swing_knee, hip]]
         near, far = legs[::-1] if self.log["step"].iloc[row] % 2 else legs
         return [Stroke(far, GREY), Stroke([hip, head], INK, 0.06), Stroke(near, BLUE)]
@@ -68,18 +67,11 @@ class BipedView(View):
 
     def plot_task(self, axes: Any, color: str) -> bool:
         half = 50 * self._task["stone_width"]
+        stones = 1 + np.arange(len(self._stones))
         if not axes.lines:
-            axes.bar(
-                1 + np.arange(len(self._stones)),
-                2 * half,
-                0.7,
-                -half,
-                color="#dfe3e8",
-                label="stone",
-            )
-        axes.plot(
-            1 + np.arange(len(self._errors)), 100 * self._errors, "o", color=color, label=self.title
-        )
+            axes.bar(stones, 2 * half, 0.7, -half, color="#dfe3e8", label="stone")
+        landings = 1 + np.arange(len(self._errors))
+        axes.plot(landings, 100 * self._errors, "o", color=color, label=self.title)
         axes.use_sticky_edges = False
         axes.xaxis.get_major_locator().set_params(integer=True)
         axes.set(xlabel="stone", ylabel="landing from centre (cm)", title="Landings against stones")

@@ -29,8 +29,8 @@ _CONSTANT = 1e-6
 """A row of h that varies less than this, as that of a link on its own axis, shows no fit."""
 
 
-def _plain(name: str) -> str:
-    """Matplotlib reads what stands between dollar signs as mathematics."""
+def escaped(name: str) -> str:
+    """Escape dollar signs, between which Matplotlib would read mathematics."""
     return name.replace("$", r"\$")
 
 
@@ -181,7 +181,7 @@ def plot_barriers(views: Sequence[View], path: Path, columns: int = 0) -> Path:
         handles = [lines[label] for label in labels]
         figure.legend(
             handles,
-            [_plain(label) for label in labels],
+            [escaped(label) for label in labels],
             loc="upper center",
             bbox_to_anchor=(0.5, band[0] / figure.get_figheight()),
             borderaxespad=0,
@@ -218,6 +218,6 @@ def plot_fit(view: View, path: Path) -> Path | None:
         panel.plot(data["t"], measured, color=GREY, linewidth=2.5, label="measured")
         panel.plot(data["t"], predicted, color=BLUE, linewidth=1, label="predicted")
         label = f"δ ({Scoring.of(system.kind).residual_unit(row)})" if row.unit else "δ"
-        panel.set(xlabel="time (s)", ylabel=label, title=f"{_plain(row.name)}\n{view.title}")
+        panel.set(xlabel="time (s)", ylabel=label, title=f"{escaped(row.name)}\n{view.title}")
     axes[0].legend(frameon=False)
     return save(figure, path)

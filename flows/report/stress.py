@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from flows.report.attachments import attach
-from flows.report.figures import Margins, panels, save
+from flows.report.figures import Margins, escaped, panels, save
 from flows.report.views import BLUE, GREY, ORANGE
 from pdl.arrays import Array, Indices
 from pdl.data.headers import NO_UNIT
@@ -60,7 +60,7 @@ def _nearest_rows(rows: Sequence[BarrierRow], t: Array, h: Array) -> Figure:
     for (unit, own), panel in zip(units.items(), axes, strict=True):
         factor, shown = display_unit(unit)
         for row in own[np.argsort(h[:, own].min(axis=0))[:_NAMED_ROWS]]:
-            panel.plot(t, factor * h[:, row], label=rows[row].name.replace("$", r"\$"))
+            panel.plot(t, factor * h[:, row], label=escaped(rows[row].name))
         panel.set(xlabel="time (s)", ylabel=f"h ({shown})")
         panel.legend(fontsize="x-small", frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
         _scale_for_h(panel, unit)

@@ -92,9 +92,8 @@ def mesh_table(results: Sequence[EpisodeSummary]) -> list[Table]:
         for name in dict.fromkeys(name for _, name in nearest)
     ]
     headings = ["barrier", *(f"episode {result['episode']}" for result in results)]
-    return [("Least distance of the true meshes, where they came near", headings, rows)] * bool(
-        rows
-    )
+    title = "Least distance of the true meshes, where they came near"
+    return [(title, headings, rows)] if rows else []
 
 
 def _approach(row: MeshFigures | None) -> str:

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,8 @@ from pdl.data.tables import read_header, read_table
 from pdl.plugins import load_class
 from pdl.systems.base import System
 
-INK, GREY, BLUE, ORANGE, RED, GREEN = (
-    "#20262e",
-    "#9aa3ad",
-    "#1f6fb4",
-    "#e8820c",
-    "#d1342f",
-    "#2a9150",
-)
+INK, GREY = "#20262e", "#9aa3ad"
+BLUE, ORANGE, RED, GREEN = "#1f6fb4", "#e8820c", "#d1342f", "#2a9150"
 
 
 @dataclass
@@ -56,16 +49,9 @@ class View(ABC):
         self.system = episode.load_controller().system
         self.log: pd.DataFrame = _drawable(read_table(episode.log), self.system)
         self.title = f"episode {episode.number}"
-
-    @cached_property
-    def times(self) -> Array:
-        """t at each row."""
-        return self.log["t"].to_numpy(dtype=float)
-
-    @cached_property
-    def _configurations(self) -> Array:
+        self.times: Array = self.log["t"].to_numpy(dtype=float)
         names = [f"true_{n}" if f"true_{n}" in self.log else n for n in self.system.columns("q")]
-        return self.log[names].to_numpy(dtype=float)
+        self._configurations: Array = self.log[names].to_numpy(dtype=float)
 
     def configuration(self, row: int) -> Array:
         """q at a row: the true one where the plant reports it."""

@@ -1,4 +1,4 @@
-"""Serve the viewer on loopback: a log with a time line, or else a robot with a slider a joint."""
+"""Serve the viewer on loopback: a log with a time line, or a robot with joint sliders."""
 
 import contextlib
 import html
@@ -13,8 +13,8 @@ import numpy as np
 
 from flows.processes import claim_port
 from flows.report.scene import Scene
+from flows.viewer.canvas import Canvas, paragraphs
 from flows.viewer.replay import Moment, Replay, moment
-from flows.viewer.stage import Stage, paragraphs
 from flows.workspace import root as workspace
 from flows.workspace.differences import differences, same_robot
 from pdl.arm.params import ArmParams
@@ -37,10 +37,8 @@ class Player:
 
     def __init__(self, gui: Any, replay: Replay) -> None:
         self._replay, self._start = replay, float(replay.times[0])
-        self._worst, self._length = (
-            replay.worst - self._start,
-            float(replay.times[-1]) - self._start,
-        )
+        self._worst = replay.worst - self._start
+        self._length = float(replay.times[-1]) - self._start
         self.time = gui.add_slider("Time (s)", 0.0, max(self._length, _STEP), _STEP, self._worst)
         self.playing = gui.add_checkbox("Play", False)
         self._speed = gui.add_dropdown("Speed", list(_SPEEDS))
@@ -60,7 +58,7 @@ class Player:
         return self._replay.at(self._start + state[0])
 
 
-class Poser:
+class JointSliders:
     """A slider for each joint."""
 
     def __init__(self, gui: Any, scene: Scene, start: Array) -> None:
@@ -85,8 +83,10 @@ class Viewer:
     """What one server shows."""
 
     def __init__(self, server: Any, scene: Scene, start: Array, replay: Replay | None) -> None:
-        self.controls = Player(server.gui, replay) if replay else Poser(server.gui, scene, start)
-        self.stage = Stage(server, scene)
+        self.controls = (
+            Player(server.gui, replay) if replay else JointSliders(server.gui, scene, start)
+        )
+        self.canvas = Canvas(server, scene)
         self.address = f"http://{server.get_host()}:{server.get_port()}"
         self.notes = [*scene.notes, *remarks(scene.system.description)]
         if self.notes:
@@ -98,7 +98,7 @@ class Viewer:
     def refresh(self, elapsed: float) -> None:
         """Follow the controls. Only one thread calls this, as a model serves only one."""
         if (state := self.controls.state(elapsed)) != self._shown:
-            self.stage.show(self.controls.moment(state))
+            self.canvas.show(self.controls.moment(state))
             self._shown = state
 
     def run(self) -> None:

@@ -31,10 +31,10 @@ class Moment(NamedTuple):
 
 
 def moment(system: System, q: Array, dq: Array, context: Array, acted: bool) -> Moment:
-    """A log says when the filter `acted`, and not for which rows.
+    """The barriers at one state, and which of them the filter is likely to have acted for.
 
-    Those are taken to be the rows that the present speed brings to their boundary within
-    `_HORIZON`, or else the one that it brings nearest.
+    A log says only that it `acted`. So a barrier counts as active if the present speed would bring
+    it to its boundary within `_HORIZON` or, if there is none such, bring it nearest.
     """
     h, extended, *_ = extend(system.barriers, 1 / _HORIZON, q, dq, context)
     rows = system.barrier_rows

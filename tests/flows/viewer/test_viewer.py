@@ -58,13 +58,13 @@ def test_the_page_is_served_on_loopback_and_follows_its_controls(log):
         assert viewer.address.startswith("http://127.0.0.1:")
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         assert b"<html" in direct.open(viewer.address, timeout=30).read()
-        viewer.controls.playing.value, stage, seen = True, viewer.stage, []
+        viewer.controls.playing.value, canvas, seen = True, viewer.canvas, []
         for _ in range(3):
             viewer.refresh(0.5)
-            seen.append(tuple(stage.meshes["hand"].color))
+            seen.append(tuple(canvas.meshes["hand"].color))
         assert seen == [ImageColor.getrgb(color) for color in (METAL, ORANGE, RED)]
-        assert tuple(stage.meshes["forearm"].color) == ImageColor.getrgb(METAL)
-        assert stage.obstacles[1].position[0] == 0.8 and "wall hand" in stage.rows.content
+        assert tuple(canvas.meshes["forearm"].color) == ImageColor.getrgb(METAL)
+        assert canvas.obstacles[1].position[0] == 0.8 and "wall hand" in canvas.rows.content
 
     Controller.from_params(PARAMS).save("controller")
     Path("params.yaml").unlink()
@@ -72,4 +72,4 @@ def test_the_page_is_served_on_loopback_and_follows_its_controls(log):
         assert "no workspace" in viewer.notes[0]
         viewer.controls.sliders[1].value = 1.5  # the shoulder swings the arm through the table
         viewer.refresh(0)
-        assert tuple(viewer.stage.spheres["forearm"].color) == ImageColor.getrgb(RED)
+        assert tuple(viewer.canvas.spheres["forearm"].color) == ImageColor.getrgb(RED)

@@ -37,7 +37,7 @@ def _viewpoint(scene: Scene) -> Array:
     return min(eyes, key=lambda eye: sum((eye - w["point"]) @ w["normal"] < 0 for w in walls))
 
 
-class Stage:
+class Canvas:
     """Links and obstacles turn orange while their row is active, and red once it is crossed."""
 
     def __init__(self, server: Any, scene: Scene) -> None:
