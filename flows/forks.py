@@ -17,7 +17,7 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 _STREAMS = 3
@@ -36,46 +36,43 @@ class Job(NamedTuple):
     """Modules that the server loads first, and keeps for later jobs."""
 
 
-def start_server(
-    door: socket.socket, environment: Mapping[str, str] | None = None
-) -> "subprocess.Popen[bytes]":
+def start_server(requests: socket.socket) -> "subprocess.Popen[bytes]":
     """Serve a Unix datagram socket until the server's input closes, as it does if we die."""
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(door.fileno())],
+        [sys.executable, "-P", "-m", __name__, str(requests.fileno())],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        pass_fds=[door.fileno()],
+        pass_fds=[requests.fileno()],
         cwd="/",
-        env={**os.environ, **(environment or {})},
         start_new_session=True,
     )
 
 
 class Fork:
-    """A running job. It is killed, with its process group, when this is closed or we die."""
+    """A running job. It is killed, with its process group, when this is closed or we die.
 
-    def __init__(self, door: socket.socket, job: Job, streams: Sequence[int]) -> None:
-        self._line, theirs = socket.socketpair()
+    A byte that is sent on `connection` reaches the job as the signal of that number.
+    """
+
+    def __init__(self, requests: socket.socket, job: Job, streams: Sequence[int]) -> None:
+        self.connection, theirs = socket.socketpair()
         with theirs:
-            socket.send_fds(door, [b"."], [theirs.fileno(), *streams])
-        self._line.sendall(json.dumps(job).encode() + b"\n")
-
-    def send_signal(self, number: int) -> None:
-        self._line.sendall(bytes([number]))
+            socket.send_fds(requests, [b"."], [theirs.fileno(), *streams])
+        self.connection.sendall(json.dumps(job).encode() + b"\n")
 
     def wait(self) -> int:
         """The exit status, which is minus the signal's number if one ended the job."""
-        with contextlib.suppress(ConnectionError), self._line.makefile("rb") as replies:
+        with contextlib.suppress(ConnectionError), self.connection.makefile("rb") as replies:
             if reply := replies.readline():
                 return int(reply)
         return -signal.SIGKILL  # its supervisor or the server was killed
 
     def close(self) -> None:
-        self._line.close()
+        self.connection.close()
 
 
-class Forker:
+class ForkServer:
     """A fork server for this process's threads. It starts when needed, and again if it dies."""
 
     def __init__(self) -> None:
@@ -94,7 +91,7 @@ class Forker:
             return fork.wait()
 
 
-def _keep(child: int, line: socket.socket) -> None:
+def _supervise(child: int, connection: socket.socket) -> None:
     """Pass signals to a job and its status back. Leave nothing of its group behind."""
 
     def kill_group() -> None:
@@ -103,7 +100,7 @@ def _keep(child: int, line: socket.socket) -> None:
 
     def listen() -> None:
         with contextlib.suppress(OSError):
-            while number := line.recv(1):
+            while number := connection.recv(1):
                 os.kill(child, number[0])
         kill_group()
 
@@ -112,16 +109,16 @@ def _keep(child: int, line: socket.socket) -> None:
     threading.Thread(target=listen, daemon=True).start()
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     kill_group()
-    line.sendall(f"{status}\n".encode())
+    connection.sendall(f"{status}\n".encode())
 
 
-def _fork_under_supervisor(line: socket.socket, streams: Sequence[int]) -> None:
+def _fork_under_supervisor(connection: socket.socket, streams: Sequence[int]) -> None:
     """Returns only in the new process. This one stays as its supervisor."""
     if child := os.fork():
         try:
             for stream in streams:
                 os.close(stream)
-            _keep(child, line)
+            _supervise(child, connection)
         finally:
             os._exit(0)
     os.setpgid(0, 0)
@@ -130,9 +127,9 @@ def _fork_under_supervisor(line: socket.socket, streams: Sequence[int]) -> None:
         os.close(stream)
 
 
-def _read_job(line: socket.socket) -> Job | None:
+def _read_job(connection: socket.socket) -> Job | None:
     """Unbuffered, as signals may follow it. None if the sender has died."""
-    with contextlib.suppress(OSError, ValueError), line.makefile("rb", buffering=0) as stream:
+    with contextlib.suppress(OSError, ValueError), connection.makefile("rb", buffering=0) as stream:
         return Job(*json.loads(stream.readline()))
     return None
 
@@ -144,16 +141,16 @@ def _preload(modules: Sequence[str]) -> None:
     gc.freeze()  # or each job's collector would touch, and so copy, all of the memory
 
 
-def _serve(door: socket.socket) -> Job | None:
+def _serve(requests: socket.socket) -> Job | None:
     """Returns a job in the process that is to do it, and None when the server is to end."""
-    while sys.stdin not in select.select([door, sys.stdin], [], [])[0]:
-        _, (first, *streams), _, _ = socket.recv_fds(door, 1, 1 + _STREAMS)
-        with socket.socket(fileno=first) as line:
-            if job := _read_job(line):
+    while sys.stdin not in select.select([requests, sys.stdin], [], [])[0]:
+        _, (first, *streams), _, _ = socket.recv_fds(requests, 1, 1 + _STREAMS)
+        with socket.socket(fileno=first) as connection:
+            if job := _read_job(connection):
                 _preload(job.preload)
                 if not os.fork():
-                    door.close()
-                    _fork_under_supervisor(line, streams)
+                    requests.close()
+                    _fork_under_supervisor(connection, streams)
                     return job
         for stream in streams:
             os.close(stream)
@@ -180,7 +177,7 @@ def _do(job: Job) -> int:
     return 0
 
 
-def _main(door: socket.socket) -> None:
+def _main(requests: socket.socket) -> None:
     status = 1
 
     @atexit.register  # first, so that it runs after every library's handler
@@ -192,7 +189,7 @@ def _main(door: socket.socket) -> None:
         os._exit(status)
 
     gc.disable()  # what the server loads lives for good
-    job = _serve(door)
+    job = _serve(requests)
     status = _do(job) if job else 0
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pdl.exceptions import InputError, PdlError
 
-_GRACE_SECONDS = 8
+_START_SECONDS, _GRACE_SECONDS = 180, 8
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
@@ -51,11 +51,9 @@ def answers(url: str) -> bool:
         return False
 
 
-def await_health(
-    url: str, process: "subprocess.Popen[bytes]", log_file: Path, seconds: float = 180
-) -> None:
+def await_health(url: str, process: "subprocess.Popen[bytes]", log_file: Path) -> None:
     """Wait for a server that was just started."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + _START_SECONDS
     while not answers(url):
         if process.poll() is not None or time.monotonic() > deadline:
             raise PdlError(f"the server for {url} did not start. See {log_file}.")
@@ -64,10 +62,7 @@ def await_health(
 
 @contextlib.contextmanager
 def tethered(
-    command: Sequence[str],
-    log_file: Path | None,
-    environment: Mapping[str, str] | None = None,
-    cwd: Path | None = None,
+    command: Sequence[str], log_file: Path | None, environment: Mapping[str, str]
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a command under a supervisor that ends its process group when our end of a pipe closes.
 
@@ -82,8 +77,7 @@ def tethered(
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            env={**os.environ, "PYTHONSAFEPATH": "1", **(environment or {})},
-            cwd=cwd,
+            env={**os.environ, "PYTHONSAFEPATH": "1", **environment},
             start_new_session=True,
         ) as supervisor,
     ):
@@ -94,7 +88,7 @@ def tethered(
             supervisor.stdin.close()
 
 
-def _keep(command: list[str]) -> int:
+def _supervise(command: list[str]) -> int:
     child = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0)
     while child.poll() is None and not select.select([sys.stdin], [], [], 0.05)[0]:
         pass
@@ -107,4 +101,4 @@ def _keep(command: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(_keep(sys.argv[1:]))
+    sys.exit(_supervise(sys.argv[1:]))

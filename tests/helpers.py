@@ -30,6 +30,7 @@ from pdl.settings.schema import render
 from pdl.storage.files import remove
 from pdl.systems.loading import make_params
 from rt_runner.service.client import connect
+from rt_runner.service.directory import live_runners
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
@@ -75,6 +76,11 @@ def made_once(tmp_path_factory, name, make):
                 make(folder)
             folder.with_suffix(".done").touch()
     return folder
+
+
+def live_address(spool):
+    """The address of a runner that is using this spool, if one is."""
+    return next((entry.address for entry in live_runners(spool)), None)
 
 
 def run_loop(run, params):

@@ -65,6 +65,8 @@ def _inherited():
 @contextlib.contextmanager
 def serving(folder):
     """Put the stand-ins into `folder`, and serve them. Only its `bin` belongs on the path."""
+    from unittest import mock  # here, since every stand-in imports this module
+
     (folder / "inherited.json").write_text(json.dumps(_inherited()))
     (folder / "bin").mkdir()
     tests = Path(__file__).parent
@@ -82,7 +84,8 @@ def serving(folder):
         for name in _SERVERS:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as door:
                 door.bind(str(folder / name))
-                servers.enter_context(start_server(door, environment))
+                with mock.patch.dict(os.environ, environment):
+                    servers.enter_context(start_server(door))
         yield
 
 
@@ -132,7 +135,7 @@ def stand_in():
         job = Job("warm", f"run_{name}", argv, os.getcwd(), dict(os.environ), _LIBRARIES[server])
         fork = Fork(door, job, [0, 1, 2])
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _frame: fork.send_signal(received))
+        signal.signal(number, lambda received, _frame: fork.connection.sendall(bytes([received])))
     if (status := fork.wait()) < 0:
         with contextlib.suppress(OSError):  # SIGKILL has no handler to reset
             signal.signal(-status, signal.SIG_DFL)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from flows.forks import Forker, Job
+from flows.forks import ForkServer, Job
 from flows.processes import spare_the_collector
 from flows.stages.experiment import runner_for
 from flows.stages.plan import episode_steps, trial_steps
@@ -25,7 +25,7 @@ from pdl.exceptions import PdlError
 from pdl.settings.params import Params
 from pdl.systems.loading import make_params
 
-_FORKER = Forker()
+_FORK_SERVER = ForkServer()
 
 
 @dataclass
@@ -131,7 +131,7 @@ def run_packed(archive: bytes, folder: str) -> tuple[bytes, str | None]:
         preload = _libraries(Run(root / folder))
         job = Job(__name__, "main", [__name__, folder], scratch, environment, preload)
         with log_file.open("ab") as output:
-            failed = _FORKER.run(job, output.fileno())
+            failed = _FORK_SERVER.run(job, output.fileno())
         last = log_file.read_text(errors="replace").strip().rpartition("error: ")[2][-500:]
         return _zip(root / folder), (last or "the trial's process died") if failed else None
 

@@ -9,14 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pdl.exceptions import PdlError
-from rt_runner.service.directory import live_runners
 
 _START_SECONDS = 120
-
-
-def live_address(spool: Path) -> str | None:
-    """The address of a runner that is using this spool, if one is."""
-    return next((entry.address for entry in live_runners(spool)), None)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from helpers import wait_for
 
-from flows.forks import Forker, Job
+from flows.forks import ForkServer, Job
 
 JOBS = """
 import atexit, os, signal, subprocess, sys, time
@@ -31,8 +31,8 @@ def linger():
 """
 LINGER = """
 import os
-from flows.forks import Forker, Job
-Forker().run(Job("jobs", "linger", ["jobs"], os.getcwd(), dict(os.environ)), 2)
+from flows.forks import ForkServer, Job
+ForkServer().run(Job("jobs", "linger", ["jobs"], os.getcwd(), dict(os.environ)), 2)
 """
 
 
@@ -41,13 +41,13 @@ def run(tmp_path, monkeypatch):
     """Runs one of JOBS, and gives its status and output."""
     (tmp_path / "jobs.py").write_text(JOBS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    forker = Forker()
+    fork_server = ForkServer()
 
     def run_job(function, *arguments):
         preload = ["jobs", "not_installed"]
         job = Job("jobs", function, ["jobs", *arguments], str(tmp_path), {"WORD": "é"}, preload)
         with Path("output").open("wb") as output:
-            return forker.run(job, output.fileno()), Path("output").read_text()
+            return fork_server.run(job, output.fileno()), Path("output").read_text()
 
     return run_job
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from faulty_experiment import PLANT
-from helpers import background, command, pdl, pdl_json, server, settings, wait_for
+from helpers import background, command, live_address, pdl, pdl_json, server, settings, wait_for
 
 from flows.stages.experiment import read_spool
 from flows.versioning.dvc_yaml import render_pipeline
@@ -15,7 +15,6 @@ from flows.workspace import root as workspaces
 from pdl.data.tables import read_table
 from pdl.settings.schema import render
 from rt_runner.service.client import connect
-from rt_runner.service.local import live_address
 
 pytestmark = pytest.mark.slow
 HOLDING = {

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 from faulty_experiment import PLANT, faulty, faulty_settings
-from helpers import pdl, wait_for
+from helpers import live_address, pdl, wait_for
 
 from flows.stages.experiment import runner_for
 from flows.workspace.root import SPOOL
 from rt_runner.service.client import connect
 from rt_runner.service.directory import Entry, announced, live_runners
-from rt_runner.service.local import live_address, local_runner
+from rt_runner.service.local import local_runner
 
 
 @pytest.mark.slow
