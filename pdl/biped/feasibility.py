@@ -40,9 +40,8 @@ class StepMap:
     def __init__(self, biped: Biped) -> None:
         self._biped, self._model, gait = biped, biped.model, biped.gait
         joints = np.array([gait.desired(phase)[0] for phase in _PHASES])
-        ankle = (
-            _PHASES - gait.phase_offset - joints @ gait.phase_gradient[1:]
-        ) / gait.phase_gradient[0]
+        ankle_share = _PHASES - gait.phase_offset - joints @ gait.phase_gradient[1:]
+        ankle = ankle_share / gait.phase_gradient[0]
         self._path = np.column_stack([ankle, joints])
         self._start = float(self._model.mass_matrix(gait.start[:5])[0] @ gait.start[5:]) ** 2 / 2
         self._steps: dict[tuple[int, int], tuple[float, float, float] | None] = {}
@@ -55,11 +54,8 @@ class StepMap:
             [self._model.mass_matrix(q)[0] @ s for q, s in zip(path, slopes, strict=True)]
         )
         rate = -inertia * [self._model.gravity(q)[0] for q in path]
-        return (
-            slopes,
-            inertia,
-            np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(_PHASES))),
-        )
+        change = np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(_PHASES)))
+        return slopes, inertia, change
 
     def _speed_limit(self) -> float:
         """The ζ at which the gait would use up the stance foot's margin on load or friction."""
@@ -84,10 +80,8 @@ class StepMap:
             foot, jacobian, _ = self._model.point(self._biped.foot, q, q)
             if np.abs(error := [length, 0] - foot[::2]).max() < 1e-6:
                 return q if 0 < q[4] < self._biped.upper[4] else None
-            move = (
-                _LANDING_FREEDOM
-                * np.linalg.lstsq(jacobian[::2] * _LANDING_FREEDOM, error, rcond=None)[0]
-            )
+            solution = np.linalg.lstsq(jacobian[::2] * _LANDING_FREEDOM, error, rcond=None)[0]
+            move = _LANDING_FREEDOM * solution
             q += move * min(1, 0.1 / np.abs(move).max())
             q[4] = max(q[4], 0.05)
         return None
@@ -100,11 +94,8 @@ class StepMap:
             self._steps[key] = None
             if first is not None and last is not None:
                 blend = (_PHASES**2 * (3 - 2 * _PHASES))[:, None]
-                path = (
-                    self._path
-                    + (1 - blend) * (SWAP @ first - self._path[0])
-                    + blend * (last - self._path[-1])
-                )
+                start_shift, end_shift = SWAP @ first - self._path[0], last - self._path[-1]
+                path = self._path + (1 - blend) * start_shift + blend * end_shift
                 slopes, inertia, change = self._along(path)
                 q, dq = impact(self._model, last, slopes[-1])
                 factor = (self._model.mass_matrix(q)[0] @ dq / inertia[-1]) ** 2
@@ -137,9 +128,8 @@ def random_course(
     """Uniform spacings within `spread` of `mean`. Stones that fail the check are drawn again."""
     spacings: list[float] = []
     for _ in range(_ATTEMPTS):
-        spacings += (
-            (mean + random.uniform(-spread, spread, stones - len(spacings))).round(4).tolist()
-        )
+        drawn = mean + random.uniform(-spread, spread, stones - len(spacings))
+        spacings += drawn.round(4).tolist()
         if (verdict := step_map.check(spacings, _MARGIN)) is None:
             return spacings
         del spacings[max(verdict.stone - int(random.integers(2, 12)), 0) :]

@@ -74,9 +74,8 @@ def read_links(urdf: str, source: object = "robot.urdf") -> Links:
             bounds = tree.lowerPositionLimit[index - 1], tree.upperPositionLimit[index - 1]
             limits = sorted(float(sign * bound + pitch - above) for bound in bounds)
         x, _, z = map(float, pin.rpy.rotate("y", -pitch) @ (body.lever - origins[index]))
-        return Link(
-            length, body.mass, (x, 0.0, z), body.inertia[1, 1], (limits[0], limits[1])
-        ), pitch
+        lower, upper = limits
+        return Link(length, body.mass, (x, 0.0, z), body.inertia[1, 1], (lower, upper)), pitch
 
     legs = []
     for hip in (1, 3):

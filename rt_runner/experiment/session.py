@@ -148,7 +148,7 @@ class Session(threading.Thread):
     def _work(self) -> None:
         try:
             with contextlib.ExitStack() as cleanup:
-                self._conduct(self._prepare(cleanup))
+                self._arm_and_run(self._prepare(cleanup))
         except Interrupted:
             pass  # the watchdog has the reason
         except BaseException as error:  # whatever a request or a plug-in does, the runner serves on
@@ -184,7 +184,7 @@ class Session(threading.Thread):
         if isinstance(plant, RosPlant):
             plant.obey(watchdog.stopping, experiment.safety.max_age(period), controller, tick)
         elif keeps_own_time(plant):
-            self._post_guards(plant, experiment)
+            self._prepare_backup(plant, experiment)
         self._check_not_stopped()
         watchdog.expect_heartbeats()
         self.record = {
@@ -199,8 +199,8 @@ class Session(threading.Thread):
         }
         return self.loop
 
-    def _post_guards(self, plant: Plant, experiment: Experiment) -> None:
-        """For a plant that goes on moving without the loop."""
+    def _prepare_backup(self, plant: Plant, experiment: Experiment) -> None:
+        """Ready the backup watchdog, for a plant that goes on moving without the loop."""
         period = plant.setup.period
         orders = Orders(experiment=experiment.model_dump(), period=period, path=sys.path)
         if isinstance(plant, BridgePlant):
@@ -217,7 +217,7 @@ class Session(threading.Thread):
             self._check_not_stopped()
         self._check_not_stopped()
 
-    def _conduct(self, loop: Loop) -> None:
+    def _arm_and_run(self, loop: Loop) -> None:
         if not loop.plant.simulated:
             self.record = {**self.record, "phase": "waiting"}
             _log.info("experiment %s waits for `pdl runner arm`", self.identifier)

@@ -10,7 +10,7 @@ from pdl.biped.legs import TO_STANCE
 from pdl.biped.system import MAX_STEP_SECONDS, Biped
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.drivetrain import Drivetrain
-from rt_runner.plants.imperfections import Sensors
+from rt_runner.plants.sensors import Sensors
 
 MIN_STEP_SHARE = 0.25
 """A foot that touches down less than this share of a step ahead has scuffed, not landed."""

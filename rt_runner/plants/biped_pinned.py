@@ -7,7 +7,8 @@ from pdl.arrays import Array
 from pdl.biped.impact import impact
 from pdl.biped.legs import TO_STANCE
 from pdl.biped.links import pinned_model
-from pdl.dynamics.model import FRICTION_SPEED
+from pdl.dynamics.model import FRICTION_SPEED, Model
+from pdl.settings.sections.plant import PlantParams
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.biped import MIN_STEP_SHARE, SimulatedBiped
 from rt_runner.plants.divergence import SimulationDiverged
@@ -24,17 +25,14 @@ class PinnedBiped(SimulatedBiped):
 
     def __init__(self, setup: PlantSetup) -> None:
         super().__init__(setup)
-        self._models = [
-            [
-                pinned_model(
-                    self.biped.true_links(params), params.rotor_inertia, stance
-                ).with_friction(params.viscous_friction, params.coulomb_friction)
-                for stance in range(2)
-            ]
-            for params in self.drivetrain.loads
-        ]
+        self._models = [self._by_stance(params) for params in self.drivetrain.loads]
         self._more_friction: Array | None = None
         """Dry friction beyond the models' own, from left to right."""
+
+    def _by_stance(self, params: PlantParams) -> list[Model]:
+        links = self.biped.true_links(params)
+        models = [pinned_model(links, params.rotor_inertia, stance) for stance in range(2)]
+        return [m.with_friction(params.viscous_friction, params.coulomb_friction) for m in models]
 
     def place(self, q: Array, dq: Array) -> None:
         self._x, self._foot = np.concatenate([q, dq]), 0.0

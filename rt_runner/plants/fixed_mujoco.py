@@ -12,8 +12,8 @@ from pdl.settings.sections.plant import PlantParams
 from pdl.urdf.editing import perturb
 from rt_runner.plants.base import Plant, PlantSetup, Reading
 from rt_runner.plants.drivetrain import Drivetrain
-from rt_runner.plants.imperfections import Sensors
 from rt_runner.plants.physics import MujocoPhysics
+from rt_runner.plants.sensors import Sensors
 from rt_runner.plants.servo import servos_for
 
 _HARDEST = 0.9999

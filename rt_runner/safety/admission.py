@@ -16,6 +16,7 @@ from rt_runner.plants.base import Plant, keeps_own_time
 from rt_runner.safety.model_check import changed_settings, difference
 from rt_runner.wire.protocol import MAX_HEADER_BYTES, Experiment
 
+_CLASS_KEYS = ("system", "kind", "name", "backend")
 _START_DEPTH = 1e-3
 """How far, in a barrier's own unit, a start on its boundary may round to the wrong side."""
 
@@ -23,11 +24,7 @@ _START_DEPTH = 1e-3
 def _named_code(value: Any) -> Iterator[str]:
     if isinstance(value, dict):
         for key, item in value.items():
-            if (
-                key in ("system", "kind", "name", "backend")
-                and isinstance(item, str)
-                and ":" in item
-            ):
+            if key in _CLASS_KEYS and isinstance(item, str) and ":" in item:
                 yield item
             elif key != "options":
                 yield from _named_code(item)

@@ -14,7 +14,7 @@ _TOLERANCE = 1e-3
 """In metres, radians and units of h: above a URDF's rounding, and below any real change."""
 _POSES = 8
 """Kinematics are analytic, so two robots that differ anywhere differ at almost every pose."""
-_OWN_BUSINESS = (
+_NOT_COMPARED = (
     "urdf",
     "torque_limit",
     "rotor_inertia",
@@ -25,7 +25,7 @@ _OWN_BUSINESS = (
     "pairs",
 )
 """Compared by other means, or what a controller may believe differently from the workspace."""
-_TELLING_KEYS = {"frame", "links", "clearance"}
+_SIGNIFICANT_KEYS = {"frame", "links", "clearance"}
 """A barrier that has one of these, and did not before, guards something else."""
 
 
@@ -114,7 +114,7 @@ def _differs(made: Any, now: Any) -> bool:
     if isinstance(made, dict) and isinstance(now, dict):
         if made.get("options") != now.get("options"):  # these are the user's own keys
             return True
-        if _TELLING_KEYS & (made.keys() ^ now.keys()):
+        if _SIGNIFICANT_KEYS & (made.keys() ^ now.keys()):
             return True
         return any(_differs(made[key], now[key]) for key in made.keys() & now.keys())
     if isinstance(made, list | tuple) and isinstance(now, list | tuple):
@@ -125,7 +125,7 @@ def _differs(made: Any, now: Any) -> bool:
 def changed_settings(system: System, robot: System) -> list[str]:
     """The barriers, gains and the like that have changed since the controller was made."""
     made, now = system.description, robot.description
-    shared = [key for key in made if key in now and key not in _OWN_BUSINESS]
+    shared = [key for key in made if key in now and key not in _NOT_COMPARED]
     changed = [key for key in shared if _differs(made[key], now[key])]
     if "pairs" in made and "pairs" in now:  # their overlaps follow from the admitted poses too
         before, today = ([pair["links"] for pair in each["pairs"]] for each in (made, now))

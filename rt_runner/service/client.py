@@ -96,7 +96,7 @@ class Client:
         progress: Progress = lambda record: None,
     ) -> Telemetry:
         """Prepare an experiment, wait until it is armed, and start it. A spent id moves nothing."""
-        # Defaults stay home, so that a runner which predates a setting still takes the request.
+        # Defaults are not sent, so that a runner which predates a setting takes the request.
         settings = experiment.model_dump_json(exclude_defaults=True)
         payloads = [settings.encode(), *controller.to_bytes()]
         record = self.request("prepare", payloads, id=identifier)[0]["experiment"]
