@@ -18,7 +18,7 @@ from pdl.importing.bag_messages import (
 )
 from pdl.importing.columns import FileSpec, plain
 from pdl.importing.resemblance import apparent_kinds
-from pdl.importing.spool import ImportSession
+from pdl.importing.spool import Session
 from pdl.systems.base import System
 from pdl.systems.kind import BUILT_IN, kind_named
 
@@ -67,7 +67,7 @@ def _likely(topics: list[Topic]) -> list[Topic]:
 
 
 def commands_topic(
-    path: Path, topics: list[Topic], spec: FileSpec, session: ImportSession
+    path: Path, topics: list[Topic], spec: FileSpec, session: Session
 ) -> Topic | None:
     """The topic to read `u` from. None if `u` is not wanted, or is the measured effort."""
     if not spec.columns.keys() & session.inputs:
@@ -98,7 +98,7 @@ def commands_topic(
     return fitting[0]
 
 
-def note_efforts(topics: list[Topic], spec: FileSpec, session: ImportSession) -> None:
+def note_efforts(topics: list[Topic], spec: FileSpec, session: Session) -> None:
     """Where `u` is the measured effort, as it comes, say so if the bag also has the commands."""
     efforts = [column for target, column in spec.columns.items() if target in session.inputs]
     session.measured_efforts |= bool(efforts)
@@ -111,7 +111,7 @@ def note_efforts(topics: list[Topic], spec: FileSpec, session: ImportSession) ->
 
 
 def _record_arrays(
-    path: Path, topic: Topic, spec: FileSpec, session: ImportSession, channels: dict[str, Channel]
+    path: Path, topic: Topic, spec: FileSpec, session: Session, channels: dict[str, Channel]
 ) -> None:
     """An array has no names, so it is in the joints' order unless the mapping gives numbers."""
     places, inputs = {target: spec.columns[target].place for target in channels}, session.inputs
@@ -147,7 +147,7 @@ def _commanded_joints(path: Path, spec: FileSpec, targets: list[str], field: str
 
 
 def _record_states(
-    path: Path, topic: Topic, spec: FileSpec, session: ImportSession, channels: dict[str, Channel]
+    path: Path, topic: Topic, spec: FileSpec, session: Session, channels: dict[str, Channel]
 ) -> None:
     """Commands that are a JointState, from the field of the robot's kind."""
     field = _FIELD_OF_KIND[session.command]
@@ -171,7 +171,7 @@ def _record_states(
 
 
 def record_commands(
-    path: Path, topic: Topic, spec: FileSpec, session: ImportSession
+    path: Path, topic: Topic, spec: FileSpec, session: Session
 ) -> dict[str, Channel]:
     """Each wanted column of `u`, by its time of arrival."""
     channels = {t: Channel(topic.name, session) for t in session.inputs if t in spec.columns}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdl.exceptions import InputError
-from pdl.importing.spool import Frames, ImportSession
+from pdl.importing.spool import Frames, Session
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 ARRAY = "std_msgs/msg/Float64MultiArray"
@@ -98,7 +98,7 @@ def read_messages(path: Path, topics: Collection[Topic]) -> Iterator[tuple[str, 
 class Channel:
     """One quantity of one joint on one topic."""
 
-    def __init__(self, topic: str, session: ImportSession) -> None:
+    def __init__(self, topic: str, session: Session) -> None:
         self.topic, self.spool, self.buffer = topic, session.spool(_CHANNEL_COLUMNS), array("d")
         self.finite = self.stamped = 0
         self.first_stamp: int | None = None

@@ -22,7 +22,7 @@ from pdl.importing.bag_messages import (
 )
 from pdl.importing.columns import FileSpec, plain
 from pdl.importing.joining import join_by_time
-from pdl.importing.spool import Frames, ImportSession
+from pdl.importing.spool import Frames, Session
 
 _USUAL_TOPIC = "/joint_states"
 _LEAST_STAMPED = 0.5
@@ -30,7 +30,7 @@ _LEAST_STAMPED = 0.5
 
 
 def _record(
-    path: Path, topics: list[Topic], spec: FileSpec, session: ImportSession
+    path: Path, topics: list[Topic], spec: FileSpec, session: Session
 ) -> tuple[dict[str, list[Channel]], set[str]]:
     """The channels that could supply each wanted column, and every joint that the bag names."""
     wanted = {plain(str(column.place)): target for target, column in spec.columns.items()}
@@ -91,9 +91,7 @@ def _named_as_positions(spec: FileSpec, joints: set[str]) -> FileSpec:
     return replace(spec, columns=columns)
 
 
-def _choose(
-    found: dict[str, list[Channel]], path: Path, session: ImportSession
-) -> dict[str, Channel]:
+def _choose(found: dict[str, list[Channel]], path: Path, session: Session) -> dict[str, Channel]:
     """Where topics compete: the usual one, or else the one that supplies most columns."""
     supplied = Counter(channel.topic for candidates in found.values() for channel in candidates)
 
@@ -118,7 +116,7 @@ def _choose(
 
 
 def _check_present(
-    spec: FileSpec, chosen: dict[str, Channel], joints: set[str], path: Path, session: ImportSession
+    spec: FileSpec, chosen: dict[str, Channel], joints: set[str], path: Path, session: Session
 ) -> None:
     derived = []
     for target, column in spec.columns.items():
@@ -143,9 +141,7 @@ def _check_present(
         )
 
 
-def _channels(
-    path: Path, spec: FileSpec, session: ImportSession
-) -> tuple[dict[str, Channel], set[str]]:
+def _channels(path: Path, spec: FileSpec, session: Session) -> tuple[dict[str, Channel], set[str]]:
     """The channel of each column that the bag has, and which of the columns are commands."""
     topics = read_topics(path)
     topic = commands_topic(path, topics, spec, session)
@@ -166,7 +162,7 @@ def _channels(
     return chosen, commanded
 
 
-def bag_frames(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
+def bag_frames(path: Path, spec: FileSpec, session: Session) -> Frames:
     """The mapped columns, at the times of the first. Velocities that it lacks are left out."""
     if spec.stacked or ("t" in spec.columns and spec.columns["t"].factor != 1):
         raise InputError(f"{path}: is a bag. Remove `unstack` and t's unit from the mapping.")

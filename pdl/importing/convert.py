@@ -21,7 +21,7 @@ from pdl.importing.faults import stray_times
 from pdl.importing.joining import join_by_row, join_by_time
 from pdl.importing.mapping import Plan
 from pdl.importing.readers import read_frames, with_episodes
-from pdl.importing.spool import Frames, ImportSession
+from pdl.importing.spool import Frames, Session
 from pdl.importing.unstack import unstack
 from pdl.settings.sections.dataset import DatasetParams
 from pdl.storage.files import md5
@@ -34,7 +34,7 @@ def _start(frame: pd.DataFrame) -> float:
     return float(t[stray_times(t).argmin()])
 
 
-def _scaled(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
+def _scaled(path: Path, spec: FileSpec, session: Session) -> Frames:
     """One file's columns in SI units, before the gear and the offsets."""
     origin, rows = 0.0 if session.joined else None, 0
     spec = with_episodes(path, spec)
@@ -53,7 +53,7 @@ def _scaled(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
         yield frame.assign(t=frame["t"] + spec.columns["t"].offset) if "t" in frame else frame
 
 
-def _joined(paths: Sequence[Path], plan: Plan, session: ImportSession) -> Frames:
+def _joined(paths: Sequence[Path], plan: Plan, session: Session) -> Frames:
     """All the files' columns within `trim`, with time from the first sample."""
     frames = _scaled(paths[0], plan.specs[0], session)
     by_time = partial(join_by_time, held=session.held, turns=dict.fromkeys(session.angles, TURN))
@@ -97,9 +97,7 @@ def _at_joints(frame: pd.DataFrame, plan: Plan, system: System, source: object) 
     return frame
 
 
-def _with_kind_checked(
-    frames: Frames, system: System, session: ImportSession, source: str
-) -> Frames:
+def _with_kind_checked(frames: Frames, system: System, session: Session, source: str) -> Frames:
     """The frames, of which the first is checked if its commands came from a bag's topic."""
     for index, frame in enumerate(frames):
         if index == 0 and session.commands_topic:
@@ -107,7 +105,7 @@ def _with_kind_checked(
         yield frame
 
 
-def _mapping_warnings(plan: Plan, system: System, session: ImportSession) -> list[str]:
+def _mapping_warnings(plan: Plan, system: System, session: Session) -> list[str]:
     """Warn of a setting that has no effect, and of one that is needed but missing."""
     warnings, clocks = [], [spec.columns["t"] for spec in plan.specs if "t" in spec.columns]
     if len(clocks) == 1 and clocks[0].offset:
@@ -143,7 +141,7 @@ def import_log(
     angles = list(compress(system.columns("q"), system.continuous)) if plan.gear is None else []
     with ExitStack() as resources, np.errstate(over="ignore", invalid="ignore"):
         inputs, held = system.columns("u"), Datasets.of(system.kind).setpoint_columns(system)
-        session = ImportSession(
+        session = Session(
             target.parent, resources, len(paths) > 1, system.command, inputs, angles, held
         )
         frames = (_at_joints(f, plan, system, source) for f in _joined(paths, plan, session))
@@ -151,14 +149,13 @@ def import_log(
         rows = session.spool(cleaner.columns)
         for frame in cleaner.clean(_with_kind_checked(frames, system, session, source)):
             rows.append(frame)
+        warnings = session.warnings + _mapping_warnings(plan, system, session) + cleaner.warnings()
         header = {
             "table": "log",
             "imported": " + ".join(path.name for path in dict.fromkeys(paths)),
             "source_md5": _hashes(paths),
             "mapping": plan.mapping.model_dump(exclude_defaults=True),
-            "warnings": session.warnings
-            + _mapping_warnings(plan, system, session)
-            + cleaner.warnings(),
+            "warnings": warnings,
             "excused_s": cleaner.excused,
         }
         write_table(target, (frame.astype({"step": int}) for frame in rows.frames()), header)

@@ -16,7 +16,7 @@ from pdl.importing.bags import bag_frames
 from pdl.importing.columns import Column, FileSpec, MissingColumn, locate
 from pdl.importing.delimited import csv_blocks
 from pdl.importing.npz import npz_blocks
-from pdl.importing.spool import Frames, ImportSession
+from pdl.importing.spool import Frames, Session
 from pdl.storage.text import detect_encoding
 
 MAX_FILE_BYTES = 20 * 1024**3
@@ -31,7 +31,7 @@ _REFUSED = {
 }
 
 
-def read_frames(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
+def read_frames(path: Path, spec: FileSpec, session: Session) -> Frames:
     """The mapped columns under their names in a log, in the file's own units."""
     head = _head(path)
     for key in _unused_keys(path, head, spec, session):
@@ -53,7 +53,7 @@ def read_frames(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
         yield from read_frames(path, spec.without([missing.target]), session)
 
 
-def _unused_keys(path: Path, head: bytes, spec: FileSpec, session: ImportSession) -> list[str]:
+def _unused_keys(path: Path, head: bytes, spec: FileSpec, session: Session) -> list[str]:
     """The keys that mean nothing for this kind of file. One mapping may serve several kinds."""
     bag = is_bag(path, head)
     text = not bag and not head.startswith((_PARQUET, _ZIP))

@@ -48,7 +48,7 @@ class Spool:
 
 
 @dataclass
-class ImportSession:
+class Session:
     """What the readers of one recording share."""
 
     scratch: Path

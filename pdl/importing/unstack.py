@@ -10,7 +10,7 @@ from pdl.exceptions import InputError
 from pdl.importing.columns import FileSpec
 from pdl.importing.joining import join_by_row, join_by_time
 from pdl.importing.readers import read_frames
-from pdl.importing.spool import Frames, ImportSession, Spool
+from pdl.importing.spool import Frames, Session, Spool
 
 _LABEL = "unstack"
 
@@ -21,7 +21,7 @@ def _stacked_name(target: str, spec: FileSpec) -> str:
     return group if joint in spec.stacked else target
 
 
-def _by_joint(path: Path, spec: FileSpec, session: ImportSession) -> list[Frames]:
+def _by_joint(path: Path, spec: FileSpec, session: Session) -> list[Frames]:
     """Each joint's rows, under the stacked names."""
     columns = {_stacked_name(target, spec): column for target, column in spec.columns.items()}
     wanted = columns | ({_LABEL: spec.label} if spec.label else {})
@@ -62,7 +62,7 @@ def _renamed(frames: Frames, names: dict[str, str]) -> Frames:
         yield pd.DataFrame({target: frame[name] for target, name in names.items()})
 
 
-def unstack(path: Path, spec: FileSpec, session: ImportSession) -> Frames:
+def unstack(path: Path, spec: FileSpec, session: Session) -> Frames:
     """The rows of a stacked file. Columns that belong to no joint are read with the first."""
     timed = spec.label is not None and "t" in spec.columns
     streams = list[Frames]()
