@@ -42,7 +42,7 @@ def draw(view: View, row: int, size: tuple[int, int], caption: str) -> Image.Ima
 
 
 def _side_by_side(images: Sequence[Image.Image]) -> Image.Image:
-    return Image.fromarray(np.hstack(images))
+    return Image.fromarray(np.hstack([np.asarray(image) for image in images]))
 
 
 @cache
