@@ -3,11 +3,12 @@
 import ast
 import sys
 import tomllib
+import zipfile
 from functools import cache
 from importlib.metadata import packages_distributions, version
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, command
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
@@ -44,12 +45,19 @@ def used():
     return {name: top for name, top in tops.items() if top not in others and not top.endswith(ros)}
 
 
+def project(folder):
+    return tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+
+
+def ranges(lines):
+    return {canonicalize_name(one.name): one.specifier for one in map(Requirement, lines)}
+
+
 @cache
 def declared():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [own for name, own in project["optional-dependencies"].items() if name != "dev"]
-    lines = [line for group in (project["dependencies"], *extras) for line in group]
-    return {canonicalize_name(one.name): one.specifier for one in map(Requirement, lines)}
+    full = project(ROOT)
+    extras = [own for name, own in full["optional-dependencies"].items() if name != "dev"]
+    return ranges(line for group in (full["dependencies"], *extras) for line in group)
 
 
 @pytest.fixture(scope="module")
@@ -81,3 +89,30 @@ def test_a_library_whose_private_parts_are_used_is_held_to_one_minor_version(dis
     private = {name: distribution[top] for name, top in used().items() if is_private(name)}
     assert "dvc" in private.values()
     assert sorted(name for name, library in private.items() if is_loose(library)) == []
+
+
+def test_the_light_install_is_the_same_distribution_so_that_each_replaces_the_other():
+    full, light = project(ROOT), project(ROOT / "light")
+    assert light["version"] == f"{full['version']}+light"
+    for key in ("name", "license", "requires-python", "scripts"):
+        assert light[key] == full[key]
+
+
+def test_the_light_install_accepts_whatever_the_full_one_does_and_needs_no_pipeline():
+    light = ranges(project(ROOT / "light")["dependencies"])
+    assert not set(light) & {"torch", "pandas", "prefect", "mlflow", "dvc"}
+    for name, wide in light.items():
+        bounds = {bound.operator: bound.version for bound in declared()[name]}
+        assert bounds[">="] in wide and f"<{bounds['<']}" in map(str, wide), name
+    listed = (ROOT / "requirements-runner.txt").read_text().splitlines()
+    assert set(ranges(line for line in listed if not line.startswith("#"))) <= set(light)
+
+
+@pytest.mark.slow
+def test_the_light_wheel_has_every_file_of_the_packages(tmp_path):
+    build = (sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path)
+    command(ROOT / "light", *build)
+    packed = zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()
+    sources = [path for name in OURS for path in (ROOT / name).rglob("*.*")]
+    wanted = {str(path.relative_to(ROOT)) for path in sources if path.suffix != ".pyc"}
+    assert {name for name in packed if ".dist-info/" not in name} == wanted | {"pdl/LICENSE"}

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import warnings
+from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -86,6 +87,17 @@ def _show_warnings_plainly() -> None:
     warnings.showwarning = show
 
 
+def _explain(error: BaseException) -> str:
+    if isinstance(error, PdlError | OSError):
+        return str(error)
+    if isinstance(error, ModuleNotFoundError) and find_spec("prefect") is None:
+        return (
+            f"this command needs {error.name}, which the light install leaves out. "
+            "For the full install, run `pip install .` in pdl's clone."
+        )
+    return f"{error!r}. Set PDL_DEBUG=1 for the traceback."
+
+
 def main() -> None:
     """Exit with 0 when the job ran, 2 for bad input and 1 for any other failure."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -101,8 +113,6 @@ def main() -> None:
     except BaseException as error:
         if os.environ.get("PDL_DEBUG"):
             raise
-        expected = isinstance(error, PdlError | OSError)
-        text = str(error) if expected else f"{error!r}. Set PDL_DEBUG=1 for the traceback."
         stopped = type(error).__name__ == "TerminationSignal"  # how Prefect passes on SIGTERM
-        print("interrupted" if stopped else f"error: {text}", file=sys.stderr)
+        print("interrupted" if stopped else f"error: {_explain(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
