@@ -18,6 +18,7 @@ _BOUNDERS = {"clip", "abs", "fabs", "nan_to_num"}
 _OTHER_CALL = {"any": "all", "all": "any", "min": "max", "max": "min"}
 _SHOWN = 110
 """Characters of a change."""
+HARMLESS = Path(__file__).with_name("harmless.toml")
 
 
 class Mutant(NamedTuple):
@@ -111,23 +112,34 @@ def _sites(node: ast.AST, scope: str, statement: int | None) -> Iterator[tuple]:
                 yield from _sites(child, scope, line)
 
 
+def _replaced(lines: list[bytes], node: ast.stmt | ast.expr, change: ast.AST) -> str:
+    """The source, with `change` in the node's place."""
+    first, last = node.lineno - 1, node.end_lineno - 1
+    before = b"".join([*lines[:first], lines[first][: node.col_offset]])
+    after = b"".join([lines[last][node.end_col_offset :], *lines[last + 1 :]])
+    text = ast.unparse(change)
+    return before.decode() + (text if isinstance(node, ast.stmt) else f"({text})") + after.decode()
+
+
 def generated(root: Path, file: str) -> list[Mutant]:
     """Every mutant of a Python file."""
-    tree, found, seen = ast.parse((root / file).read_text()), [], Counter()
+    source, reasons = (root / file).read_bytes(), tomllib.loads(HARMLESS.read_text()).get(file, {})
+    tree, lines, found, seen = ast.parse(source), source.splitlines(keepends=True), [], Counter()
     last_statements = [
         node.body[-1] for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)
     ]
-    for holder, key, scope, statement in list(_sites(tree, "", None)):
+    for holder, key, scope, statement in _sites(tree, "", None):
         original = holder[key]
         if isinstance(original, ast.Return) and original in last_statements:
             continue
         for change in _changes(original):
-            holder[key] = change
             before, after = (ast.unparse(node)[:_SHOWN] for node in (original, change))
             seen[name := f"{scope}: {before}  =>  {after}"] += 1
             name += f"  ({seen[name]})" if seen[name] > 1 else ""
-            found.append(Mutant(file, original.lineno, name, ast.unparse(tree), statement))
-        holder[key] = original
+            text, reason = _replaced(lines, original, change), reasons.pop(name, "")
+            found.append(Mutant(file, original.lineno, name, text, statement, harmless=reason))
+    if reasons:
+        raise SystemExit("\n".join([f"{HARMLESS}: {file} no longer has these mutants:", *reasons]))
     return found
 
 

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ _OPTIONS = ["-q", "--cold", "--tb=line", "-p", "no:cacheprovider", "-p", "no:xdi
 _ADOPT_ORPHANS = 36
 """Linux's PR_SET_CHILD_SUBREAPER."""
 _SEVERITY = ["failed", "skipped", "passed"]
-_POLL = 0.02
+_POLL = 0.005
 """s."""
 
 
@@ -42,7 +42,7 @@ class Session(NamedTuple):
     results: list[Result]
 
 
-class _Recorder:
+class Recorder:
     """A pytest plugin that runs tests in a given order, and writes down each one's result."""
 
     def __init__(self, folder: Path, order: Sequence[str], marks: Mapping[str, Path]) -> None:
@@ -71,6 +71,10 @@ class _Recorder:
             print(json.dumps(result), file=stream)
 
     def pytest_sessionfinish(self) -> None:
+        self.list_libraries()
+
+    def list_libraries(self) -> None:
+        """For `Sandbox.preload`."""
         installed = [
             name
             for name, module in list(sys.modules.items())
@@ -90,6 +94,8 @@ class Sandbox:
                 (self.copy / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(root / name, self.copy / name)
         self.cache.mkdir()
+        self.spared: set[int] = set()
+        """Processes that outlast a run."""
         usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pdl"
         for entry in Path(os.environ.get("PDL_CACHE_DIR") or usual).glob("*.*"):
             (self.cache / entry.name).symlink_to(entry.absolute())  # entries are only replaced
@@ -134,18 +140,25 @@ class Sandbox:
         timeout: float = float("inf"),
     ) -> Session:
         """Run pytest on the copy: only the tests in `order`, if it names any."""
-        (results := self.folder / "results").write_text("")
-        sys.stdout.flush()
-        if not (child := os.fork()):
-            self._test(arguments, _Recorder(self.folder, order, marks or {}))
+        child = self.start(arguments, Recorder(self.folder, order, marks or {}))
         try:
-            status = _wait(child, timeout)
+            status = wait(child, timeout)
         finally:
-            _end_descendants()
-        rows = results.read_text().splitlines()
-        return Session(status, [Result(*json.loads(row)) for row in rows])
+            end_descendants(self.spared)
+        return Session(status, self.take_results())
 
-    def _test(self, arguments: Sequence[str], recorder: _Recorder) -> None:
+    def take_results(self) -> list[Result]:
+        """Those that were written down since the last call."""
+        (results := self.folder / "results").touch()
+        rows = results.read_text().splitlines()
+        results.unlink()
+        return [Result(*json.loads(row)) for row in rows]
+
+    def start(self, arguments: Sequence[str], recorder: Recorder) -> int:
+        """The id of a fork that runs pytest on the copy."""
+        sys.stdout.flush()
+        if child := os.fork():
+            return child
         status = pytest.ExitCode.INTERNAL_ERROR
         try:
             os.setsid()
@@ -160,7 +173,8 @@ class Sandbox:
             os._exit(status)
 
 
-def _wait(child: int, timeout: float) -> int | None:
+def wait(child: int, timeout: float) -> int | None:
+    """Its exit status, or None if it runs out of time."""
     deadline = time.monotonic() + timeout
     while time.monotonic() < deadline:
         ended, status = os.waitpid(child, os.WNOHANG)
@@ -170,8 +184,9 @@ def _wait(child: int, timeout: float) -> int | None:
     return None
 
 
-def _end_descendants() -> None:
-    descendants = psutil.Process().children(recursive=True)
+def end_descendants(spared: Collection[int] = ()) -> None:
+    """Of this process."""
+    descendants = [one for one in psutil.Process().children(True) if one.pid not in spared]
     for process in descendants:
         with contextlib.suppress(psutil.NoSuchProcess):
             process.kill()
