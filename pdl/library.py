@@ -33,11 +33,12 @@ def fit(
     dataset: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Controller:
-    """A new controller, whose estimator is fitted to one recording of N samples.
+    """Learn from one recording, and return a new controller with the same barriers and gains.
 
-    `t` (N) is in seconds, `x` (N × 2 nq) is [q, q̇], and `u` (N × nu) was held from each sample
-    to the next. `step` (N) counts impacts. `learner` and `dataset` take params.yaml's keys.
-    With position or velocity commands, `x` may be q alone. With no `context`, named obstacles rest.
+    Each array has a row for each sample. `t` is in seconds, `x` is [q, q̇], and `u` is the command
+    that was held until the next sample. With position or velocity commands, `x` may be q alone.
+    `step` counts impacts or episodes, and named obstacles rest unless `context` moves them.
+    `learner` and `dataset` take the keys of those sections of params.yaml.
     It warns of rows that it left out, of suspect signals, and if the result failed screening.
     """
     system, rows = controller.system, np.size(t)

@@ -59,7 +59,7 @@ def tick(
 
 @app.command()
 def realtime(
-    seconds: Annotated[float, typer.Option(min=0.1, max=3600)] = 60,
+    seconds: Annotated[float, typer.Option(min=0.1, max=3600, help="How long to run.")] = 60,
     changes: Set = None,
     as_json: Json = False,
 ) -> None:

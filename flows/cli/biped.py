@@ -36,7 +36,7 @@ def design(
     speed: Annotated[
         float | None, typer.Option(min=0.05, max=5, help="m/s. Default: the shipped gait's.")
     ] = None,
-    step_length: Annotated[float | None, typer.Option(min=0.05, max=2, help="m. Likewise.")] = None,
+    step_length: Annotated[float | None, typer.Option(min=0.05, max=2, help="In metres.")] = None,
     goal: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Another limit or weight; see docs/biped.md."),
@@ -80,14 +80,14 @@ def _step_map(params: "BipedParams") -> "StepMap":
 @course_app.command()
 def generate(
     count: Annotated[int, typer.Option(min=1, max=10_000, help="How many courses.")] = 1,
-    stones: Annotated[int, typer.Option(min=1, max=1000)] = 20,
+    stones: Annotated[int, typer.Option(min=1, max=1000, help="Stones in each course.")] = 20,
     mean: Annotated[
         float | None, typer.Option(min=0.1, max=1.5, help="m. Default: course.spacings' mean.")
     ] = None,
     spread: Annotated[
         float, typer.Option(min=0, max=0.5, help="m either side of the mean.")
     ] = 0.04,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Decides the random spacings.")] = 0,
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path("courses"),
     changes: Set = None,
 ) -> None:

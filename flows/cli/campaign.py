@@ -21,7 +21,7 @@ def schedule(
     ] = None,
     cron: Annotated[str | None, typer.Option(help="A cron expression, in UTC.")] = None,
     port: Annotated[
-        int, typer.Option(min=1, max=65535, help="Of the local Prefect server.")
+        int, typer.Option(min=1, max=65535, help="The port of the local Prefect server.")
     ] = 4200,
     changes: Set = None,
 ) -> None:
@@ -50,7 +50,7 @@ def _warn_of_champion(found: dict[str, Any]) -> None:
 @app.command()
 def step(
     name: Name = "main",
-    episodes: Annotated[int, typer.Option(min=1, help="How many.")] = 1,
+    episodes: Annotated[int, typer.Option(min=1, help="How many episodes to run.")] = 1,
     changes: Set = None,
     as_json: Json = False,
 ) -> None:

@@ -13,7 +13,7 @@ app = typer.Typer()
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The workspace's folder.")],
     preset: Annotated[str, typer.Option(help="paper-sim, paper-hardware or arm.")] = "paper-sim",
 ) -> None:
     """Make a workspace: params.yaml, dvc.yaml, git and DVC."""

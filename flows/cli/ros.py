@@ -46,9 +46,9 @@ def _not_negative(value: float) -> float:
 @app.command("filter", cls=_WithRosArguments)
 def filter_commands(
     call: typer.Context,
-    folder: Annotated[Path, typer.Argument(metavar="CONTROLLER")],
+    folder: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="A controller's folder.")],
     source: Annotated[
-        str, typer.Option("--input", help="Where your publisher's commands come.", callback=_topic)
+        str, typer.Option("--input", help="The topic of your own commands.", callback=_topic)
     ] = "pdl/commands",
     commands: Annotated[
         str | None,
@@ -71,14 +71,14 @@ def filter_commands(
         str, typer.Option(help="Where it reports its flags.", callback=_topic)
     ] = "pdl/flags",
     input_timeout: Annotated[
-        float, typer.Option(help="Seconds without a command before it rests.", callback=_seconds)
+        float, typer.Option(help="Seconds with no command before it brakes.", callback=_seconds)
     ] = 0.2,
     state_timeout: Annotated[
         float | None,
-        typer.Option(help="Likewise for states. Default: 4 periods, or 0.02.", callback=_seconds),
+        typer.Option(help="The same for states. Default: 4 periods, or 0.02.", callback=_seconds),
     ] = None,
     watchdog: Annotated[
-        float, typer.Option(help="Seconds that it may stall for.", callback=_seconds)
+        float, typer.Option(help="Seconds of stall that stop the robot.", callback=_seconds)
     ] = 0.1,
     timeout: Annotated[
         float, typer.Option(help="Seconds to wait for the robot at first.", callback=_seconds)

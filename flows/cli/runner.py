@@ -116,7 +116,7 @@ def status(address: Address = None, keys: Keys = None) -> None:
 
 @app.command()
 def fetch(
-    identifier: Annotated[str, typer.Argument(metavar="ID")],
+    identifier: Annotated[str, typer.Argument(metavar="ID", help="The experiment's id.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: ID.parquet.")
     ] = None,
@@ -147,7 +147,7 @@ def fetch(
 
 
 def keys(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the keys go.")],
     client: Annotated[str, typer.Option(help="Name of the client to make or add.")] = "client",
 ) -> None:
     """Make CURVE keys for a runner, a motor driver and a client."""

@@ -1,10 +1,10 @@
-"""What can be said of one tick."""
+"""What can be said of one tick. The compiled tick reads each flag as `PDL_<NAME>`."""
 
 from enum import IntFlag
 
 
 class Flag(IntFlag):
-    """Bits of a log's `flags` column. The compiled tick reads each as `PDL_<NAME>`."""
+    """What happened in a tick. These are the bits of `Controller.flags` and of a log's `flags`."""
 
     ACTIVE = 1
     """The nominal input was changed."""

@@ -7,9 +7,9 @@ from pdl.dynamics.model import Model
 
 
 class NominalController(ABC):
-    """u = k_d(t, q, q̇): the input that the robot would get with no safety filter.
+    """Gives the command that the robot would get in an episode with no safety filter.
 
-    It is a torque, a position or a velocity, as `robot.command` says.
+    Extend it, and name your class in `nominal.kind`. `robot.command` says what a command is.
     """
 
     def __init__(self, model: Model) -> None:
