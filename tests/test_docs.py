@@ -1,52 +1,167 @@
-"""The docs' examples, links and promises."""
+"""The manual's examples, links, length and promises."""
 
+import importlib.util
+import os
 import re
+import shlex
 import shutil
 import sys
 import tomllib
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, command, pdl, published
+from helpers import DATA, ROOT, command, run_loop
+from typer.main import get_command
 
+from docs.tools import pressing, reference
+from docs.tools.markdown import DOCS, blocks
+from flows.cli import app
 from flows.stages.validate import validate
-from flows.workspace.presets import PRESETS
+from flows.workspace.presets import PRESETS, preset
 from flows.workspace.runs import Run
-from pdl import load_controller
+from pdl import Flag, load_controller
 from pdl.biped.course import read_course
 from pdl.biped.gait import read_gait
 from pdl.data.tables import read_table
-from pdl.storage.text import parse_yaml
-from pdl.systems.base import system_for
-from pdl.systems.loading import load_params, make_params
+from pdl.settings.schema import flatten, parse_assignments, render
+from pdl.systems.loading import load_params
 
-PAGES = [ROOT / "README.md", ROOT / "mlflow/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+MANUAL = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+WRITTEN = [page for page in MANUAL if page not in reference.PAGES]
+MOST_WORDS = 22_000
+SETTINGS = {key for name in PRESETS for key in flatten(preset(name).model_dump())}
 
 
-def test_the_library_examples_run(arm, tmp_path):
-    pdl(tmp_path, "init", ".", "--preset", "arm")
-    shutil.copy(arm.episode(0).log, tmp_path)
-    fitting, filtering = blocks("library.md", "python")
-    command(tmp_path, sys.executable, "-c", fitting)
-    checked = filtering + "assert tick == 999 and abs(u - u_nominal).max() > 1"
-    command(tmp_path, sys.executable, "-c", checked)
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def shell_lines(code):
+    return [words for line in code.splitlines() if (words := shlex.split(line, comments=True))]
+
+
+def run_shell(code):
+    """The costly commands have their own tests, so `pdl run` is only its stages, on less data."""
+    for words in shell_lines(code):
+        if words[0] == "cd":
+            os.chdir(words[1])
+        elif words == ["pdl", "run"]:
+            brief = load_params(Path("params.yaml"), {"motion.excite": 5})
+            run_loop(Run(Path("runs/first")), brief)
+        elif words[:2] not in (["pip", "install"], ["pdl", "stress"]):
+            command(Path.cwd(), "sh", "-c", " ".join(words))
+
+
+def follow(page, shell=False):
+    """Do as a reader would: save the files and run the code. Returns the code's variables."""
+    variables = {}
+    for block in blocks(DOCS / page):
+        if block.file:
+            Path(block.file).write_text(block.code)
+        elif block.language == "python":
+            exec(block.code, variables)
+        elif block.language == "sh" and shell:
+            run_shell(block.code)
+    return variables
+
+
+@pytest.fixture
+def arm_settings():
+    Path("params.yaml").write_text(render(preset("arm")))
+
+
+def test_the_readme_filters_a_command_in_under_ten_lines(monkeypatch):
+    (code,) = (block.code for block in blocks(MANUAL[0]) if block.language == "python")
+    monkeypatch.chdir(ROOT)
+    found = follow(MANUAL[0])
+    assert len(code.splitlines()) < 10
+    assert found["controller"].flags == Flag.ACTIVE and found["controller"].h[0] > 0
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_from_a_urdf_to_a_learned_filter(tmp_path, monkeypatch):
+    (tmp_path / "checkout").mkdir()
+    monkeypatch.chdir(tmp_path / "checkout")
+    controller = follow("getting-started/own-robot.md", shell=True)["controller"]
+    assert 0 < controller.h[0] < 0.01 and Flag.ACTIVE in controller.flags
+    assert controller.document["estimator"]["kind"] == "structured" and not controller.screening
+    params = load_params(Path("params.yaml"))
+    assert controller.system.task(params)["duration"] == 20
+
+
+def test_the_guide_to_ones_own_loop_learns_the_payload_and_brakes(arm, arm_settings):
+    shutil.copy(arm.episode(0).log, ".")
+    found = follow("guides/own-loop.md")
+    assert abs(found["u"] - found["u_nominal"]).max() > 1
+    assert Flag.INFEASIBLE not in found["controller"].flags
     payload = load_controller("controller").arrays["parameters"][30] - 0.8
     assert payload == pytest.approx(1.5, abs=0.3)
 
 
-def test_the_guides_settings_are_valid():
-    (changes,) = (parse_yaml(block, "guide") for block in blocks("own-robot.md", "yaml"))
-    shutil.copy(published("ur5_robot.urdf"), ".")
-    params = make_params({}, PRESETS["arm"] | changes)
-    assert system_for(params).task(params)["duration"] == 20
+def test_the_guide_to_barriers_reads_the_distance_to_the_wall(arm_settings):
+    assert follow("guides/barriers.md")["controller"].h == pytest.approx([0.22], abs=0.01)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:using the reference tick", "ignore:filter. a call takes")
+def test_each_kind_of_barrier_has_an_example_that_stops_an_unsafe_command():
+    kinds = []
+    for kind, controller in pressing.examples():
+        free, held = (pressing.press(controller, pressing.TARGETS[kind], f) for f in (False, True))
+        assert free.h.min() < -0.01 and 0 < held.h.min() < 0.03, kind
+        kinds.append(kind)
+    in_the_schema = re.findall("# `kind: (.*)`", (DOCS / "reference/settings.md").read_text())
+    assert sorted(kinds) == sorted(in_the_schema)
+
+
+@pytest.mark.slow
+def test_the_guide_to_the_whole_body_moves_the_ball():
+    found = follow("guides/whole-body.md")
+    controller, with_the_ball_near = found["controller"], found["controller"].h
+    controller.filter(found["x"], found["u"], controller.system.resting_context)
+    assert (controller.h - with_the_ball_near).max() > 0.2 and not controller.left_out
+
+
+def test_the_guide_to_servos_takes_a_small_step_towards_the_target():
+    found = follow("guides/servo.md")
+    step, way = (np.subtract(found[name], found["x"][:4]) for name in ("u", "target"))
+    assert step @ way > 0 and abs(step).max() < 0.01
+
+
+@pytest.mark.slow
+def test_the_guide_to_gymnasium_keeps_the_barriers_and_logs():
+    shutil.copytree(ROOT / "examples/reacher", ".", dirs_exist_ok=True)
+    found = follow("guides/gymnasium.md")
+    assert found["info"]["pdl"]["h"].min() > 0
+    assert len(found["env"].log_file.read_text().splitlines()) > 500
+
+
+def test_no_guide_has_code_that_is_not_run():
+    run = {"README", "own-robot", "own-loop", "barriers", "whole-body", "servo", "gymnasium"}
+    mappings = {"import"}  # pdl/importing/test_mapping.py reads these
+    with_code = [p for p in WRITTEN if {"python", "yaml"} & {b.language for b in blocks(p)}]
+    assert {page.stem for page in with_code} - {"architecture"} == run | mappings
+
+
+@pytest.mark.parametrize("page", WRITTEN, ids=name_of)
+def test_the_commands_and_modules_that_a_page_names_exist(page):
+    scripts = "".join(block.code for block in blocks(page) if block.language == "sh")
+    for first, *words in shell_lines(scripts):
+        if first != "pdl":
+            continue
+        found = get_command(app)
+        while words and not words[0].startswith("-") and hasattr(found, "commands"):
+            found = found.commands[words.pop(0)]
+        given = found.make_context("pdl", words).params
+        for key in parse_assignments(given.get("changes") or ()):
+            assert key in SETTINGS or key.startswith("plant.options."), key
+    for module in re.findall(r"python -m ([\w.]+)", page.read_text()):
+        assert importlib.util.find_spec(module), module
+
+
+@pytest.mark.parametrize("page", [*MANUAL, ROOT / "mlflow/README.md"], ids=name_of)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)]+)\)", page.read_text()):
         name, _, anchor = target.partition("#")
@@ -55,6 +170,15 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_what_the_code_says():
+    for path, text in reference.generated().items():
+        assert path.read_text() == text, "run `python -m docs.tools.reference`"
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in WRITTEN) < MOST_WORDS
 
 
 def test_version_1_files_still_open(tmp_path):

@@ -1,4 +1,7 @@
-# A KUKA LWR4+. docs/import.md says where its files are published.
+# A KUKA LWR4+. Its URDF and logs are published on GitHub, in
+# kjyv/FloBaRoID, commit 4e2e5a29 (LGPL-3).
+# Learn from measurements_3.npz.
+# Judge on measurements_1.npz.
 format_version: 1
 system: arm
 robot:

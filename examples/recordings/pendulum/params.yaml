@@ -1,4 +1,7 @@
-# DFKI's double pendulum. docs/import.md says where its files are published.
+# DFKI's double pendulum. Its URDF and logs are published on GitHub, in
+# dfki-ric-underactuated-lab/double_pendulum, commit 1e8544e6 (BSD-3).
+# Learn from trajectory_00.csv, _01 and _04.
+# Judge on 20220812-061157-PM_measured.csv, with judging.yaml.
 format_version: 1
 system: arm
 robot:

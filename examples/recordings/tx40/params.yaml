@@ -1,4 +1,7 @@
-# A Stäubli TX40. docs/import.md says where its files are published.
+# A Stäubli TX40. Its URDF and logs are published on GitHub, in
+# thanhndv212/figaroh-examples, commit c0b5c7f0 (Apache-2.0).
+# Learn from pos_read_data.csv and curr_data.csv, to 4.5 s.
+# Judge on 4.5 to 7.5 s of them, with judging.yaml.
 format_version: 1
 system: arm
 robot:

@@ -1,4 +1,7 @@
-# A Universal Robots UR10e. docs/import.md says where its files are published.
+# A Universal Robots UR10e. Its URDF and logs are published on GitHub, in
+# shamilmamedov/dynamic_calibration, commit 11af40e7 (no licence given).
+# Learn from ur-20_02_10-30sec_12harm.csv.
+# Judge on ur-20_02_19_14harm50sec.csv.
 format_version: 1
 system: arm
 robot:

@@ -131,7 +131,7 @@ def test_a_derived_velocity_has_no_lag_and_little_noise(rate, error):
 
 
 def test_the_manuals_mappings_are_valid():
-    page = (ROOT / "docs" / "import.md").read_text()
+    page = (ROOT / "docs" / "guides" / "import.md").read_text()
     plans = []
     for block in re.findall("```yaml\n(.*?)```", page, re.DOTALL):
         Path("m.yaml").write_text(block)
