@@ -1,4 +1,4 @@
-"""A motor driver written from docs/bridge.md alone, which misbehaves on request.
+"""A motor driver written from docs/guides/bridge.md alone, which misbehaves on request.
 
 It shares no code with the runner. Its arm stands still, and each state carries its own t in the
 first joint's speed. `faulty_nominal.Echo` sends that back as a torque, so the driver knows which

@@ -24,7 +24,7 @@ from rt_runner.service.client import connect
 
 FAULTS = ("block_one", "block_all", "switch", "switch_and_move", "switch_back_while_moving")
 SHORTEST_SWITCH = {True: 0.2, False: 0.6}
-"""s, with a controller_manager to ask and without. docs/ros.md says what a shorter one can do."""
+"""s, with a controller_manager to ask and without. docs/guides/ros.md tells of shorter ones."""
 PATIENT = {"max_stale_ticks": 50, "max_missed_deadlines": 10**6, "heartbeat_timeout": 60.0}
 
 

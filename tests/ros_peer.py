@@ -1,4 +1,4 @@
-"""Nodes written from docs/ros.md alone, in plain rclpy, for the shipped arm: ROLE [JSON…]."""
+"""Nodes made from docs/guides/ros.md alone, in plain rclpy, for the shipped arm: ROLE [JSON…]."""
 
 import json
 import math

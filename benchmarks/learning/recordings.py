@@ -2,7 +2,7 @@
 
     python -m benchmarks.learning.recordings FOLDER [ROBOT...]
 
-FOLDER holds ur10e/, kuka/, tx40/ and pendulum/, as docs/import.md lists them. The controllers come
+FOLDER holds ur10e/, kuka/, tx40/ and pendulum/, as in examples/recordings. The controllers come
 from `pdl import` with default settings. The judge below reads the files for itself.
 """
 

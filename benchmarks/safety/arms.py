@@ -1,4 +1,4 @@
-"""The trials of `pdl stress` on every arm in example-robot-data, as docs/own-robot.md sets one up.
+"""The trials of `pdl stress` on every arm in example-robot-data, as the tutorial sets one up.
 
 No arm has `rotor_inertia`. Each carries 1 kg if its motors can hold that in any pose.
 """

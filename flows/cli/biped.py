@@ -39,7 +39,7 @@ def design(
     step_length: Annotated[float | None, typer.Option(min=0.05, max=2, help="In metres.")] = None,
     goal: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Another limit or weight; see docs/biped.md."),
+        typer.Option(metavar="KEY=VALUE", help="Another goal; see docs/guides/biped.md."),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The gait file.")] = Path(
         "gait.yaml"

@@ -1,4 +1,4 @@
-"""What a run's JSON files and summaries hold. docs/formats.md gives each key's meaning."""
+"""What a run's JSON files and summaries hold. docs/reference/formats.md explains each key."""
 
 from typing import Any, NotRequired, TypedDict
 

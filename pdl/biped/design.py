@@ -24,7 +24,7 @@ _INTERVALS = 40
 
 
 class GaitGoal(Section):
-    """What to ask of a gait. The defaults give the shipped one; docs/biped.md explains each."""
+    """What to ask of a gait. The defaults give the shipped one. See docs/guides/biped.md."""
 
     speed: Positive = 0.71
     step_length: Positive = 0.36

@@ -2,7 +2,7 @@
 
 The URDF is rooted at the torso, with x forward and z up. Each leg is a hip and a knee that
 turn about y, and ends in a link whose origin is the point foot. Whatever the URDF's signs and
-zero pose, the coordinates are those of docs/biped.md, in which q = 0 has straight legs.
+zero pose, the coordinates are those of docs/guides/biped.md, in which q = 0 has straight legs.
 """
 
 import xml.etree.ElementTree as ET

@@ -1,4 +1,4 @@
-"""What the header of a log or a dataset holds. docs/formats.md gives each key's meaning."""
+"""What the header of a log or a dataset holds. docs/reference/formats.md explains each key."""
 
 from typing import Any, NotRequired, TypedDict
 

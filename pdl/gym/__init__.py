@@ -1,4 +1,4 @@
-"""The safety filter as a Gymnasium wrapper. docs/gymnasium.md is its manual."""
+"""The safety filter as a Gymnasium wrapper. docs/guides/gymnasium.md is its manual."""
 
 from importlib.util import find_spec
 

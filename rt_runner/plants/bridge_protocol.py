@@ -1,4 +1,4 @@
-"""The protocol between the runner and a lab's motor driver. docs/bridge.md specifies it."""
+"""The protocol between the runner and a lab's motor driver. docs/guides/bridge.md specifies it."""
 
 import json
 import math

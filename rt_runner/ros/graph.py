@@ -22,7 +22,7 @@ try:
 except ImportError as error:
     raise InputError(
         f"ROS 2 cannot be imported ({str(error).splitlines()[0]}). Source its setup.bash, and "
-        "install pdl in a virtual environment of the Python that it was built for: docs/ros.md."
+        "install pdl in a virtual environment of the Python it was built for: docs/guides/ros.md."
     ) from None
 
 __all__ = ["Float64MultiArray", "Graph", "Inbox", "JointState", "UInt32", "array_message", "label"]

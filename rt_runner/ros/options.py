@@ -25,7 +25,7 @@ def valid_topic(topic: str) -> str:
 
 
 class RosOptions(Section):
-    """`plant.options`. docs/ros.md describes each."""
+    """`plant.options`. docs/guides/ros.md describes each."""
 
     joints: list[str] | None = None
     states: str = "joint_states"

@@ -1,6 +1,6 @@
 """The wire protocol between a flow and a runner: a JSON header frame, then opaque frames.
 
-Nothing on the wire is pickled. docs/runner.md lists the messages.
+Nothing on the wire is pickled. docs/reference/formats.md lists the messages.
 """
 
 import json
