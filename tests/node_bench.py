@@ -46,6 +46,37 @@ class Bench:
         return np.array(poses)
 
 
+class BenchStandIn:
+    """A `Bench` that is directed as ros2_control.py's `StandIn` is."""
+
+    def __init__(self, controller, managed):
+        self._bench = bench = Bench(controller, managed)
+        self._robot, self._poses = bench.robot, []
+        self._wanted = self._asked = QUIET
+        self.block, self.move = bench.robot.block, bench.robot.move
+
+    def ask(self, goal):
+        """As over the topics, the node hears of it a period later."""
+        self._asked = QUIET if goal is None else going_to(goal)
+
+    def switch(self, active):
+        self._robot.switch(active)
+        self._poses = []
+
+    def run(self, seconds):
+        for _ in range(round(seconds / self._robot.period)):
+            self._poses += list(self._bench.run(self._robot.period, self._wanted))
+            self._wanted = self._asked
+
+    def look(self):
+        robot = self._robot
+        seen = {"q": robot.q, "travel": travel(np.array([*self._poses, robot.q]))}
+        seen |= {"steps": robot.steps, "late_steps": 0, "account": ""}
+        self._poses, robot.steps = [], []
+        self._bench.decisions.clear()
+        return seen
+
+
 def going_to(goal):
     """A publisher, for whichever kind of command the robot takes."""
 

@@ -85,7 +85,7 @@ class Server:
         self._poses, self._seen_flags = [], []
         self._recent, self._account = deque(maxlen=12), ""
         self._arrivals, self._late_steps = deque(maxlen=4), 0
-        self._cycled = deque(maxlen=5)
+        self._cycled, self._numbers = deque(maxlen=5), {}
 
     def _list(self, _, answer):
         answer.result.names = ["joint_trajectory_controller", self._name]
@@ -94,11 +94,14 @@ class Server:
 
     def _cycle(self):
         robot = self.robot
-        self._due = max(self._due + self._slowness * robot.period, time.monotonic())
+        self._due += self._slowness * robot.period
         time.sleep(max(self._due - time.monotonic(), 0))
-        for message in _waiting(self._commands):
-            self._receive(message)
-        self._seen_flags += [message.data for message in _waiting(self._flags)]
+        for message, info in _waiting(self._commands):
+            self._catch_up(time.monotonic() - time.time() + 1e-9 * info["received_timestamp"])
+            self._receive(message, info["publication_sequence_number"])
+        self._catch_up(time.monotonic() - robot.period)
+        self._due = max(self._due, time.monotonic() - robot.period)
+        self._seen_flags += [message.data for message, _ in _waiting(self._flags)]
         robot.cycle()
         self._cycled.append(time.monotonic())
         self._cycles += 1
@@ -112,22 +115,32 @@ class Server:
         if self._goal is not None:
             self._input.publish(self._array(data=self._wanted().tolist()))
 
-    def _receive(self, message):
-        """A filter that misses periods keeps up, so a step is shared among those periods."""
+    def _catch_up(self, moment):
+        """A servo moves on while this process is late. Else its speeds would belie its stamps."""
+        while self._due < moment and self._slowness == 1 and self.robot.kind != "torque":
+            self.robot.cycle()
+            self._due += self.robot.period
+
+    def _receive(self, message, number):
+        """A step is shared among the messages that were lost, or a velocity's missed periods."""
         robot, in_force = self.robot, self.robot.command is not None
+        sender = "".join(each.label for each in message.layout.dim)
+        periods = number - self._numbers.get(sender, number - 1)
+        self._numbers[sender] = number
         robot.receive(message.data)
         self._arrivals.append(time.monotonic())
         gaps = [gap for gap in np.diff(self._arrivals) if gap < _SILENCE]
         gaps += np.diff(self._cycled).tolist()
         if in_force and robot.steps and robot.steps[-1] > 1 + ROUNDING:
-            periods = max(math.ceil(max(gaps, default=0) / robot.period - _JITTER), 1)
+            if robot.kind == "velocity":
+                periods = max(math.ceil(max(gaps, default=0) / robot.period - _JITTER), periods)
             robot.steps[-1] /= periods
             self._late_steps += periods > 1
-        self._note(message)
+        self._note(message, sender[:8])
 
-    def _note(self, message):
+    def _note(self, message, sender):
         """Keep what led up to the first step that is too long."""
-        robot, sender = self.robot, "".join(each.label[:8] for each in message.layout.dim)
+        robot = self.robot
         x, u, flags = robot.x.round(3), np.round(message.data, 3), self._seen_flags[-1:]
         self._recent.append(
             f"{robot.t:.2f} {time.time() % 60:.2f} {robot.active} {x} {sender} {u} {flags}"
@@ -188,7 +201,7 @@ class Server:
 
 def _waiting(subscription):
     while taken := subscription.handle.take_message(subscription.msg_type, False):
-        yield taken[0]
+        yield taken
 
 
 if __name__ == "__main__":

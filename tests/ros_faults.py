@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from faulty_experiment import arming
 from helpers import wait_for
+from node_bench import BenchStandIn
 from ros2_control import ROUNDING, StandIn, pdl_command
 from ros_lab import Lab, read_until
 from switched_robot import HOME, RATES, SPEED, turret_settings
@@ -147,7 +148,8 @@ class RosRig(contextlib.AbstractContextManager):
         follower.join()
         record = telemetry.record
         self.story.append(ending := record.get("error") or record["stop_reason"] or "completed")
-        self.tally[f"ended: {ending[:45]}"] += 1
+        # A joint that springs out of a block, or another controller, may pass a speed limit.
+        self.tally[f"ended: {ending[:45]}" + f" after {fault}" * (ending == "joint_limit")] += 1
         if telemetry.rows:
             spin = telemetry.columns()["q_spin"]
             assert np.abs(spin - HOME[0]).max() < 2, "the log has a wrapped angle"
@@ -156,3 +158,11 @@ class RosRig(contextlib.AbstractContextManager):
             self.inject("switch_and_move")
         self.assert_it_stays()
         assert abs(self.look()["q"][0] - HOME[0]) < 2, "the robot went the long way round"
+
+
+class VirtualRig(RosRig):
+    """The node's sequences on its decisions alone, in simulated time. This needs no ROS."""
+
+    def __init__(self, folder, setup):
+        super().__init__(folder, setup)
+        self.robot = BenchStandIn(self.controller, setup.managed)
