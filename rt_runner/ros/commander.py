@@ -156,5 +156,5 @@ class Commander:
         holding = hold_process.Holding(self._link, self._controller, handover, 0.0)
         self._holder = _Process(self._orders)
         while not self._holder.ready(0):
-            holding.step()
+            holding.step(self._link.wait(1 / self._controller.document["filter"]["rate"]))
         self._holder.tell(hold_process.STOP, holding.handover)

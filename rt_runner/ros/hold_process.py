@@ -91,9 +91,8 @@ class Holding:
         if (u := self._stop.command(x, link.states.t, elapsed, link.manager.active)) is not None:
             link.publish(u, self.title)
 
-    def step(self) -> None:
-        """Takes at most a period."""
-        fresh = self._link.wait(self._period)
+    def step(self, fresh: bool) -> None:
+        """Publish if that is due. `fresh` is whether a state has come since the last step."""
         waited = time.monotonic() - self._published
         if waited >= self._period / 2 and (fresh or not self._sees()):
             self._publish()
@@ -121,7 +120,7 @@ class HoldProcess:
         self._owners_title, self._answers = orders["title"], answers
         self._patience = patience(self._options, controller)
         self._record, self._due = np.zeros(3 + 3 * system.model.nq), math.inf
-        self._recorded = 0.0
+        self._recorded, self._period = 0.0, 1 / controller.document["filter"]["rate"]
         self._holding: Holding | None = None
         self._orphaned = self._dismissed = False
         link.connect()
@@ -134,10 +133,12 @@ class HoldProcess:
     def serve(self) -> None:
         """Return when the robot no longer needs this process."""
         while not (self._orphaned and self._may_end()):
+            # It listens after it has waited, so that no stop follows an owner that has resumed.
+            fresh = self._holding is not None and self._link.wait(self._period)
             if not self._orphaned:
                 self._listen(0.0 if self._holding else max(self._due - time.monotonic(), 0.0))
             if self._holding:
-                self._holding.step()
+                self._holding.step(fresh)
                 if self._relieved(self._holding):
                     self._holding = None
             elif time.monotonic() >= self._due:
