@@ -26,6 +26,8 @@ PATIENCE = LONGEST_DELAY + 0.05
 """s, besides two periods, for which a moving robot may stray from its commands."""
 _LEAST_PATIENCE = 0.06
 """The same for one that stands still, and has been seen to answer quickly."""
+_MOST_GROWTH = 1.5
+"""Of that patience, after one slow answer: a block may have ended during the probe."""
 SLOWEST_LAG = 0.5
 """s. A joint that closes in on its command more slowly than with this lag does not follow."""
 SPEED_SECONDS = 0.05
@@ -66,7 +68,10 @@ class Following(ABC):
     def __init__(self, controller: Controller, deadband: float) -> None:
         self._period = 1 / controller.document["filter"]["rate"]
         self._deadband, self._episode = deadband, False
-        self._patience = self._standing_patience = PATIENCE + 2 * self._period
+        self._patience = self._reaction = PATIENCE + 2 * self._period
+        """`_reaction` is the patience that this robot needs, by how soon it answers a probe."""
+        self._fallen_behind = 0
+        """How often in a row it was lost while it moved the right way, as a weak servo would be."""
         zeros: Array = np.zeros(controller.system.model.nq)
         self.start = zeros
         """The command from which a filter or a hold takes up the motion."""
@@ -78,6 +83,7 @@ class Following(ABC):
         self._stillness = Stillness(zeros)
         self._origin, self._asked = zeros, zeros
         """Where the probe began, and how far the commands have gone since the robot last moved."""
+        self._strayed_at = zeros
         self._astray = self._carried = self._doubted = False
         self._astray_for = self._unanswered_for = 0.0
 
@@ -127,7 +133,7 @@ class Following(ABC):
             self._await_halt()
         elif self._mode is Mode.WITHDRAWING and (self.start == self._sent).all():
             self._probe()
-        if self._mode is Mode.WAITING and self._stillness.seconds >= _STILL_SECONDS:
+        if self._mode is Mode.WAITING and self._stands:
             unknown = self._sent is None
             self._return_to_robot()
             self._probe()
@@ -137,8 +143,10 @@ class Following(ABC):
 
     def admit(self, u: Array) -> Array | None:
         """What to publish, if anything, in place of the caller's command."""
-        allowed = u if self._mode is Mode.FOLLOWING else np.clip(u, *self._probe_range())
-        if self._mode is Mode.PROBING:
+        if self._mode is Mode.FOLLOWING:
+            allowed = self._paced(u)
+        else:
+            allowed = np.clip(u, *self._probe_range())
             allowed = np.clip(allowed, self.start - self._step, self.start + self._step)
         self._clipped = not np.array_equal(allowed, u)
         return None if self._needless(allowed) else self._send(allowed)
@@ -165,7 +173,7 @@ class Following(ABC):
             self._stillness = Stillness(q)
             self._stillness.seconds = _STILL_SECONDS * (np.abs(dq).max() < REST_SPEED)
         elif elapsed > self._patience and not self._episode:
-            self._mode = Mode.WAITING
+            self._wait()
         if elapsed > self._patience:
             self._speed, elapsed = dq.copy(), 0.0
         elif elapsed > 0:
@@ -175,6 +183,24 @@ class Following(ABC):
         if (np.abs(self._asked) > self._motion()).any():
             self._unanswered_for += elapsed
         return elapsed
+
+    def _wait(self, mode: Mode = Mode.WAITING) -> None:
+        self._mode, self._stillness = mode, Stillness(self._q)
+
+    @property
+    def _lag_share(self) -> float:
+        """Of the slowest servo's lag, what this robot is allowed.
+
+        Another controller's motion can pass for a slow servo's. So where nothing else would tell
+        of a switch, a robot that has answered quickly is expected to go on doing so.
+        """
+        lenient = self._active or self._episode or self._fallen_behind > 1
+        return 1.0 if lenient else self._reaction / self._patience
+
+    @property
+    def _stands(self) -> bool:
+        """A robot that has failed to follow must stand for longer: it may be creeping."""
+        return self._stillness.seconds >= (self._patience if self._doubted else _STILL_SECONDS)
 
     def _trust(self) -> None:
         self._mode, self._astray_for = Mode.FOLLOWING, 0.0
@@ -191,41 +217,47 @@ class Following(ABC):
         if self._sent is None:
             return
         signs = self._judge(self._sent, elapsed)
-        moving = np.abs(self._speed) > REST_SPEED
+        self._strayed_at = np.where(signs.astray, self._strayed_at, self._q)
+        stuck = (np.abs(self._q - self._strayed_at) <= self._motion()).all()
         # One blocked joint among others that follow is left to the filter.
-        excused = not self._episode and signs.answering.any() and not (signs.astray & moving).any()
+        excused = not self._episode and signs.answering.any() and stuck
         self._astray = bool(signs.astray.any()) and not excused
         self._carried = self._astray and (self._carried or bool(signs.carried.any()))
         if self._astray:
             self._astray_for += elapsed
         elif signs.answering.any() or self._stillness.seconds > self._patience:
             self._astray_for = max(self._astray_for - elapsed, 0.0)
-        standing = self._astray and self._unanswered_for > self._standing_patience
-        if standing or self._astray_for > self._patience:
+        standing = self._astray and self._unanswered_for > self._reaction
+        if standing or self._astray_for > self._lag_share * self._patience:
             self._doubted = True
-            self._mode = Mode.WAITING if self._carried else Mode.WITHDRAWING
-            if not self._carried:
+            self._fallen_behind = 0 if standing else self._fallen_behind + (not self._carried)
+            if self._carried:
+                self._wait()
+            else:
+                self._mode = Mode.WITHDRAWING
                 self._return_to_robot()
 
     def _await_answer(self) -> None:
         moved, least = self._q - self._origin, self._motion()
         if ((np.abs(self._asked) > least) & (np.sign(self._asked) * moved > least)).any():
             seen = max(2 * self._unanswered_for, _LEAST_PATIENCE) + 2 * self._period
-            self._standing_patience = min(seen, self._patience)
+            if self._unanswered_for < self._patience:  # or else it was held back meanwhile
+                self._reaction = min(seen, self._patience, _MOST_GROWTH * self._reaction)
             if self._doubted:
-                self._mode, self._stillness = Mode.CONFIRMING, Stillness(self._q)
+                self._wait(Mode.CONFIRMING)
             else:
                 self._trust()
         elif (np.abs(moved) > least).any():
-            self._mode, self._stillness = Mode.WAITING, Stillness(self._q)
+            self._wait()
         elif self._unanswered_for > self._patience:
             self._doubted = True
 
     def _await_halt(self) -> None:
-        moved = np.abs(self._q - self._origin)
-        if (moved > MOST_GAIN * (np.abs(self._asked) + self._motion())).any():
-            self._mode = Mode.WAITING
-        elif self._stillness.seconds >= _STILL_SECONDS:
+        moved, most = self._q - self._origin, MOST_GAIN * self._asked
+        explained = np.clip(moved, np.minimum(most, 0), np.maximum(most, 0))
+        if (np.abs(moved - explained) > self._motion()).any():
+            self._wait()
+        elif self._stands:
             self._clipped = True
             self._trust()
 
@@ -246,6 +278,10 @@ class Following(ABC):
 
     @abstractmethod
     def _probe_range(self) -> tuple[Array, Array]: ...
+
+    def _paced(self, u: Array) -> Array:
+        """The share of this command that a robot which follows may get now."""
+        return u
 
     def _needless(self, u: Array) -> bool:
         """Whether it is safer not to publish this command."""

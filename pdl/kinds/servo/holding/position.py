@@ -22,7 +22,7 @@ _LEAST_REACH, _LEAST_MOTION = 0.004, 0.001
 """rad or m: floors for the probe and for what counts as motion, above an encoder's noise."""
 _MOTION_SHARE, _KEPT_SHARE, _PROBE_SHARE = 0.125, 0.25, 0.75
 """Of the reach: what counts as motion, a gap that is not worth withdrawing, and the probe."""
-_MOST_SAG, _SAME_SAG = 0.3, 0.25
+_MOST_SAG, _SAME_SAG = 0.3, 0.1
 """A gap of up to so many rad or m is sag, if it comes back to within this share of itself."""
 
 
@@ -56,7 +56,12 @@ class PositionFollowing(Following):
         super().__init__(controller, deadband)
         self._controller, system = controller, controller.system
         self._step = self._period * system.speed_limit
-        self._sag = deadband + Response.stored(controller.arrays, system.model.nq).dead_band
+        response = Response.stored(controller.arrays, system.model.nq)
+        leading = self._period * response.lag + 2 * response.inertia
+        leading = leading * controller.document["filter"]["acceleration"]
+        self._longest_step = (self._step + leading) / response.gain
+        """One period's motion, and the change of the lead that a learned servo needs."""
+        self._sag = deadband + response.dead_band
         self._own_reach = np.clip(self._step, _LEAST_REACH, SAG)
         self._least_motion = np.maximum(_MOTION_SHARE * self._own_reach, _LEAST_MOTION)
         self._withdrawn: Array = np.zeros(system.model.nq)
@@ -96,7 +101,7 @@ class PositionFollowing(Following):
         gap = sent - self._q
         closing = np.sign(gap) * self._speed
         standing = self._reach + 2 * self._sag
-        astray = np.abs(gap) > standing + SLOWEST_LAG * np.maximum(closing, 0)
+        astray = np.abs(gap) > standing + self._lag_share * SLOWEST_LAG * np.maximum(closing, 0)
         if self._episode and not (np.abs(self._asked) > standing).any():
             astray &= (np.abs(gap) > SAG) | (closing < -REST_SPEED)
         return Signs(astray, ~astray & (closing > REST_SPEED), astray & (closing < -REST_SPEED))
@@ -127,7 +132,14 @@ class PositionFollowing(Following):
         most = _PROBE_SHARE * self._reach + self._sag + self._deadband / 2
         return self._origin - most, self._origin + most
 
+    def _paced(self, u: Array) -> Array:
+        """A filter steps further after missed periods, or if it starts from a springing joint."""
+        periods = float(np.max(np.abs(u - self.start) / self._longest_step))
+        return u if periods <= 1 else self.start + (u - self.start) / periods
+
     def _needless(self, u: Array) -> bool:
+        if self._carried and not self._active:
+            return True
         unchanged = bool((np.abs(u - self.start) <= self._least_motion).all())
         return unchanged and (self._astray if self._mode is Mode.FOLLOWING else self._silent)
 

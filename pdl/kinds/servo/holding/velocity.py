@@ -16,7 +16,7 @@ from pdl.holding.following import (
     lagged,
 )
 from pdl.holding.hold import Hold
-from pdl.holding.stillness import REST_SPEED, Stillness
+from pdl.holding.stillness import REST_SPEED
 from pdl.holding.strategy import Holding
 from pdl.kinds.servo.model import Response
 
@@ -78,7 +78,9 @@ class VelocityFollowing(Following):
         lasting = np.minimum(way * self._lowest, way * self._highest)
         least = np.maximum(LEAST_GAIN * np.abs(sent), _LEAST_SETTLED_GAIN * lasting)
         gaining = way * (speed - self._earlier) / SPEED_SECONDS
-        keeping_up = (way * speed > least) | (SLOWEST_LAG * gaining > np.abs(sent - speed))
+        keeping_up = (way * speed > least) | (
+            self._lag_share * SLOWEST_LAG * gaining > np.abs(sent - speed)
+        )
         explained = np.clip(
             speed,
             MOST_GAIN * np.minimum(self._lowest, 0),
@@ -97,7 +99,7 @@ class VelocityFollowing(Following):
 
     def admit_stop(self, u: Array) -> Array:
         if self._sent is not None and self._sent.any():  # it goes on only once it has stopped
-            self._mode, self._stillness = Mode.WAITING, Stillness(self._q)
+            self._wait()
         return self._send(u)
 
     def interim(self) -> Array:
