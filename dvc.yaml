@@ -2,17 +2,23 @@
 vars:
   - pdl: PATH="$PATH:.venv/bin" pdl
 stages:
+  # Every setting, with the defaults of those that params.yaml leaves out.
+  settings:
+    cmd: ${pdl} resolve-settings
+    deps: [params.yaml]
+    outs:
+      - pipeline/settings.json: {cache: false}
   synthesize_unlearned:
     cmd: ${pdl} stage synthesize 0
     deps: []
-    params: ["episodes", "system", "filter", "robot", "gait", "barrier", "course.stone_width"]
+    params: [pipeline/settings.json: ["episodes", "system", "filter", "robot", "gait", "barrier", "course.stone_width"]]
     outs: [pipeline/episode_0/controller]
   experiment:
     foreach: [0, 1, 2, 3]
     do:
       cmd: ${pdl} stage experiment ${item}
       deps: ["pipeline/episode_${item}/controller"]
-      params: ["seed", "plant", "safety", "runner.tick", "course"]
+      params: [pipeline/settings.json: ["seed", "plant", "safety", "runner.tick", "course"]]
       outs:
         # DVC must not delete a real robot's log: it is source data.
         - pipeline/episode_${item}/log.parquet: {persist: true}
@@ -23,37 +29,37 @@ stages:
       deps:
         - pipeline/episode_${item}/controller
         - pipeline/episode_${item}/log.parquet
-      params: [dataset]
+      params: [pipeline/settings.json: [dataset]]
       outs: ["pipeline/episode_${item}/dataset.parquet"]
   train_1:
     cmd: ${pdl} stage train 1
     deps: ["pipeline/episode_0/controller", "pipeline/episode_0/dataset.parquet"]
-    params: [seed, episodes, learner, dataset.smoothing]
+    params: [pipeline/settings.json: [seed, episodes, learner, dataset.smoothing]]
     outs: [pipeline/episode_1/fit]
   synthesize_1:
     cmd: ${pdl} stage synthesize 1
     deps: ["pipeline/episode_1/fit"]
-    params: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]
+    params: [pipeline/settings.json: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]]
     outs: [pipeline/episode_1/controller]
   train_2:
     cmd: ${pdl} stage train 2
     deps: ["pipeline/episode_1/controller", "pipeline/episode_1/dataset.parquet", "pipeline/episode_1/fit"]
-    params: [seed, episodes, learner, dataset.smoothing]
+    params: [pipeline/settings.json: [seed, episodes, learner, dataset.smoothing]]
     outs: [pipeline/episode_2/fit]
   synthesize_2:
     cmd: ${pdl} stage synthesize 2
     deps: ["pipeline/episode_2/fit"]
-    params: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]
+    params: [pipeline/settings.json: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]]
     outs: [pipeline/episode_2/controller]
   train_3:
     cmd: ${pdl} stage train 3
     deps: ["pipeline/episode_2/controller", "pipeline/episode_2/dataset.parquet", "pipeline/episode_2/fit"]
-    params: [seed, episodes, learner, dataset.smoothing]
+    params: [pipeline/settings.json: [seed, episodes, learner, dataset.smoothing]]
     outs: [pipeline/episode_3/fit]
   synthesize_3:
     cmd: ${pdl} stage synthesize 3
     deps: ["pipeline/episode_3/fit"]
-    params: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]
+    params: [pipeline/settings.json: ["system", "filter", "robot", "gait", "barrier", "course.stone_width"]]
     outs: [pipeline/episode_3/controller]
   report:
     cmd: ${pdl} stage report 3
@@ -66,7 +72,7 @@ stages:
       - pipeline/episode_2/dataset.parquet
       - pipeline/episode_3/log.parquet
       - pipeline/episode_3/dataset.parquet
-    params: [episodes, tracking]
+    params: [pipeline/settings.json: [episodes, tracking]]
     outs: [pipeline/report]
     metrics:
       - pipeline/metrics.json: {cache: false}

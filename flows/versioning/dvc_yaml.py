@@ -2,6 +2,7 @@
 
 import json
 
+from flows.versioning.settings import RESOLVED
 from pdl.settings.params import Params
 
 _TEMPLATE = """\
@@ -9,17 +10,23 @@ _TEMPLATE = """\
 vars:
   - pdl: PATH="$PATH:.venv/bin" pdl
 stages:
+  # Every setting, with the defaults of those that params.yaml leaves out.
+  settings:
+    cmd: ${{pdl}} resolve-settings
+    deps: [params.yaml]
+    outs:
+      - {settings}: {{cache: false}}
   synthesize_unlearned:
     cmd: ${{pdl}} stage synthesize 0
     deps: {files}
-    params: {unlearned}
+    params: [{settings}: {unlearned}]
     outs: [pipeline/episode_0/controller]
   experiment:
     foreach: {every}
     do:
       cmd: ${{pdl}} stage experiment ${{item}}
       deps: {experiment_deps}
-      params: {experiment}
+      params: [{settings}: {experiment}]
       outs:
         # DVC must not delete a real robot's log: it is source data.
         - pipeline/episode_${{item}}/log.parquet: {{persist: true}}
@@ -30,12 +37,12 @@ stages:
       deps:
         - pipeline/episode_${{item}}/controller
         - pipeline/episode_${{item}}/log.parquet
-      params: [dataset]
+      params: [{settings}: [dataset]]
       outs: ["pipeline/episode_${{item}}/dataset.parquet"]
 {learning}  report:
     cmd: ${{pdl}} stage report {episodes}
     deps:
-{datasets}    params: [episodes, tracking]
+{datasets}    params: [{settings}: [episodes, tracking]]
     outs: [pipeline/report]
     metrics:
       - pipeline/metrics.json: {{cache: false}}
@@ -47,12 +54,12 @@ _LEARNING = """\
   train_{n}:
     cmd: ${{pdl}} stage train {n}
     deps: {train_deps}
-    params: [seed, episodes, learner, dataset.smoothing]
+    params: [{settings}: [seed, episodes, learner, dataset.smoothing]]
     outs: [pipeline/episode_{n}/fit]
   synthesize_{n}:
     cmd: ${{pdl}} stage synthesize {n}
     deps: {synthesis_deps}
-    params: {controller}
+    params: [{settings}: {controller}]
     outs: [pipeline/episode_{n}/controller]
 """
 
@@ -68,6 +75,7 @@ def render_pipeline(params: Params) -> str:
         inputs = ["controller", "dataset.parquet"] + ["fit"] * (n > 1)
         learning += _LEARNING.format(
             n=n,
+            settings=RESOLVED,
             train_deps=json.dumps(
                 [f"pipeline/episode_{n - 1}/{i}" for i in inputs] + learning_files
             ),
@@ -76,6 +84,7 @@ def render_pipeline(params: Params) -> str:
         )
     every = range(params.episodes + 1)
     return _TEMPLATE.format(
+        settings=RESOLVED,
         files=json.dumps(files),
         unlearned=json.dumps(["episodes", *controller]),
         every=list(every),

@@ -28,7 +28,7 @@ def _settings_then(params: Params, episode: Episode, header: Mapping[str, Any]) 
     stage = stages.get(f"experiment@{episode.number}", {})
     if md5(episode.log) not in [output.get("md5") for output in stage.get("outs", ())]:
         return {}
-    recorded = stage["params"]["params.yaml"]
+    (recorded,) = stage["params"].values()  # of params.yaml, or of the resolved settings
     changes = {key: recorded[key] for key in ("seed", "plant", "safety", "runner.tick")}
     then = request_for(make_params(params.model_dump(), changes, _LOCK), episode.number)
     return then.model_dump(mode="json", include={"seed", "plant", "safety", "tick"})

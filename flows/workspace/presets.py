@@ -4,7 +4,7 @@ from typing import Any
 
 from pdl.exceptions import InputError
 from pdl.settings.params import Params
-from pdl.settings.schema import nearest
+from pdl.settings.schema import flatten, nearest
 from pdl.systems.loading import make_params
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -62,12 +62,19 @@ PRESETS: dict[str, dict[str, Any]] = {
         ],
     },
 }
+_OFTEN_CHANGED = {
+    "biped": ["seed", "learner.kind", "course.stone_width", "course.physical"],
+    "arm": ["plant.backend", "filter.rate", "robot.urdf", "robot.command", "robot.packages"],
+}
+"""The keys that `pdl init` writes for each system, even at their defaults."""
 
 
 def preset(name: str) -> Params:
-    """A preset's settings."""
+    """A preset's settings. Those that its user is likely to change count as set."""
     if name not in PRESETS:
         raise InputError(
             f"--preset: `{name}` is not one of {list(PRESETS)}. {nearest(name, list(PRESETS))}"
         )
-    return make_params({}, PRESETS[name])
+    values = flatten(make_params({}, PRESETS[name]).model_dump())
+    shown = ["format_version", "system", "episodes", *_OFTEN_CHANGED[values["system"]]]
+    return make_params({}, {key: values[key] for key in shown} | PRESETS[name])

@@ -32,7 +32,15 @@ report/
 !/imports/
 !/pipeline/
 """
-_DVC_CONFIG = "[core]\n    analytics = false\n    check_update = false\n"
+_DVC_CONFIG = """\
+[core]
+    analytics = false
+    check_update = false
+[hydra]
+    enabled = true
+    config_module = flows.versioning.overrides
+"""
+_HEADING = "# Other settings take their defaults. docs/reference/settings.md lists them all.\n"
 
 
 def enter() -> None:
@@ -117,7 +125,7 @@ def create(folder: Path, params_text: str, pipeline_text: str) -> bool:
             raise InputError(
                 f"{folder / name}: exists, and is left as it is. Choose another folder."
             )
-    write_text(folder / PARAMS, params_text)
+    write_text(folder / PARAMS, _HEADING + params_text)
     write_text(folder / "dvc.yaml", pipeline_text)
     if fresh := ensure_repository(folder):
         git(folder, "add", "params.yaml", "dvc.yaml", ".dvc", ".dvcignore", ".gitignore")

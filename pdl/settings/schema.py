@@ -20,6 +20,7 @@ _NEAR = 0.7
 _TELLING = 4
 """Characters from which a name that is part of another suggests it."""
 _MOST_LISTED = 20
+_YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off"}
 
 
 class Section(BaseModel):
@@ -183,21 +184,27 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _inline(value: Any) -> str:
+    """A value as one line of YAML, with quotes only where they are needed."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_inline(k)}: {_inline(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    is_word = isinstance(value, str) and value.isidentifier()
+    return value if is_word and value.lower() not in _YAML_WORDS else json.dumps(value)
+
+
 def render(section: Section, indent: str = "") -> str:
-    """YAML for every setting, each with its description as a comment."""
+    """YAML for the settings that were given, each with its description as a comment."""
     lines = []
-    plain = section.model_dump()
-    for name, field in type(section).model_fields.items():
-        value, comment = getattr(section, name), f"  # {field.description}"
-        if isinstance(value, Section):
-            gap = "" if indent else "\n"
-            lines.append(f"{gap}{indent}{name}:{comment}\n{render(value, indent + '  ')}")
+    for name, plain in section.model_dump(exclude_unset=True).items():
+        value = getattr(section, name)
+        key, comment = f"{indent}{name}:", f"  # {type(section).model_fields[name].description}\n"
+        if isinstance(value, Section) and plain:
+            lines += ["" if indent else "\n", key, comment, render(value, indent + "  ")]
         elif isinstance(value, list) and value and isinstance(value[0], Section | list):
-            items = "".join(f"{indent}  - {json.dumps(item)}\n" for item in plain[name])
-            lines.append(f"{indent}{name}:{comment}\n{items}")
+            lines += ["" if indent else "\n", key, comment]
+            lines += [f"{indent}  - {_inline(item)}\n" for item in plain]
         else:
-            simple = isinstance(value, str) and value.isidentifier() and value.islower()
-            lines.append(
-                f"{indent}{name}: {value if simple else json.dumps(plain[name])}{comment}\n"
-            )
+            lines += [f"{key} {_inline(plain)}", comment]
     return "".join(lines)

@@ -2,16 +2,16 @@ import codecs
 import sys
 
 import pytest
-from helpers import OWN_PREFECT, ROOT, command, pdl, processes_in, wait_for
+from helpers import OWN_PREFECT, ROOT, command, make_workspace, pdl, processes_in, wait_for
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.versioning.dvc_yaml import render_pipeline
 from flows.workspace.presets import PRESETS, preset
 from pdl.biped.course import read_course
 from pdl.exceptions import InputError
 from pdl.settings.schema import flatten, render
 from pdl.storage.files import atomic
+from pdl.storage.text import read_yaml
 from pdl.systems.loading import load_params, make_params
 
 
@@ -24,9 +24,27 @@ def test_presets_survive_being_saved(name, encoding, tmp_path):
     assert load_params(path) == preset(name)
 
 
-def test_the_checkout_is_the_default_workspace():
-    assert (ROOT / "params.yaml").read_text() == render(preset("paper-sim"))
-    assert (ROOT / "dvc.yaml").read_text() == render_pipeline(preset("paper-sim"))
+def test_the_checkout_is_the_default_workspace(tmp_path):
+    make_workspace(tmp_path, preset("paper-sim"))
+    for name in ("params.yaml", "dvc.yaml", ".dvc/config"):
+        assert (ROOT / name).read_text() == (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_presets_file_is_short_and_changes_no_setting(name):
+    assert len(render(preset(name)).splitlines()) < 45
+    assert preset(name).model_dump() == make_params({}, PRESETS[name]).model_dump()
+
+
+def test_the_arms_file_shows_what_another_robot_needs(tmp_path):
+    written = flatten(read_yaml(make_workspace(tmp_path, preset("arm")) / "params.yaml"))
+    assert {"robot.urdf", "robot.command", "barriers", "motion.waypoints"} <= set(written)
+
+
+@pytest.mark.parametrize("note", ["null", "true", "No", "1e3", "a: b # c", "", "plain"])
+def test_any_text_survives_being_saved(note, tmp_path):
+    (path := tmp_path / "params.yaml").write_text(render(make_params({"tracking": {"note": note}})))
+    assert load_params(path).tracking.note == note
 
 
 def test_1e_3_is_a_number(tmp_path):
