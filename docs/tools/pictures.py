@@ -132,8 +132,8 @@ def _stopping_path(controller: pdl.Controller) -> Figure:
         _arm(axes, controller, START, "black")
         tool = np.array([_skeleton(controller, q)[-1] for q in poses])
         axes.plot(*tool.T, "--", color=colour, marker="o", markevery=[-1])
-        axes.annotate("now", tool[0], (-26, -12), textcoords="offset points")
-        axes.annotate("at rest", tool[-1], (-26, -17), textcoords="offset points", color=colour)
+        axes.annotate("now", tool[0], (-26, -8), textcoords="offset points")
+        axes.annotate("at rest", tool[-1], (2, 8), textcoords="offset points", color=colour)
         axes.set_title(title, fontsize=10)
     return figure
 
@@ -150,7 +150,7 @@ def _learned_margin() -> Figure:
     reach = size * half_axes**2 * towards / np.linalg.norm(half_axes * towards)
     left.axline(reach, reach + np.array([-towards[1], towards[0]]), color=RED, linewidth=1)
     _arrow(left, (0, 0), reach, colour=RED)
-    left.text(1.5, 0.85, "the worst error\nfor this barrier", color=RED)
+    left.text(1.5, 1.2, "the worst error\nfor this barrier", color=RED)
     left.set(xlim=(-2.8, 3.8), ylim=(-2, 2), xticks=[], yticks=[], aspect="equal")
     left.set(xlabel="torque error at joint 1", ylabel="at joint 2")
     left.set_title("An ellipse covers the held-out errors", fontsize=10)

@@ -15,7 +15,7 @@ _NOTICE = "<!-- Written from the code by `python -m docs.tools.reference`. Do no
 
 def generated() -> dict[Path, str]:
     """The text that each page should have, by its path."""
-    return {path: "\n\n".join([_NOTICE, *write()]) + "\n" for path, write in PAGES.items()}
+    return {path: "\n\n".join([*write(), _NOTICE]) + "\n" for path, write in PAGES.items()}
 
 
 if __name__ == "__main__":
