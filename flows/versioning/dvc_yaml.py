@@ -72,13 +72,12 @@ def render_pipeline(params: Params) -> str:
     controller = ["system", "filter", *params.controller_keys()]
     learning = ""
     for n in range(1, params.episodes + 1):
-        inputs = ["controller", "dataset.parquet"] + ["fit"] * (n > 1)
+        names = ["controller", "dataset.parquet", *(["fit"] if n > 1 else [])]
+        inputs = [f"pipeline/episode_{n - 1}/{name}" for name in names]
         learning += _LEARNING.format(
             n=n,
             settings=RESOLVED,
-            train_deps=json.dumps(
-                [f"pipeline/episode_{n - 1}/{i}" for i in inputs] + learning_files
-            ),
+            train_deps=json.dumps(inputs + learning_files),
             synthesis_deps=json.dumps([f"pipeline/episode_{n}/fit", *files]),
             controller=json.dumps(controller),
         )

@@ -30,9 +30,9 @@ def _repository() -> Iterator[Any]:
 
 def version(episodes: Iterable[Episode]) -> None:
     """`dvc add` each file of these episodes that is not yet versioned."""
-    paths = [
-        path for e in episodes for path in (e.fit, e.controller, *e.folder.glob("[!.]*.parquet"))
-    ]
+    paths: list[Path] = []
+    for episode in episodes:
+        paths += [episode.fit, episode.controller, *episode.folder.glob("[!.]*.parquet")]
     new = [str(path) for path in paths if path.exists() and not _versioned(path)]
     if not new:
         return
@@ -65,11 +65,9 @@ def restore(hashes: Mapping[Path, str]) -> None:
 
     with _repository() as repository:
         cache = repository.cache.local
-        missing = [
-            HashInfo("md5", digest) for digest in hashes.values() if not cache.exists(digest)
-        ]
+        missing = [digest for digest in hashes.values() if not cache.exists(digest)]
         if missing and repository.config["core"].get("remote"):
-            repository.cloud.pull(missing)
+            repository.cloud.pull([HashInfo("md5", digest) for digest in missing])
         for path, digest in hashes.items():
             source = Path(cache.oid_to_path(digest))
             if not source.exists() or md5(source) != digest:

@@ -55,9 +55,8 @@ def _check_task(params: Params, system: System) -> None:
 def _check_plant(params: Params, system: System) -> None:
     system.true_model(params.plant)
     if params.runner.address:
-        require_keys(
-            params.runner.address, Path(params.runner.keys) if params.runner.keys else None
-        )
+        keys = params.runner.keys
+        require_keys(params.runner.address, Path(keys) if keys else None)
     else:  # a runner elsewhere may have plants that this machine lacks
         plant_class(params.plant.backend, params.system)
     if params.plant.backend == "bridge":

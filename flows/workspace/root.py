@@ -60,9 +60,7 @@ def git(folder: Path, *arguments: str, check: bool = True) -> bool:
     """Run git, and say whether it succeeded."""
     if shutil.which("git") is None:
         raise PdlError("git is not installed, and DVC needs it. Install git.")
-    done = subprocess.run(
-        ["git", *arguments], cwd=folder, capture_output=True, text=True, check=False
-    )
+    done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, text=True)
     if check and done.returncode:
         raise PdlError(f"git {arguments[0]} failed in {folder}: {done.stderr.strip()}")
     return done.returncode == 0
@@ -98,9 +96,9 @@ def require_versionable(results: Path) -> None:
         )
 
 
-def home() -> Path:
+def home(here: Path | None = None) -> Path:
     """The workspace's root, even from the copy in which `dvc exp run --temp` or `--queue` works."""
-    here = Path.cwd()
+    here = here or Path.cwd()
     copies = [folder for folder in here.parents if folder.parts[-3:] == _DVC_COPIES.parts]
     return copies[-1].parents[2] if copies else here
 

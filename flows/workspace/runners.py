@@ -37,11 +37,8 @@ class Answer(NamedTuple):
 
 def nearest_workspace() -> Path | None:
     """The root of the workspace at or above the working folder, if there is one."""
-    for folder in (Path.cwd(), *Path.cwd().parents):
-        if (folder / PARAMS).is_file():
-            with contextlib.chdir(folder):
-                return home()
-    return None
+    folders = (Path.cwd(), *Path.cwd().parents)
+    return next((home(folder) for folder in folders if (folder / PARAMS).is_file()), None)
 
 
 def _configured(root: Path) -> tuple[str | None, Path | None]:

@@ -137,9 +137,8 @@ def validate(schema: type[S], values: Any, source: object, overridden: Sequence[
                 text = f"is {item['input']!r:.60}, but must be a group of `key: value` lines."
             else:
                 text = f"is {item['input']!r:.60}. {item['msg'].replace('Input', 'It', 1)}."
-            problems.setdefault(
-                key, f"{'--set' if given else source}: {key or 'top level'}: {text}"
-            )
+            origin = "--set" if given else source
+            problems.setdefault(key, f"{origin}: {key or 'top level'}: {text}")
         raise InputError("\n".join(list(problems.values())[:10])) from None
 
 
