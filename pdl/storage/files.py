@@ -37,6 +37,8 @@ def atomic(path: Path) -> Iterator[Path]:
             path.rename(replaced)
         scratch.replace(path)
     finally:
+        if replaced.exists() and not path.exists():  # interrupted between the two renames
+            replaced.rename(path)
         remove(scratch)
         remove(replaced)
 
