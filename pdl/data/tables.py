@@ -57,6 +57,10 @@ def read_log_header(path: Path) -> LogHeader:
     return cast(LogHeader, read_header(path))
 
 
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path}: damaged Parquet ({error}). Restore it.")
+
+
 def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
     """A table in pieces of bounded size, each indexed by its row numbers in the file."""
     start = 0
@@ -67,10 +71,13 @@ def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pd.Da
             start += len(frame)
             yield frame
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{path}: damaged Parquet ({error}). Restore it.") from None
+        raise _damaged(path, error) from None
 
 
 def read_table(path: Path) -> pd.DataFrame:
     """A whole table."""
     read_header(path)
-    return open_parquet(path).read().to_pandas()
+    try:
+        return open_parquet(path).read().to_pandas()
+    except (OSError, pa.ArrowException) as error:
+        raise _damaged(path, error) from None
