@@ -10,6 +10,6 @@ class CampaignParams(Section):
         0.001, description="m, or a barrier's own unit; learning stops at or below this violation"
     )
     tolerance: NonNegative = Field(
-        0.0, description="in the same units; this much more still counts as no worse"
+        0.0, description="how much more violation still counts as no worse, in the same units"
     )
     drift_factor: float = Field(3.0, gt=1, description="× the held-out error that counts as drift")

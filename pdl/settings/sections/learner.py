@@ -10,11 +10,11 @@ from pdl.settings.schema import NonNegative, Positive, Section
 class LearnerParams(Section):
     kind: str = Field("structured", description="structured, pdl (the paper's), or file.py:Class")
     hidden: int = Field(50, ge=1, le=512, description="units in each of two ReLU layers")
-    batches: int = Field(1500, ge=1, description="Adam steps")
-    batch_size: int = Field(256, ge=1, le=65_536, description="samples in each")
-    learning_rate: float = Field(0.003, gt=0, le=1, description="initial; decays to zero")
+    batches: int = Field(1500, ge=1, description="training steps of the network")
+    batch_size: int = Field(256, ge=1, le=65_536, description="samples in a training step")
+    learning_rate: float = Field(0.003, gt=0, le=1, description="Adam's, at the start")
     input_noise: NonNegative = Field(0.1, description="standard deviations added to inputs")
-    held_out: float = Field(0.25, gt=0, le=0.5, description="share held out at a time")
+    held_out: float = Field(0.25, gt=0, le=0.5, description="share of data held out")
     as_printed: bool = Field(
         False, description="pdl: Algorithm 1 alone, with no damping, context, noise or margins"
     )
@@ -33,11 +33,9 @@ class LearnerParams(Section):
         "auto", description="use coverage and caution always, never, or except with pdl (auto)"
     )
     coverage: float | None = Field(
-        0.9, gt=0, lt=1, description="level of the calibrated margin; null for none"
+        0.9, gt=0, lt=1, description="share of data that the margin covers; null for none"
     )
-    margin_factor: float = Field(
-        1.0, ge=1, description="× that margin, to allow for the unforeseen"
-    )
+    margin_factor: float = Field(1.0, ge=1, description="a factor that widens that margin")
     band: Positive = Field(0.03, description="pdl: units of h; its margin covers ticks below it")
     caution: NonNegative | None = Field(
         0.003, description="units of h given up far from the training data; null for no fallback"

@@ -23,9 +23,9 @@ class LoadChange(Section):
 class PlantParams(Section):
     backend: str = Field("mujoco", description="mujoco, pinned, bridge, ros2, or file.py:Class")
     inertia_scale: float = Field(1.0, gt=0, le=1000, description="× every link's inertia")
-    mass_scale: float = Field(1.0, gt=0, le=100, description="× every link's mass")
-    link_mass_scale: dict[str, Positive] = Field({}, description="× mass, by URDF link")
-    link_com_offset: dict[str, Vector3] = Field({}, description="m, by URDF link")
+    mass_scale: float = Field(1.0, gt=0, le=100, description="a factor on every mass")
+    link_mass_scale: dict[str, Positive] = Field({}, description="a factor on mass, by link")
+    link_com_offset: dict[str, Vector3] = Field({}, description="m of shift, by link")
     payload: dict[str, Positive] = Field({}, description="kg at a link's origin, by URDF link")
     load_change: LoadChange | None = Field(
         None, description="in mid-run, such as {time: 2.0, payload: {tool: 1.5}}"
@@ -40,12 +40,12 @@ class PlantParams(Section):
         None, description="N m/rad, under position or velocity commands; null chooses"
     )
     servo_damping: Positive | list[Positive] | None = Field(
-        None, description="N m s/rad, likewise; one, or one for each motor"
+        None, description="N m s/rad, under position or velocity commands; null chooses"
     )
     rotor_inertia: NonNegative = Field(0.0, description="kg m², at each motor's joint")
     coulomb_friction: NonNegative = Field(0.0, description="N m, at each motor's joint")
     viscous_friction: NonNegative = Field(0.0, description="N m s/rad, at each motor's joint")
-    load_friction: float = Field(0.0, ge=0, lt=1, description="more dry friction, ÷ motor torque")
+    load_friction: float = Field(0.0, ge=0, lt=1, description="friction as a share of torque")
     stiction: NonNegative = Field(0.0, description="N m more dry friction at rest")
     stiction_speed: Positive = Field(0.1, description="rad/s at which stiction has fallen to 1/e")
     joint_stiffness: Positive | list[Positive] | None = Field(
@@ -56,7 +56,7 @@ class PlantParams(Section):
     velocity_noise: NonNegative = Field(0.0, description="rad/s, standard deviation")
     velocity_filter: NonNegative = Field(0.0, description="s, time constant of a low-pass filter")
     delay: float = Field(0.0, ge=0, le=0.1, description="s, from command to torque")
-    options: dict[str, Any] = Field({}, description="for the bridge or a plant of your own")
+    options: dict[str, Any] = Field({}, description="for the bridge, ROS 2 or your own plant")
 
     @model_validator(mode="after")
     def _rotors_have_inertia(self) -> "PlantParams":
