@@ -3,6 +3,13 @@ CANDIDATES := python3.11 python3.12 python3.13 python3
 PYTHON ?= $(shell for name in $(CANDIDATES); do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 VENV := .venv
+# A named Python that differs from .venv's gets an environment beside it, such as .venv-3.12.
+version = $(shell $(1) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+ifeq ($(origin PYTHON) $(wildcard .venv),command line .venv)
+ifneq ($(call version,$(PYTHON)),$(call version,.venv/bin/python))
+VENV := .venv-$(call version,$(PYTHON))
+endif
+endif
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
