@@ -53,6 +53,8 @@ class BenchStandIn:
         self._bench = bench = Bench(controller, managed)
         self._robot, self._poses = bench.robot, []
         self._wanted = self._asked = QUIET
+        self.top_speed = 0.0
+        """Under the forward controller."""
         self.block, self.move = bench.robot.block, bench.robot.move
 
     def ask(self, goal):
@@ -67,6 +69,7 @@ class BenchStandIn:
         for _ in range(round(seconds / self._robot.period)):
             self._poses += list(self._bench.run(self._robot.period, self._wanted))
             self._wanted = self._asked
+            self.top_speed = max(self.top_speed, self._robot.active * np.abs(self._robot.dq).max())
 
     def look(self):
         robot = self._robot

@@ -26,6 +26,8 @@ from rt_runner.service.client import connect
 FAULTS = ("block_one", "block_all", "switch", "switch_and_move", "switch_back_while_moving")
 SHORTEST_SWITCH = {True: 0.2, False: 0.6}
 """s, with a controller_manager to ask and without. docs/guides/ros.md tells of shorter ones."""
+AT_REST = {command: SPEED / rate for command, rate in RATES.items()} | {"torque": 0.02}
+"""rad. One period's motion. A torque hold pulls a robot that is carried off back by 0.01."""
 PATIENT = {"max_stale_ticks": 50, "max_missed_deadlines": 10**6, "heartbeat_timeout": 60.0}
 
 
@@ -115,7 +117,7 @@ class RosRig(contextlib.AbstractContextManager):
     def assert_it_stays(self):
         self.robot.run(0.5)
         travel = self.look()["travel"]
-        assert travel <= SPEED / RATES[self.setup.command], f"at rest, it moved {travel:.3f} rad"
+        assert travel <= AT_REST[self.setup.command], f"at rest, it moved {travel:.3f} rad"
 
     def play_node(self):
         robot, draw = self.robot, self.draw
@@ -166,3 +168,9 @@ class VirtualRig(RosRig):
     def __init__(self, folder, setup):
         super().__init__(folder, setup)
         self.robot = BenchStandIn(self.controller, setup.managed)
+
+    def look(self):
+        """A torque has no step. But one that has wound up makes the robot lunge."""
+        if self.setup.command == "torque":
+            assert self.robot.top_speed <= SPEED, f"it lunged at {self.robot.top_speed:.2f} rad/s"
+        return super().look()

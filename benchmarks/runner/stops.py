@@ -1,7 +1,8 @@
 """Many random fault sequences against real runner processes.
 
 The sequences and the rules are those of tests/fault_injection.py or, with --ros, of
-tests/ros_faults.py. It mostly sleeps.
+tests/ros_faults.py. It mostly sleeps. --virtual plays the ROS node's sequences in simulated time
+instead, and on torque robots too.
 """
 
 import argparse
@@ -12,7 +13,8 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from fault_injection import Rig, draw_plan
-from ros_faults import SETUPS, RosRig, Setup
+from ros_faults import SETUPS, RosRig, Setup, VirtualRig
+from switched_robot import RATES
 
 from pdl import PdlError
 
@@ -21,6 +23,7 @@ SLOW_STATES, MOST_REFUSALS = "It may be a slow copy", 20
 """A busy machine can slow the stand-in until it is refused. That sequence is then begun again."""
 ROS_TURNS = [setup for setup in SETUPS for _ in range(9 if setup.way == "node" else 1)]
 """The setup of each seed in turn. An episode starts a process, so the plant gets a tenth."""
+VIRTUAL_TURNS = [Setup("node", command, managed) for command in RATES for managed in (True, False)]
 
 
 def play(seeds: range) -> Counter[str]:
@@ -59,6 +62,22 @@ def play_ros(setup: Setup, seeds: range) -> Counter[str]:
     return tally
 
 
+def play_virtual(seeds: range) -> Counter[str]:
+    tally = Counter[str]()
+    rigs: dict[Setup, VirtualRig] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in seeds:
+            setup = VIRTUAL_TURNS[seed % len(VIRTUAL_TURNS)]
+            rig = rigs.pop(setup, None) or VirtualRig(f"{folder}/{seed}", setup)
+            try:
+                rig.run(seed)
+                rigs[setup] = rig
+            except AssertionError as error:
+                print(f"BROKEN {error}", flush=True)
+                tally += rig.tally + Counter(broken=1)
+    return sum((rig.tally for rig in rigs.values()), tally)
+
+
 def ros_shares(first: int, count: int) -> list[tuple[Setup, range]]:
     """A node's sequences are many, so two rigs share them."""
     whole, middle = range(first, first + count), count // 2
@@ -71,11 +90,14 @@ if __name__ == "__main__":
     parser.add_argument("--sequences", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--ros", action="store_true", help="the ROS node and the ROS plant")
+    parser.add_argument("--virtual", action="store_true", help="the ROS node, with no ROS")
     options = parser.parse_args()
     count, first = options.sequences, options.first_seed
     began = time.monotonic()
     with ProcessPoolExecutor(2 * len(SETUPS) if options.ros else RUNNERS) as pool:
-        if options.ros:
+        if options.virtual:
+            tallies = pool.map(play_virtual, [range(first, first + count)])
+        elif options.ros:
             tallies = pool.map(play_ros, *zip(*ros_shares(first, count), strict=True))
         else:
             shares = [range(first + start, first + count, RUNNERS) for start in range(RUNNERS)]
