@@ -6,7 +6,7 @@ from helpers import settings
 from switched_robot import HOME, SwitchedRobot, turret
 
 from pdl import Controller
-from pdl.holding.strategy import hold_from
+from pdl.holding.strategy import hold_from, needs_feedback
 from rt_runner import PlantSetup
 from rt_runner.plants.registry import build_plant
 
@@ -232,3 +232,49 @@ def test_a_saturated_hold_brakes_along_a_straight_line():
     slowing = np.linalg.solve(model.mass_matrix(x[:2]), u - model.gravity(x[:2]))
     assert np.abs(u).max() == pytest.approx(10.0) and slowing[0] < 0
     assert slowing[0] / slowing[1] == pytest.approx(-2.0)
+
+
+@pytest.mark.parametrize("kind", ["position", "velocity", "torque"])
+def test_only_a_torque_hold_must_outlive_its_owner(kind):
+    assert needs_feedback(turret(kind)) == (kind == "torque")
+
+
+def test_a_hold_that_yields_to_another_controller_still_carries_a_small_load():
+    robot, hold = holding()
+    robot.switch(False)
+    robot.move([0.0, -0.8], 1.0)
+    held(robot, hold, 0.6)
+    robot.switch(True)
+    robot.load = np.array([0.0, 1.0])
+    assert np.ptp(held(robot, hold, 0.6)[0], axis=0).max() < 0.02
+
+
+def test_one_joint_that_is_carried_further_than_its_motor_allows_is_given_up_at_once():
+    robot, hold = holding()
+    robot.switch(False)
+    robot.move([0.6, 0.0], 0.5)
+    assert np.abs(held(robot, hold, 0.45)[1][-1] - [0, -6]).max() < 30
+
+
+def test_a_stall_adds_no_more_than_a_few_periods_to_the_integral():
+    controller, x, goal = turret("torque"), np.zeros(4), np.array([0.01, 0.0])
+    short, long = (hold_from(controller, x, None).follow(x, s, goal, x[2:]) for s in (0.02, 5.0))
+    assert long == pytest.approx(short)
+
+
+@pytest.mark.parametrize("speed", [2.0, -2.0])
+def test_a_hold_brakes_with_all_the_torque_that_the_load_leaves(speed):
+    controller = turret("torque", {"robot.torque_limit": 10.0})
+    x, model = np.array([0.0, 0.0, 0.1 * speed, speed]), controller.system.model
+    u = hold_from(controller, x, None).rest(x, 0.005)
+    slowing = np.linalg.solve(model.mass_matrix(x[:2]), u - model.gravity(x[:2]))
+    assert abs(u[1]) == pytest.approx(10.0) and slowing[0] / slowing[1] == pytest.approx(0.1)
+
+
+def test_gaps_that_agree_in_one_joint_only_are_not_taken_for_a_load():
+    robot, hold = holding()
+    robot.switch(False)
+    for change in ([0.02, 0.0], [-0.02, 0.0]):
+        robot.move(change, 0.1)
+        torques = held(robot, hold, 1.0)[1]
+    assert torques[-1] == pytest.approx(robot.system.model.gravity(robot.q), abs=0.01)

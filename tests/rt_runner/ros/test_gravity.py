@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 from node_bench import Bench, travel
-from switched_robot import turret
+from switched_robot import SwitchedRobot, turret
+
+from pdl import InputError
+from rt_runner.ros.gravity import GravityCheck, check_stated
+from rt_runner.ros.options import RosOptions
 
 
 def first_motion(says, adds, stiffness=20.0, seconds=1.0, **flaws):
@@ -64,3 +68,54 @@ def test_a_later_push_is_not_taken_for_a_wrong_answer():
     for _ in range(200):
         bench.go_on()
     assert bench.decider.gravity.problem is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "made_with", "options", "refusal"),
+    [
+        ("torque", False, {}, "say whether"),
+        ("torque", False, {"compensates_gravity": True}, "says true"),
+        ("torque", True, {"compensates_gravity": False, "simulated": True}, "says false"),
+        ("torque", False, {"compensates_gravity": False}, None),
+        ("torque", False, {"simulated": True}, None),
+        ("torque", True, {}, None),
+        ("position", False, {}, None),
+    ],
+)
+def test_a_real_torque_robot_must_state_what_its_controller_believes(
+    kind, made_with, options, refusal
+):
+    system = turret(kind, {"robot.compensates_gravity": made_with}).system
+    if refusal is None:
+        assert check_stated(system, RosOptions(**options), "--how") is None
+    else:
+        with pytest.raises(InputError, match=f"--how: {refusal}"):
+            check_stated(system, RosOptions(**options), "--how")
+
+
+def judged(steps, changes=None, adds=True, **robot):
+    """The surplus that is found in an arm which gets no torque but that which should carry it.
+
+    Each step is the periods that pass before the next state.
+    """
+    controller = turret("torque", changes)
+    check, arm = GravityCheck(controller), SwitchedRobot(controller, adds_gravity=adds, **robot)
+    for periods in steps:
+        check.observe(arm.x, arm.t)
+        arm.receive(u := controller.system.model.gravity(arm.q))
+        check.sent(u)
+        for _ in range(periods):
+            arm.cycle()
+    return check.surplus
+
+
+def test_a_state_that_is_seen_twice_does_not_start_the_check_again():
+    assert judged([0, 1] * 20) == 1
+
+
+def test_nothing_is_judged_across_a_long_silence_of_the_states():
+    assert judged([1, 1, 1, 1, 1, 1, 1, 70, 1]) == 0
+
+
+def test_nothing_is_judged_where_gravity_is_small_beside_the_strongest_motor():
+    assert judged([1] * 20, {"robot.torque_limit": [400.0, 40.0]}) == 0
