@@ -43,6 +43,12 @@ def lagged(value: Array, goal: Array, elapsed: float, time_constant: float) -> A
     return goal + (value - goal) * math.exp(-elapsed / time_constant)
 
 
+def unexplained(motion: Array, lowest: Array, highest: Array) -> Array:
+    """How much of a motion no servo would make of commands within this range."""
+    least, most = MOST_GAIN * np.minimum(lowest, 0), MOST_GAIN * np.maximum(highest, 0)
+    return np.abs(motion - np.clip(motion, least, most))
+
+
 class Mode(Enum):
     WAITING = auto()
     PROBING = auto()
@@ -76,14 +82,14 @@ class Following(ABC):
         self.start = zeros
         """The command from which a filter or a hold takes up the motion."""
         self._sent: Array | None = None
-        self._step = zeros
-        """The most that a command changes in one period's motion."""
+        self._step, self._longest_step = zeros, zeros + np.inf
+        """The change of command in one period's motion, and the most for a robot that follows."""
         self._mode, self._active, self._clipped = Mode.WAITING, False, False
-        self._t, self._q, self._speed = -math.inf, zeros, zeros
+        self._t = -math.inf
+        self._q = self._speed = self._strayed_at = zeros
         self._stillness = Stillness(zeros)
         self._origin, self._asked = zeros, zeros
         """Where the probe began, and how far the commands have gone since the robot last moved."""
-        self._strayed_at = zeros
         self._astray = self._carried = self._doubted = False
         self._astray_for = self._unanswered_for = 0.0
 
@@ -144,7 +150,9 @@ class Following(ABC):
     def admit(self, u: Array) -> Array | None:
         """What to publish, if anything, in place of the caller's command."""
         if self._mode is Mode.FOLLOWING:
-            allowed = self._paced(u)
+            # A filter steps further after missed periods, or if it starts from a springing joint.
+            periods = float(np.max(np.abs(u - self.start) / self._longest_step))
+            allowed = u if periods <= 1 else self.start + (u - self.start) / periods
         else:
             allowed = np.clip(u, *self._probe_range())
             allowed = np.clip(allowed, self.start - self._step, self.start + self._step)
@@ -253,9 +261,7 @@ class Following(ABC):
             self._doubted = True
 
     def _await_halt(self) -> None:
-        moved, most = self._q - self._origin, MOST_GAIN * self._asked
-        explained = np.clip(moved, np.minimum(most, 0), np.maximum(most, 0))
-        if (np.abs(moved - explained) > self._motion()).any():
+        if (unexplained(self._q - self._origin, self._asked, self._asked) > self._motion()).any():
             self._wait()
         elif self._stands:
             self._clipped = True
@@ -278,10 +284,6 @@ class Following(ABC):
 
     @abstractmethod
     def _probe_range(self) -> tuple[Array, Array]: ...
-
-    def _paced(self, u: Array) -> Array:
-        """The share of this command that a robot which follows may get now."""
-        return u
 
     def _needless(self, u: Array) -> bool:
         """Whether it is safer not to publish this command."""

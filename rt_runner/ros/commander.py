@@ -113,10 +113,7 @@ class Commander:
         return overtaken
 
     def send(self, u: Array | None, handover: Handover) -> None:
-        """Publish u, if there is one, and tell the hold process how to go on from there.
-
-        After `stop`, this does nothing.
-        """
+        """Publish u, if any, and tell the hold process how to go on. `stop` ends this."""
         if self._stopped or (u is None and self._last is None):
             return
         told, self._told = self._told, time.monotonic()
@@ -156,5 +153,5 @@ class Commander:
         holding = hold_process.Holding(self._link, self._controller, handover, 0.0)
         self._holder = _Process(self._orders)
         while not self._holder.ready(0):
-            holding.step(self._link.wait(1 / self._controller.document["filter"]["rate"]))
-        self._holder.tell(hold_process.STOP, holding.handover)
+            holding.step(self._link.wait(holding.period))
+        self._holder.tell(hold_process.STOP, holding.stop.handover)

@@ -22,10 +22,7 @@ _LEAST_WEIGHT = 0.02
 
 
 def check_stated(system: System, options: RosOptions, how: str) -> None:
-    """Refuse a real torque robot of which only the default says that it adds no gravity.
-
-    `how` names the option.
-    """
+    """Refuse the option `how` if it contradicts the controller, or a real robot lacks it."""
     stated = options.compensates_gravity
     if stated is not None and stated != system.compensates_gravity:
         raise InputError(
@@ -52,7 +49,6 @@ class GravityCheck:
         """How many times gravity's torque the robot adds beyond what the controller says."""
         self._before: tuple[Array, float] | None = None
         self._u: Array | None = None
-        self._begin(system.home)
 
     @property
     def problem(self) -> str | None:
@@ -81,7 +77,7 @@ class GravityCheck:
             return
         before, self._before = self._before, (x.copy(), t)
         q, dq = x.reshape(2, -1)
-        if before is None or self._u is None or not 0 < t - before[1] < _MOST_SECONDS:
+        if before is None or self._u is None or t - before[1] >= _MOST_SECONDS:
             self._begin(q)
             return
         elapsed, dq_before = t - before[1], before[0][len(q) :]

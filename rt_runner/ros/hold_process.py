@@ -20,6 +20,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.holding.hold import Handover
 from pdl.holding.stillness import REST_SPEED
@@ -65,39 +66,28 @@ class Holding:
 
     def __init__(self, link: Link, controller: Controller, handover: Handover, age: float) -> None:
         """The `handover` is `age` seconds old."""
-        self._link, self._period = link, 1 / controller.document["filter"]["rate"]
+        self._link, self.period = link, 1 / controller.document["filter"]["rate"]
         link.poll()
         link.states.count_turns_as(handover.x[: link.system.model.nq])
         if handover.inactive:
             link.manager.assume(False, time.monotonic())
-        self._stop = Stop(controller, handover, link.states.t - age, link.options.deadband)
+        self.stop = Stop(controller, handover, link.states.t - age, link.options.deadband)
         self.began = self._published = self._unsettled = time.monotonic()
         self.title = f"{_TITLE}{time.time_ns():020}"
-        self._publish()
+        self._publish(link.state(quiet_after(self.period)))
 
-    @property
-    def handover(self) -> Handover:
-        """For the next process to hold the robot."""
-        return self._stop.handover
-
-    def _sees(self) -> bool:
-        states = self._link.states
-        young = self._link.since(states.sensed) <= quiet_after(self._period)
-        return young and bool(np.isfinite(states.x).all())
-
-    def _publish(self) -> None:
-        link, x = self._link, self._link.states.x if self._sees() else None
+    def _publish(self, x: Array | None) -> None:
+        link = self._link
         elapsed, self._published = link.since(self._published), time.monotonic()
-        if (u := self._stop.command(x, link.states.t, elapsed, link.manager.active)) is not None:
+        if (u := self.stop.command(x, link.states.t, elapsed, link.manager.active)) is not None:
             link.publish(u, self.title)
 
     def step(self, fresh: bool) -> None:
         """Publish if that is due. `fresh` is whether a state has come since the last step."""
-        waited = time.monotonic() - self._published
-        if waited >= self._period / 2 and (fresh or not self._sees()):
-            self._publish()
-        speeds = np.split(self._link.states.x, 2)[1]
-        if not self._sees() or np.abs(speeds).max() > REST_SPEED:
+        x = self._link.state(quiet_after(self.period))
+        if time.monotonic() - self._published >= self.period / 2 and (fresh or x is None):
+            self._publish(x)
+        if x is None or np.abs(np.split(x, 2)[1]).max() > REST_SPEED:
             self._unsettled = time.monotonic()
 
     @property
@@ -120,7 +110,7 @@ class HoldProcess:
         self._owners_title, self._answers = orders["title"], answers
         self._patience = patience(self._options, controller)
         self._record, self._due = np.zeros(3 + 3 * system.model.nq), math.inf
-        self._recorded, self._period = 0.0, 1 / controller.document["filter"]["rate"]
+        self._recorded = 0.0
         self._holding: Holding | None = None
         self._orphaned = self._dismissed = False
         link.connect()
@@ -134,7 +124,7 @@ class HoldProcess:
         """Return when the robot no longer needs this process."""
         while not (self._orphaned and self._may_end()):
             # It listens after it has waited, so that no stop follows an owner that has resumed.
-            fresh = self._holding is not None and self._link.wait(self._period)
+            fresh = self._holding is not None and self._link.wait(self._holding.period)
             if not self._orphaned:
                 self._listen(0.0 if self._holding else max(self._due - time.monotonic(), 0.0))
             if self._holding:
@@ -143,9 +133,6 @@ class HoldProcess:
                     self._holding = None
             elif time.monotonic() >= self._due:
                 self._take_over()
-
-    def close(self) -> None:
-        """Leave the graph."""
         self._link.graph.close()
 
     def _listen(self, seconds: float) -> None:
@@ -208,7 +195,6 @@ def _main() -> None:
     os.set_blocking(answers, False)
     os.write(answers, READY)
     holder.serve()
-    holder.close()
 
 
 if __name__ == "__main__":

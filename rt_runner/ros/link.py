@@ -50,18 +50,13 @@ class Link:
         self.graph = graph = Graph(role, arguments=arguments)
         commands = options.commands_topic(system.command)
         self.topic = graph.resolved(commands)
-        context = options.context and graph.resolved(options.context)
-        self.options = options.model_copy(
-            update={
-                "states": graph.resolved(options.states),
-                "commands": self.topic,
-                "context": context,
-            }
-        )
+        topics = {"states": options.states, "commands": commands, "context": options.context}
+        resolved = {name: topic and graph.resolved(topic) for name, topic in topics.items()}
+        self.options = options.model_copy(update=resolved)
         """With each topic's full name."""
         self.sim_time = graph.sim_time
-        simulated = options.simulated or self.sim_time
-        self.states = States(system.model.joints, simulated, system.continuous)
+        self._simulated = options.simulated or self.sim_time
+        self.states = States(system.model.joints, self._simulated, system.continuous)
         self.context = Context(system, options.context is not None)
         self._locked = LockedJoints(system)
         self._states = graph.inbox(JointState, options.states)
@@ -134,8 +129,7 @@ class Link:
         ):
             self.wait(_LOOK_SECONDS)
         spacing = float(np.quantile(spacings, _SPACING_QUANTILE)) if spacings else waited
-        simulated = self.options.simulated or self.sim_time
-        if spacing <= period * (_SLOW_SIMULATED_STATES if simulated else _SLOW_STATES):
+        if spacing <= period * (_SLOW_SIMULATED_STATES if self._simulated else _SLOW_STATES):
             return
         others = set(self.graph.topics("sensor_msgs/msg/JointState")) - {self.options.states}
         likely = " or ".join(sorted(others)) or "the driver's own (a Franka's: franka/joint_states)"
@@ -183,6 +177,11 @@ class Link:
     def since(self, moment: float) -> float:
         """The robot's seconds since a time on the monotonic clock."""
         return (time.monotonic() - moment) * (self.states.pace if self.sim_time else 1.0)
+
+    def state(self, max_age: float) -> Array | None:
+        """The newest state, unless it is older than this or not finite."""
+        young = self.since(self.states.sensed) <= max_age
+        return self.states.x if young and np.isfinite(self.states.x).all() else None
 
     def poll(self) -> bool:
         """Take in what has come. Returns whether there is a new state."""

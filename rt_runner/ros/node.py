@@ -78,7 +78,8 @@ class FilterNode:
                 self._step()
                 continue
             self._read_input()
-            if self._blind() and link.since(self._published) >= self._period:
+            due = link.since(self._published) >= self._period
+            if due and link.state(self._state_timeout) is None:
                 self._step()
             elif link.sim_time:  # a slow simulator's period may outlast the watchdog
                 self._send(None)
@@ -104,11 +105,6 @@ class FilterNode:
                 self._wanted, self._heard = self._link.in_motor_order(message.data), arrived
                 self._silence = f"{self.input_topic} has gone quiet"
 
-    def _blind(self) -> bool:
-        states = self._link.states
-        old = self._link.since(states.sensed) > self._state_timeout
-        return old or not np.isfinite(states.x).all()
-
     def _request(self) -> Array | Rest:
         link = self._link
         if link.context.age(time.monotonic()) > CONTEXT_SECONDS:
@@ -125,12 +121,10 @@ class FilterNode:
     def _step(self) -> None:
         link, decider = self._link, self._decider
         if self._commander.overtaken():
-            _log.warning(
-                "warning: this node stalled, and its hold process held the robot meanwhile"
-            )
+            _log.warning("warning: this node stalled, so its hold process held the robot")
             decider.interrupt()
         situation = Situation(
-            x=None if self._blind() else link.states.x,
+            x=link.state(self._state_timeout),
             t=link.states.t,
             elapsed=link.since(self._published),
             wanted=self._request(),

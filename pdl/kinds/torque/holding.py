@@ -45,10 +45,7 @@ class TorqueHold(Hold):
         self._limit = controller.system.torque_limit
         self._still: Array = np.zeros(len(last))
         self._anchor: Array | None = None
-        self._integral: Array = self._still
-        self._proven: Array = self._still
-        self._spring: Array = self._still
-        self._given_up: Array = self._still
+        self._integral = self._proven = self._spring = self._given_up = self._still
         self._stillness, self._has_rested = Stillness(x[: len(last)]), False
         self._trial_for = self._peak = self._yield_left = 0.0
 
@@ -68,8 +65,8 @@ class TorqueHold(Hold):
             self._yield_left = 0.0 if standing else self._yield_left - elapsed
             pull = 0.0 if standing else _YIELD_ERROR
             self._anchor = np.clip(self._anchor, q - pull, q + pull)
-        elif self._fails_trial(self._anchor - q, elapsed):
-            self._give_up(self._anchor - q, standing)
+        elif self._fails_trial(error := self._anchor - q, elapsed):
+            self._give_up(error, standing)
             self._anchor = q.copy()
         on_trial = self._trial_for > 0
         return self.follow(x, elapsed if on_trial else 0.0, self._anchor, self._still)

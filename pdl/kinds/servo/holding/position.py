@@ -4,13 +4,7 @@ import numpy as np
 
 from pdl.arrays import Array
 from pdl.controller import Controller
-from pdl.holding.following import (
-    MOST_GAIN,
-    SLOWEST_LAG,
-    Following,
-    Mode,
-    Signs,
-)
+from pdl.holding.following import MOST_GAIN, SLOWEST_LAG, Following, Mode, Signs
 from pdl.holding.hold import SAG, Hold
 from pdl.holding.stillness import REST_SPEED
 from pdl.holding.strategy import Holding
@@ -132,33 +126,21 @@ class PositionFollowing(Following):
         most = _PROBE_SHARE * self._reach + self._sag + self._deadband / 2
         return self._origin - most, self._origin + most
 
-    def _paced(self, u: Array) -> Array:
-        """A filter steps further after missed periods, or if it starts from a springing joint."""
-        periods = float(np.max(np.abs(u - self.start) / self._longest_step))
-        return u if periods <= 1 else self.start + (u - self.start) / periods
-
     def _needless(self, u: Array) -> bool:
         if self._carried and not self._active:
             return True
         unchanged = bool((np.abs(u - self.start) <= self._least_motion).all())
         return unchanged and (self._astray if self._mode is Mode.FOLLOWING else self._silent)
 
-    def _towards(self, u: Array) -> Array:
-        sent = self.start if self._sent is None or self._silent else self._sent
-        return np.clip(u, sent - self._step, sent + self._step)
-
     def admit_stop(self, u: Array) -> Array | None:
         if not self.listening:
             return self.interim()
-        if self._mode is Mode.FOLLOWING and self._astray:
-            return None
-        return self.admit(self._towards(u))
+        return None if self._mode is Mode.FOLLOWING and self._astray else self.admit(u)
 
     def interim(self) -> Array | None:
-        if self._mode is not Mode.WITHDRAWING:
+        if self._mode is not Mode.WITHDRAWING or (sent := self._sent) is None:
             return None
-        self._silent = False
-        return self._send(self._towards(self.start))
+        return self._send(np.clip(self.start, sent - self._step, sent + self._step))
 
 
 class PositionHolding(Holding):

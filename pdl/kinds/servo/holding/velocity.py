@@ -6,7 +6,6 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.holding.following import (
     LEAST_GAIN,
-    MOST_GAIN,
     PATIENCE,
     SLOWEST_LAG,
     SPEED_SECONDS,
@@ -14,6 +13,7 @@ from pdl.holding.following import (
     Mode,
     Signs,
     lagged,
+    unexplained,
 )
 from pdl.holding.hold import Hold
 from pdl.holding.stillness import REST_SPEED
@@ -81,12 +81,7 @@ class VelocityFollowing(Following):
         keeping_up = (way * speed > least) | (
             self._lag_share * SLOWEST_LAG * gaining > np.abs(sent - speed)
         )
-        explained = np.clip(
-            speed,
-            MOST_GAIN * np.minimum(self._lowest, 0),
-            MOST_GAIN * np.maximum(self._highest, 0),
-        )
-        carried = np.abs(speed - explained) > _SPEED_NOISE + self._slack
+        carried = unexplained(speed, self._lowest, self._highest) > _SPEED_NOISE + self._slack
         astray = carried | ((np.abs(sent) > self._reach) & ~keeping_up)
         return Signs(astray, ~astray & keeping_up & (np.abs(sent) > REST_SPEED), carried)
 
