@@ -211,7 +211,7 @@ class Following(ABC):
         return self._stillness.seconds >= (self._patience if self._doubted else _STILL_SECONDS)
 
     def _trust(self) -> None:
-        self._mode, self._astray_for = Mode.FOLLOWING, 0.0
+        self._mode, self._astray_for, self._strayed_at = Mode.FOLLOWING, 0.0, self._q
         self._astray = self._carried = self._doubted = False
         self._asked, self._unanswered_for = np.zeros_like(self._q), 0.0
 

@@ -52,6 +52,14 @@ class Watch:
                 )
         return None if sent is None else pytest.approx((sent - self.zero).tolist(), abs=1e-9)
 
+    def stand_until_probed(self):
+        for _ in range(2 * PATIENCE):
+            self.see()
+            if self.following.listening:
+                return
+            self.following.interim()
+        raise AssertionError("it is never probed")
+
     def lost_after(self, u, dq=(0, 0), most=25):
         """Periods, or None."""
         for periods in range(1, most + 1):
@@ -239,7 +247,6 @@ def test_a_robot_that_is_carried_off_is_waited_for(kind, dq, active):
 )
 def test_one_joint_may_stand_while_another_follows(kind, episode, creep, lost):
     watch = Watch(kind, [0.3, 0.06], episode=episode)
-    watch.q = np.array([0.02, 0.0])
     for _ in range(32):
         watch.ask([0.3, watch.q[1] + 0.06 if kind == "position" else 1], [creep, 1])
     assert watch.following.lost == lost
@@ -353,9 +360,7 @@ def test_no_target_is_repeated_where_silence_does_as_well(way):
 def test_a_target_where_the_robot_has_got_to_is_sent_only_if_that_is_sure(active, speed, silent):
     watch = Watch("position", [0.0, 0], active=active)
     watch.ask([0, 0], [speed, 0], periods=20)
-    watch.ask([0, 0], periods=PATIENCE - 3)
-    while not watch.following.listening:
-        watch.see()
+    watch.stand_until_probed()
     assert (watch.following.in_force is None) == silent
     assert (watch.ask(watch.q) is None) == silent
     assert watch.ask(watch.q + 0.01) is not None and watch.following.in_force is not None
@@ -391,8 +396,7 @@ def test_a_learned_offset_is_kept_when_the_target_returns_to_the_robot(way):
 def test_a_gap_that_comes_back_after_it_was_withdrawn_is_sag(way, first, second, sag):
     watch = Watch("position", way * np.array(first))
     watch.lost_after(way * np.array(first))
-    while not watch.following.listening:
-        watch.ask([0, 0])
+    watch.stand_until_probed()
     watch.see(-way * np.array(second) / PERIOD)
     for _ in range(PATIENCE):
         watch.see()
