@@ -179,7 +179,7 @@ class BridgeTarget:
         with contextlib.suppress(Refused):
             frame = wire.unpack(frames[0])
             if frame.kind == wire.Kind.TORQUE:
-                assert np.isfinite(wire.parse_torque(frame, 4)[1]).all()
+                assert np.isfinite(wire.parse_command(frame, 4)[1]).all()
             elif frame.kind == wire.Kind.RESET:
                 assert 0 < wire.parse_json(frame, wire.Reset, "RESET").period < math.inf
         link = contextlib.nullcontext(ScriptedSocket(frames))

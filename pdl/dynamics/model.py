@@ -178,7 +178,3 @@ class Model:
         """The origin of the world and of each of the tree's joints, a row each."""
         pin.forwardKinematics(self.pinocchio, self.data, *self._on_tree(q))
         return np.array([placement.translation for placement in self.data.oMi])
-
-    def geometry(self) -> Array:
-        """Numbers that differ between robots whose joints sit in different places."""
-        return self.positions(np.linspace(0.3, 0.7, self.nq)).ravel()

@@ -156,7 +156,3 @@ def parse_command(frame: Frame, motors: int) -> tuple[float | None, Array]:
     if not np.isfinite(values).all():
         raise Refused("malformed", f"a {Kind(frame.kind).name} is not finite")
     return expires, values
-
-
-parse_torque = parse_command
-"""For drivers that were copied from the example when it took only torques."""
