@@ -12,7 +12,6 @@ from logged import fitted
 from flows.stages.ingest import ingest
 from pdl import Controller
 from pdl.data.tables import read_header, read_table
-from pdl.kinds.servo.scoring.misses import score_servos
 from pdl.kinds.servo.scoring.strategy import ServoScoring
 from pdl.learning.episode import learn
 from pdl.systems.loading import make_params
@@ -86,7 +85,9 @@ def test_the_hebis_bags_import_as_published_and_the_later_one_has_drifted():
     learned = plain.with_estimator(found.estimator, found.fit.arrays, [])
     for bag, start in ((early, 20), (late, 0)):
         mapping = f"{{trim: [{start}, null], columns: {{q: q_Red/1..3}}}}"
-        figures, _ = score_servos(learned, [brought_in(params, [bag], mapping)[0]])
+        figures, _ = ServoScoring().score(
+            learned, [brought_in(params, [bag], mapping)[0]], params.dataset.smoothing
+        )
         assert (
             "has drifted" in " ".join(ServoScoring().drift_notes(found.estimator, figures))
         ) == (bag == late)

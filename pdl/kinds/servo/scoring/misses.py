@@ -10,7 +10,6 @@ from pdl.arrays import Array, Indices
 from pdl.barriers.joints import position_unit
 from pdl.controller import Controller
 from pdl.evaluation.records import ServoError, ServoScore, Trace
-from pdl.exceptions import InputError
 from pdl.kinds.servo.filtering.track import remembered_activity
 from pdl.kinds.servo.model import Response
 from pdl.kinds.servo.stretches import Stretch, read_stretches, stored_model
@@ -92,14 +91,3 @@ def controller_misses(controller: Controller, datasets: Sequence[pd.DataFrame]) 
         parts += [find_misses(stretch, response, weights, groups) for stretch in stretches]
         pieces = groups.max() + 1
     return Misses.joined(parts) if parts else None
-
-
-def score_servos(
-    controller: Controller, datasets: Sequence[pd.DataFrame]
-) -> tuple[ServoScore, Trace]:
-    """The figures, and the positions behind them."""
-    if (misses := controller_misses(controller, datasets)) is None:
-        raise InputError("no stretch of the logs outlasts a servo's delay. Record for longer.")
-    system, stated = controller.system, controller.document["estimator"].get("coverage")
-    figures = servo_figures(system, misses, stored_model(controller)[0], stated)
-    return figures, misses.trace(system.description["period"])

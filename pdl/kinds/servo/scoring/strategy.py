@@ -10,10 +10,11 @@ from pdl.barriers.joints import position_unit
 from pdl.controller import Controller
 from pdl.dynamics.model import Model
 from pdl.estimators.record import EstimatorRecord
-from pdl.evaluation.records import Trace
+from pdl.evaluation.records import ServoScore, Trace
 from pdl.evaluation.strategy import NEGLIGIBLE, Figures, Scoring
 from pdl.evaluation.wording import Table, listed
-from pdl.kinds.servo.scoring.misses import controller_misses, score_servos, servo_figures
+from pdl.exceptions import InputError
+from pdl.kinds.servo.scoring.misses import controller_misses, servo_figures
 from pdl.kinds.servo.scoring.tables import servo_tables
 from pdl.kinds.servo.stretches import stored_model
 from pdl.systems.base import BarrierRow
@@ -25,8 +26,12 @@ class ServoScoring(Scoring):
 
     def score(
         self, controller: Controller, datasets: Sequence[pd.DataFrame], smoothing: float
-    ) -> tuple[Figures, Trace]:
-        return score_servos(controller, datasets)
+    ) -> tuple[ServoScore, Trace]:
+        if (misses := controller_misses(controller, datasets)) is None:
+            raise InputError("no stretch of the logs outlasts a servo's delay. Record for longer.")
+        system, stated = controller.system, controller.document["estimator"].get("coverage")
+        figures = servo_figures(system, misses, stored_model(controller)[0], stated)
+        return figures, misses.trace(system.description["period"])
 
     def coverage(self, controller: Controller, dataset: pd.DataFrame) -> tuple[float | None, int]:
         if (misses := controller_misses(controller, [dataset])) is None:

@@ -1,4 +1,4 @@
-"""Judge a controller on recordings: its torques against the URDF's, and its margin."""
+"""The parts of a score or a fit's report: torques against the URDF's, and the margin's cost."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pdl.arrays import Array
-from pdl.controller import Controller
 from pdl.dynamics.model import Model
-from pdl.evaluation.records import BarrierCost, Score, TorqueErrors, Trace
-from pdl.filtering.select import build_filter
-from pdl.kinds.torque.residuals import replay
-from pdl.kinds.torque.scoring.coverage import Coverage, measure_coverage
+from pdl.evaluation.records import BarrierCost, TorqueErrors, Trace
+from pdl.kinds.torque.scoring.coverage import Coverage
 from pdl.kinds.torque.scoring.errors import SHOWN_WINDOW, torque_units, torques
-from pdl.kinds.torque.scoring.motion import Motion, read_motion
+from pdl.kinds.torque.scoring.motion import Motion
 from pdl.systems.base import System
 
 
@@ -55,28 +52,3 @@ def barrier_costs(system: System, coverage: Coverage) -> list[BarrierCost]:
         }
         for row, share, cost in zip(system.barrier_rows, shares, coverage.cost.T, strict=True)
     ]
-
-
-def score(
-    controller: Controller, datasets: Sequence[pd.DataFrame], smoothing: float
-) -> tuple[Score, Trace]:
-    """The figures, and the torques behind them. Only `structured` predicts torques of its own."""
-    system, estimator = controller.system, controller.document["estimator"]
-    arrays = controller.arrays if estimator["kind"] == "structured" else {}
-    motions = [read_motion(data, system) for data in datasets]
-    trace = torque_trace(
-        system.model, [(m, torques(system.model, arrays, m).command) for m in motions]
-    )
-    tick = build_filter(controller)
-    parts = [measure_coverage(controller, d, replay(tick, d, smoothing)) for d in datasets]
-    coverage = Coverage(*map(np.vstack, zip(*parts, strict=True)))
-    if not {"torque_error", "margin"} & controller.arrays.keys():
-        coverage.covered[:] = np.nan
-    figures: Score = {
-        **joint_errors(system.model, trace),
-        "stated_coverage": estimator.get("coverage"),
-        "measured_coverage": coverage.level,
-        "coverage_steps": coverage.pieces,
-        "barriers": barrier_costs(system, coverage),
-    }
-    return figures, trace

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from pdl.arrays import Array
@@ -9,12 +10,15 @@ from pdl.controller import Controller
 from pdl.data.strategy import Replay
 from pdl.dynamics.model import Model
 from pdl.estimators.record import DETERMINED, EstimatorRecord
-from pdl.evaluation.records import Trace
+from pdl.evaluation.records import Score, Trace
 from pdl.evaluation.strategy import Figures, Scoring
 from pdl.evaluation.wording import Table, listed
-from pdl.kinds.torque.scoring.coverage import measure_coverage, per_unit
-from pdl.kinds.torque.scoring.errors import torque_units
-from pdl.kinds.torque.scoring.score import score
+from pdl.filtering.select import build_filter
+from pdl.kinds.torque.residuals import replay
+from pdl.kinds.torque.scoring.coverage import Coverage, measure_coverage, per_unit
+from pdl.kinds.torque.scoring.errors import torque_units, torques
+from pdl.kinds.torque.scoring.motion import read_motion
+from pdl.kinds.torque.scoring.score import barrier_costs, joint_errors, torque_trace
 from pdl.kinds.torque.scoring.tables import error_tables, identified_tables, margin_tables
 from pdl.systems.base import BarrierRow, stack
 
@@ -24,8 +28,27 @@ class TorqueScoring(Scoring):
 
     def score(
         self, controller: Controller, datasets: Sequence[pd.DataFrame], smoothing: float
-    ) -> tuple[Figures, Trace]:
-        return score(controller, datasets, smoothing)
+    ) -> tuple[Score, Trace]:
+        """Only `structured` predicts torques of its own."""
+        system, estimator = controller.system, controller.document["estimator"]
+        arrays = controller.arrays if estimator["kind"] == "structured" else {}
+        motions = [read_motion(data, system) for data in datasets]
+        trace = torque_trace(
+            system.model, [(m, torques(system.model, arrays, m).command) for m in motions]
+        )
+        tick = build_filter(controller)
+        parts = [measure_coverage(controller, d, replay(tick, d, smoothing)) for d in datasets]
+        coverage = Coverage(*map(np.vstack, zip(*parts, strict=True)))
+        if not {"torque_error", "margin"} & controller.arrays.keys():
+            coverage.covered[:] = np.nan
+        figures: Score = {
+            **joint_errors(system.model, trace),
+            "stated_coverage": estimator.get("coverage"),
+            "measured_coverage": coverage.level,
+            "coverage_steps": coverage.pieces,
+            "barriers": barrier_costs(system, coverage),
+        }
+        return figures, trace
 
     def coverage(self, controller: Controller, dataset: pd.DataFrame) -> tuple[float | None, int]:
         h, error = (stack(dataset, controller.system.columns(name)) for name in ("h", "error"))

@@ -10,7 +10,7 @@ from pdl import Controller
 from pdl.data.strategy import Replay
 from pdl.importing.cleaning import dataset_from_rows
 from pdl.kinds.torque.learning.margin import conformal_margin, constant_margin
-from pdl.kinds.torque.scoring.score import score
+from pdl.kinds.torque.scoring.strategy import TorqueScoring
 from pdl.learning.episode import screen
 from pdl.learning.folds import make_folds
 
@@ -56,11 +56,13 @@ def test_conformal_coverage_is_as_stated(count, level):
 
 
 def test_a_careful_log_gets_a_margin_that_covers_other_logs_and_not_worse_ones(learned):
-    same, _ = score(learned, [dataset(*recording(seed, 8)) for seed in (1, 2)], 0.021)
+    same, _ = TorqueScoring().score(
+        learned, [dataset(*recording(seed, 8)) for seed in (1, 2)], 0.021
+    )
     assert same["stated_coverage"] == 0.9 and same["measured_coverage"] >= 0.85
     assert 0.0005 < same["barriers"][0]["median_cost"] < 0.02
     assert same["torque_rmse"] < 0.3 < 3 < same["urdf_torque_rmse"]
-    worse, _ = score(learned, [dataset(*recording(1, 8, disturbance=8))], 0.021)
+    worse, _ = TorqueScoring().score(learned, [dataset(*recording(1, 8, disturbance=8))], 0.021)
     assert worse["measured_coverage"] < 0.5
 
 
@@ -71,7 +73,10 @@ def test_without_evidence_no_coverage_is_stated():
     far, near = (Replay(np.full((20, 1), h), np.full((20, 1), -2.0)) for h in (1.0, 0.0))
     assert constant_margin(data, far, 0.03, 0.9).level is None
     assert constant_margin(data, near, 0.03, 0.9) == ({"margin": 2.0}, 0.9)
-    assert score(UNLEARNED, [dataset(*recording(1, 3))], 0.021)[0]["measured_coverage"] is None
+    assert (
+        TorqueScoring().score(UNLEARNED, [dataset(*recording(1, 3))], 0.021)[0]["measured_coverage"]
+        is None
+    )
 
 
 def test_folds_are_whole_recordings_or_else_contiguous_with_a_gap():
