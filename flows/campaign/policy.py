@@ -5,7 +5,7 @@ from typing import Any
 
 from flows.campaign.state import Role, Standing, State
 from pdl.evaluation.metrics import conclusive
-from pdl.learning.report import FitReport
+from pdl.evaluation.records import FitReport
 from pdl.settings.sections.campaign import CampaignParams
 
 _MAX_UNLEARNED = 2

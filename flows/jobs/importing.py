@@ -13,8 +13,8 @@ from flows.workspace.runs import FORMAT_VERSION, Episode, Run, new_name
 from pdl.controller import Controller, stored_kind
 from pdl.data.tables import read_header
 from pdl.estimators.record import EstimatorRecord
+from pdl.evaluation.records import FitReport
 from pdl.evaluation.strategy import Scoring
-from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import remove
 

@@ -10,9 +10,9 @@ from flows.workspace.records import FitRecord, Source
 from flows.workspace.runs import FORMAT_VERSION, Episode
 from pdl.controller import load_controller
 from pdl.data.tables import read_table, write_table
+from pdl.evaluation.records import FitReport
 from pdl.evaluation.strategy import Scoring
 from pdl.learning.episode import learn
-from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import atomic, md5, write_json
 

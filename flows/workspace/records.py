@@ -4,8 +4,8 @@ from typing import Any, NotRequired, TypedDict
 
 from pdl.data.headers import Bound, Metrics
 from pdl.estimators.record import EstimatorRecord
+from pdl.evaluation.records import FitReport
 from pdl.evaluation.wording import Table
-from pdl.learning.report import FitReport
 
 
 class RunRecord(TypedDict):

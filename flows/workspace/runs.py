@@ -15,8 +15,8 @@ from flows.workspace.records import EpisodeSummary, FitRecord, RunRecord, RunSum
 from pdl.controller import Controller, load_controller
 from pdl.data.tables import read_header, read_log_header
 from pdl.evaluation.metrics import rank
+from pdl.evaluation.records import FitReport
 from pdl.evaluation.wording import cautions
-from pdl.learning.report import FitReport
 from pdl.settings.params import Params
 from pdl.storage.files import check_version, read_json, write_json
 from pdl.systems.loading import make_params

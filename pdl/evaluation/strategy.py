@@ -1,8 +1,8 @@
 """What a kind of command supplies so that its controllers can be judged, in figures and words."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 import pandas as pd
 from scipy.stats import binom
@@ -12,12 +12,9 @@ from pdl.controller import Controller
 from pdl.dynamics.model import Model
 from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.records import Trace
-from pdl.evaluation.wording import Table
+from pdl.evaluation.wording import Figures, Table
 from pdl.systems.base import BarrierRow
 from pdl.systems.kind import Strategy
-
-Figures = Mapping[str, Any]
-"""A fit's report, or a score."""
 
 NEGLIGIBLE = 0.001
 """An error in SI units."""

@@ -6,7 +6,7 @@ from typing import Any
 from pdl.data.headers import MIXED_UNITS, NO_UNIT
 
 Figures = Mapping[str, Any]
-"""An experiment's `Metrics`, or a record that includes them."""
+"""An experiment's `Metrics` or a record that includes them, a fit's report, or a score."""
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
 """A title, the headings and the rows."""

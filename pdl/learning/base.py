@@ -10,7 +10,7 @@ import pandas as pd
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.estimators.record import JointEstimate
-from pdl.learning.report import FitReport
+from pdl.evaluation.records import FitReport
 from pdl.settings.sections.learner import LearnerParams
 
 

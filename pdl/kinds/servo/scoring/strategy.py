@@ -11,8 +11,8 @@ from pdl.controller import Controller
 from pdl.dynamics.model import Model
 from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.records import ServoScore, Trace
-from pdl.evaluation.strategy import NEGLIGIBLE, Figures, Scoring
-from pdl.evaluation.wording import Table, listed
+from pdl.evaluation.strategy import NEGLIGIBLE, Scoring
+from pdl.evaluation.wording import Figures, Table, listed
 from pdl.exceptions import InputError
 from pdl.kinds.servo.scoring.misses import controller_misses, servo_figures
 from pdl.kinds.servo.scoring.tables import servo_tables

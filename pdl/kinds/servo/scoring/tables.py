@@ -1,10 +1,9 @@
 """What a fit to servos found, and how well it predicts, as tables."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from pdl.estimators.record import EstimatorRecord, ServoEstimate
-from pdl.evaluation.wording import Table, share_text
+from pdl.evaluation.wording import Figures, Table, share_text
 
 
 def _servo_origin(servo: ServoEstimate, servos: Sequence[ServoEstimate]) -> str:
@@ -13,7 +12,7 @@ def _servo_origin(servo: ServoEstimate, servos: Sequence[ServoEstimate]) -> str:
     return "the other joints" if any(other["determined"] for other in servos) else "not learned"
 
 
-def servo_tables(estimator: EstimatorRecord, figures: Mapping[str, Any], data: str) -> list[Table]:
+def servo_tables(estimator: EstimatorRecord, figures: Figures, data: str) -> list[Table]:
     """Each servo's errors, from a fit's report or a `ServoScore`, and what was learned of it."""
     errors = [
         [

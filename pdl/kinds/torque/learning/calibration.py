@@ -8,7 +8,7 @@ import pandas as pd
 from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.data.strategy import Replay
-from pdl.evaluation.records import Trace
+from pdl.evaluation.records import FitReport, Trace
 from pdl.filtering.select import build_filter
 from pdl.kinds.torque.estimators.structured import learned_model
 from pdl.kinds.torque.learning.margin import Margin, Unseen, constant_margin, torque_margin
@@ -18,7 +18,6 @@ from pdl.kinds.torque.scoring.errors import torques
 from pdl.kinds.torque.scoring.motion import read_motion
 from pdl.kinds.torque.scoring.score import barrier_costs, joint_errors, torque_trace
 from pdl.learning.base import Fit
-from pdl.learning.report import FitReport
 from pdl.settings.sections.learner import LearnerParams
 
 MAX_ROOM_USED = 0.5

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
+from pdl.evaluation.records import FitReport
 from pdl.kinds.torque.learning.identification.estimates import (
     joint_estimates,
     kept_terms,
@@ -15,7 +16,6 @@ from pdl.kinds.torque.scoring.errors import SHOWN_WINDOW, rmse, torques
 from pdl.kinds.torque.scoring.motion import Motion, read_motion
 from pdl.learning.base import Fit, Learner, Trial
 from pdl.learning.folds import Fold, make_folds
-from pdl.learning.report import FitReport
 
 _REQUIRED_GAIN = 0.8
 """The network is kept if it brings the error on unseen data below this share."""

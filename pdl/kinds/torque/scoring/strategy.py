@@ -11,8 +11,8 @@ from pdl.data.strategy import Replay
 from pdl.dynamics.model import Model
 from pdl.estimators.record import DETERMINED, EstimatorRecord
 from pdl.evaluation.records import Score, Trace
-from pdl.evaluation.strategy import Figures, Scoring
-from pdl.evaluation.wording import Table, listed
+from pdl.evaluation.strategy import Scoring
+from pdl.evaluation.wording import Figures, Table, listed
 from pdl.filtering.select import build_filter
 from pdl.kinds.torque.residuals import replay
 from pdl.kinds.torque.scoring.coverage import Coverage, measure_coverage, per_unit

@@ -1,10 +1,7 @@
 """What a fit to torques found, and how well it predicts, as tables."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from pdl.estimators.record import Estimate, EstimatorRecord, JointEstimate
-from pdl.evaluation.wording import Table, amount_text, share_text
+from pdl.evaluation.wording import Figures, Table, amount_text, share_text
 
 _COSTLIEST_ROWS = 8
 _NEAR_URDF = 1.25
@@ -42,7 +39,7 @@ def identified_tables(estimator: EstimatorRecord) -> list[Table]:
     return [("Identified values, ± one standard deviation", headings, rows)] if rows else []
 
 
-def error_tables(figures: Mapping[str, Any], data: str) -> list[Table]:
+def error_tables(figures: Figures, data: str) -> list[Table]:
     """Torque error by joint, from a fit's report or a `Score`."""
     if "joints" not in figures:
         return []
@@ -54,7 +51,7 @@ def error_tables(figures: Mapping[str, Any], data: str) -> list[Table]:
     return [(f"Torque error on {data}, RMS", ["joint", "URDF", "fit"], rows)]
 
 
-def margin_tables(figures: Mapping[str, Any], stated: float | None, data: str) -> list[Table]:
+def margin_tables(figures: Figures, stated: float | None, data: str) -> list[Table]:
     """Coverage and cost of the least covered and costliest rows of h."""
     barriers = figures.get("barriers", [])
     worst = sorted(barriers, key=lambda row: (row["coverage"] or 0, -row["median_cost"]))
