@@ -14,14 +14,15 @@ from pdl.controller import Controller, load_controller
 from pdl.data.strategy import Datasets
 from pdl.data.tables import read_table
 from pdl.estimators.record import EstimatorRecord
-from pdl.evaluation.records import Score, ServoScore
 from pdl.evaluation.strategy import Scoring
 from pdl.evaluation.wording import screening_caution
 from pdl.settings.params import Params
 from pdl.storage.files import md5, write_json
 
 
-class _Scored(TypedDict):
+class ScoreSummary(TypedDict):
+    """What `pdl score --json` prints, besides the figures of the kind's `Scoring`."""
+
     format_version: int
     controller: str
     logs: list[LogSummary]
@@ -30,14 +31,6 @@ class _Scored(TypedDict):
     cautions: list[str]
     report: str
     mlflow_run_id: str | None
-
-
-class ScoreSummary(_Scored, Score):
-    """What `pdl score --json` prints."""
-
-
-class ServoScoreSummary(_Scored, ServoScore):
-    """What it prints for a robot that takes positions or velocities."""
 
 
 def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) -> list[str]:
@@ -51,7 +44,7 @@ def _cautions(path: Path, controller: Controller, sources: Sequence[Episode]) ->
 
 def score_logs(
     params: Params, path: Path, files: Sequence[Path], mapping: str | None
-) -> ScoreSummary | ServoScoreSummary:
+) -> ScoreSummary:
     """Bring the files in, and write and track the figures. The robot is the controller's own."""
     controller = load_controller(path)
     estimator, kind = controller.document["estimator"], controller.system.kind
@@ -86,4 +79,4 @@ def score_logs(
         write_report(run)
         track_run(run, [])
     summary["mlflow_run_id"] = run.record.get("mlflow_run_id")
-    return cast(ScoreSummary | ServoScoreSummary, summary)
+    return cast(ScoreSummary, summary)
