@@ -2,7 +2,7 @@
 
 import json
 
-from flows.versioning.settings import RESOLVED
+from flows.workspace.root import RESOLVED
 from pdl.settings.params import Params
 
 _TEMPLATE = """\

@@ -11,13 +11,12 @@ from typing import Any
 from omegaconf import OmegaConf
 from ruamel.yaml import YAML
 
-from flows.workspace.root import PARAMS, make_state
+from flows.workspace.root import PARAMS, RESOLVED, make_state
 from pdl.exceptions import InputError
 from pdl.storage.files import write_json, write_text
 from pdl.storage.text import MAX_YAML_BYTES, read_text, read_yaml
 from pdl.systems.loading import load_params
 
-RESOLVED = Path("pipeline/settings.json")
 _KEPT = "params-before-dvc.yaml"
 
 

@@ -12,6 +12,8 @@ from pdl.exceptions import InputError, PdlError
 from pdl.storage.files import write_text
 
 PARAMS = Path("params.yaml")
+RESOLVED = Path("pipeline/settings.json")
+"""Every setting, with the defaults filled in. DVC's stages watch it."""
 STATE = Path(".pdl")
 """What belongs to this machine and not to git: tracking, Prefect's database and the spool."""
 SPOOL = STATE / "spool"

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from helpers import GIT_IDENTITY, command, make_workspace
 
-from flows.versioning.settings import RESOLVED
+from flows.workspace.root import RESOLVED
 from pdl.storage.files import read_json
 from pdl.systems.loading import load_params
 
