@@ -13,11 +13,13 @@ KINDS, START = ["position", "velocity", "torque"], np.array([-2.8, 0.4])
 
 
 class Move:
-    def __init__(self, kind):
+    def __init__(self, kind, start=START, **flaws):
         controller = turret(kind)
-        self.robot, self.speeds = SwitchedRobot(controller), []
+        self.robot, self.speeds = SwitchedRobot(controller, **flaws), []
         following = following_for(controller, 0.0)
-        self.approach = Approach(controller, build_filter(controller), following, START, 0.25)
+        self.approach = Approach(
+            controller, build_filter(controller), following, np.array(start), 0.25
+        )
 
     def run(self, seconds):
         robot = self.robot
@@ -55,3 +57,61 @@ def test_the_move_waits_for_a_robot_that_is_braked_and_then_gives_up(kind):
     move.robot.switch(False)
     with pytest.raises(PdlError, match="`spin` does not follow the move to the start"):
         move.run(4.0)
+
+
+@pytest.mark.parametrize("kind", ["position", "velocity"])
+@pytest.mark.parametrize("change", [[-0.1, 0.0], [0.0, 0.1]])
+def test_a_move_takes_as_long_as_its_speed_says(kind, change):
+    move = Move(kind, np.add(HOME, change))
+    assert move.run(1.0) and move.robot.t == pytest.approx(0.7, abs=0.08)
+    assert max(move.speeds) == pytest.approx(0.25, abs=0.03) and move.speeds[-1] < 0.05
+
+
+def test_a_robot_that_stands_at_the_start_has_arrived_once_it_is_commanded():
+    move = Move("position", HOME)
+    assert move.run(0.1) and move.robot.command == pytest.approx(HOME)
+
+
+@pytest.mark.parametrize("off", [[-0.03, 0, 0, 0], [0, 0, 0, -0.06]])
+def test_a_robot_that_is_off_the_start_or_moves_is_given_two_seconds(off):
+    move = Move("position", HOME)
+    x = move.robot.x + np.array(off)
+    move.run(0.1)
+    assert not move.approach.arrived(x)
+    for t in np.arange(0.1, 2.4, 0.1):
+        move.approach.command(move.robot.x, t, np.zeros(0), False)
+    assert move.approach.arrived(x)
+
+
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [([0, 0, np.nan, 0], "met a NaN"), ([0, 0.4, 0, 0], "jump"), ([0, 0.6, 0, 0], "`lift` does")],
+)
+def test_a_state_that_cannot_be_right_ends_the_move(change, error):
+    move = Move("torque")
+    move.run(0.02)
+    with pytest.raises(PdlError, match=error):
+        move.approach.command(move.robot.x + np.array(change), move.robot.t, np.zeros(0), False)
+
+
+def test_a_torque_move_waits_for_a_robot_that_is_stuck_and_names_the_joint():
+    move = Move("torque", [3.0, -0.4])
+
+    def stand(first, last):
+        for t in np.arange(first, last, 0.02):
+            move.approach.command(move.robot.x, t, np.zeros(0), False)
+
+    stand(0.0, 2.7)
+    with pytest.raises(PdlError, match="`lift` does not follow"):
+        stand(2.7, 3.1)
+
+
+def test_a_move_is_planned_again_from_where_another_controller_leaves_the_robot():
+    move = Move("position", [3.1, 0.0])
+    move.run(0.2)
+    move.robot.switch(False)
+    move.robot.move([0.0, 0.2], 0.4)
+    move.run(0.5)
+    move.robot.switch(True)
+    assert move.run(3.0) and max(move.robot.steps) <= 1
+    assert move.robot.q == pytest.approx([3.1, 0.0], abs=0.02)
