@@ -87,7 +87,6 @@ class Following(ABC):
         self._mode, self._active, self._clipped = Mode.WAITING, False, False
         self._t = -math.inf
         self._q = self._speed = self._strayed_at = zeros
-        self._stillness = Stillness(zeros)
         self._origin, self._asked = zeros, zeros
         """Where the probe began, and how far the commands have gone since the robot last moved."""
         self._astray = self._carried = self._doubted = False

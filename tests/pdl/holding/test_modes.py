@@ -21,7 +21,8 @@ class Watch:
     """With `sent`, the robot has followed so far. `response` is what was learned of it."""
 
     def __init__(self, kind, sent=None, active=False, episode=False, deadband=0.0, **response):
-        controller = turret(kind)
+        rate = response.pop("rate", None)
+        controller = turret(kind, rate and {"filter.rate": rate})
         if response:
             learned = Response.perfect(2)._replace(
                 **{k: np.full(2, v) for k, v in response.items()}
@@ -30,7 +31,8 @@ class Watch:
         self.following, self.active = following_for(controller, deadband), active
         self.t, self.q, self.zero = 100.0, np.zeros(2), POSE * (kind == "position")
         if sent is not None:
-            self.following.take_over(self.x(), self.t, self.zero + sent, episode)
+            options = {"episode": True} if episode else {}
+            self.following.take_over(self.x(), self.t, self.zero + sent, **options)
 
     def x(self, dq=(0, 0)):
         return np.r_[POSE + self.q, dq]
@@ -210,11 +212,13 @@ def test_a_velocity_is_withdrawn_along_a_straight_line(way):
 @pytest.mark.parametrize("kind", SERVOS)
 def test_a_robot_that_was_lost_must_answer_and_then_stand(kind):
     watch = withdrawn(kind)
+    watch.ask([PROBE[kind] / 2, 0])
     watch.ask([1, 0], dq=[0.4, 0])
     watch.ask([1, 0], periods=PATIENCE - 1)
     assert watch.following.lost and not watch.following.listening
     watch.see()
     assert not watch.following.lost and watch.restarts
+    assert watch.lost_after([1, 0]) > 5  # the probe's long wait is not held against it
 
 
 @pytest.mark.parametrize("kind", SERVOS)
@@ -318,8 +322,8 @@ def test_a_velocity_servo_may_have_only_so_wrong_a_gain(way, sent, speed, option
 @pytest.mark.parametrize("way", [1, -1])
 def test_a_velocity_servo_may_take_its_time_to_stop_after_a_take_over(way):
     watch = Watch("velocity")
-    watch.following.take_over(watch.x([way, 0]), watch.t, np.array([way, 0.0]))
-    watch.ask([0, 0], [way, 0], periods=8)
+    watch.following.take_over(watch.x([way, 0]), watch.t, np.zeros(2))
+    watch.ask([0, 0], [way, 0], periods=6)
     assert watch.following.in_force is not None
 
 
@@ -401,3 +405,165 @@ def test_a_gap_that_comes_back_after_it_was_withdrawn_is_sag(way, first, second,
     for _ in range(PATIENCE):
         watch.see()
     assert watch.following.start == pytest.approx(POSE + (not sag) * watch.q)
+
+
+def leads(watch):
+    """Whether a robot is lost that moves on behind its target as a slow servo would."""
+    for _ in range(20):
+        watch.ask([watch.q[0] + 0.4, 0], [1, 0])
+        if watch.following.lost:
+            return False
+    return True
+
+
+def answer(watch):
+    """Have a lost robot answer at once, and stand until it is trusted."""
+    watch.stand_until_probed()
+    watch.ask(watch.q + np.array([1, 0]))
+    watch.see([1, 0])
+    watch.stand_until_probed()
+    assert not watch.following.lost
+
+
+@pytest.mark.parametrize("known", ["active", "episode"])
+def test_a_quick_robot_may_be_slow_where_a_switch_would_show_otherwise(known):
+    watch = probed("position")
+    watch.active = known == "active"
+    if known == "episode":
+        watch.following.take_over(watch.x(), watch.t, POSE, episode=True)
+    assert leads(watch)
+
+
+@pytest.mark.parametrize(("between", "allowed"), [(None, True), ([0, 0], False)])
+def test_a_robot_that_falls_behind_twice_in_a_row_is_taken_to_be_slow(between, allowed):
+    watch = probed("position")
+    for _ in range(2):
+        assert not leads(watch)
+        answer(watch)
+        if between:
+            assert watch.lost_after(watch.q + 1, between)
+            answer(watch)
+    assert leads(watch) == allowed
+
+
+def test_a_robot_that_was_carried_off_and_stands_gets_no_old_target():
+    watch = Watch("position", [0.0, 0])
+    watch.ask([0, 0], [5, 0])
+    assert watch.ask([-0.02, 0], periods=12) is None and watch.following.in_force is None
+    watch.q = np.zeros(2)
+    assert watch.ask([0.01, 0]) == [0.01, 0] and watch.following.in_force is not None
+
+
+def test_an_active_controller_gets_its_target_while_the_robot_is_pushed():
+    assert Watch("position", [0.0, 0], active=True).ask([0.02, 0], [-8, 0]) == [0.02, 0]
+
+
+def test_one_answer_does_not_make_up_for_long_straying():
+    watch = Watch("velocity", [0.0, 0])
+    watch.ask([1, 0], [0.2, 0], periods=10)
+    watch.ask([0.15, 0], [0.2, 0], periods=2)
+    assert 5 < watch.lost_after([1, 0], [0.2, 0]) < 10
+
+
+@pytest.mark.parametrize(("rate", "probe"), [(5, 0.075), (2000, 0.003)])
+def test_a_probe_is_neither_large_at_a_low_rate_nor_lost_in_noise_at_a_high_one(rate, probe):
+    watch = Watch("position", rate=rate)
+    assert watch.ask([1, 0], periods=3) == [probe, 0]
+    watch.see([-0.04, 0])
+    assert watch.following.listening
+
+
+@pytest.mark.parametrize(("speed", "seconds"), [(-6, PERIOD), (-1, 0.5)])
+def test_a_motion_that_could_be_true_is_no_jump(speed, seconds):
+    watch = Watch("position", [0.0, 0], active=True)
+    watch.see([speed, 0], seconds)
+    watch.lost_after([0, 0], most=PATIENCE if seconds == PERIOD else 0)
+    watch.stand_until_probed()
+    assert watch.following.in_force is not None
+
+
+def test_a_jump_is_forgotten_once_the_robot_is_trusted_again():
+    watch = Watch("position", [0.0, 0], active=True)
+    watch.see([-10, 0])
+    watch.following.take_over(watch.x(), watch.t, POSE + watch.q)
+    watch.lost_after(watch.q, [1, 0])
+    watch.stand_until_probed()
+    assert watch.following.in_force is not None
+
+
+def test_a_target_that_the_robot_still_keeps_stays_in_force_after_a_silence():
+    watch = Watch("position", [0.005, 0])
+    watch.see(seconds=0.5)
+    watch.stand_until_probed()
+    assert watch.following.in_force == pytest.approx(POSE + np.array([0.005, 0]))
+
+
+def test_a_probe_that_is_ignored_is_not_taken_for_sag():
+    watch = Watch("position", [0.03, 0])
+    for _ in range(2):
+        watch.see(seconds=0.5)
+        watch.stand_until_probed()
+        assert watch.following.start == pytest.approx(POSE)
+        watch.ask([1, 0])
+
+
+def test_a_joint_that_shifts_a_little_does_not_hide_anothers_sag():
+    watch = Watch("position", [0.1, 0], dead_band=0.004)
+    watch.lost_after([0.1, 0])
+    watch.stand_until_probed()
+    watch.see(np.array([-0.096, 0.012]) / PERIOD)
+    watch.stand_until_probed()
+    assert watch.following.start == pytest.approx(POSE + np.array([0.004, 0]))
+
+
+def test_a_velocity_probe_is_fast_enough_to_be_seen_at_a_high_rate():
+    assert Watch("velocity", rate=2000).ask([1, 0], periods=12) == [0.05, 0]
+
+
+def test_a_velocity_probe_that_turns_round_is_answered_the_new_way():
+    watch = Watch("velocity")
+    watch.ask([1, 0], periods=5)
+    watch.ask([-1, 0], periods=2)
+    watch.see([-0.4, 0])
+    assert watch.following.listening
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_weak_answer_to_a_velocity_is_borne_for_longer_than_almost_none(way):
+    weak, faint = (
+        Watch("velocity", [0.0, 0]).lost_after([way, 0], [way * speed, 0], most=40)
+        for speed in (0.45, 0.2)
+    )
+    assert faint <= PATIENCE + 1 and weak > 2 * PATIENCE
+
+
+def test_a_slow_velocity_servo_may_take_its_time_to_turn_round():
+    watch, speed = Watch("velocity"), -1.0
+    watch.following.take_over(watch.x([speed, 0]), watch.t, np.array([speed, 0]))
+    for _ in range(40):
+        speed += PERIOD / 0.45 * (1 - speed)
+        watch.ask([1, 0], [speed, 0])
+    assert not watch.following.lost
+
+
+@pytest.mark.parametrize(
+    ("sent", "speed", "excuses"), [(-1, -1, True), (0.04, 0.04, False), (0.15, 0, False)]
+)
+def test_only_a_joint_that_clearly_answers_excuses_one_that_stands(sent, speed, excuses):
+    watch = Watch("velocity", [1, sent])
+    assert (watch.lost_after([1, sent], [0, speed]) is None) == excuses
+
+
+def test_a_velocity_that_was_withdrawn_explains_no_later_motion():
+    watch = withdrawn("velocity")
+    watch.ask([1, 0], dq=[0.4, 0])
+    watch.stand_until_probed()
+    watch.ask([0, 0], [0.5, 0], periods=3)
+    assert watch.following.in_force is None
+
+
+def test_a_velocity_stop_needs_no_command_before_it_and_a_wait_sends_zero_at_once():
+    assert Watch("velocity").ask([0, 0], stop=True) == [0, 0]
+    watch = Watch("velocity", [1, 0])
+    watch.see(seconds=0.5)
+    assert watch.following.interim() == pytest.approx([0, 0])

@@ -13,13 +13,12 @@ KINDS, START = ["position", "velocity", "torque"], np.array([-2.8, 0.4])
 
 
 class Move:
-    def __init__(self, kind, start=START, **flaws):
+    def __init__(self, kind, start=START, watched=True, **flaws):
         controller = turret(kind)
         self.robot, self.speeds = SwitchedRobot(controller, **flaws), []
-        following = following_for(controller, 0.0)
-        self.approach = Approach(
-            controller, build_filter(controller), following, np.array(start), 0.25
-        )
+        following = following_for(controller, 0.0) if watched else None
+        self.tick = build_filter(controller)
+        self.approach = Approach(controller, self.tick, following, np.array(start), 0.25)
 
     def run(self, seconds):
         robot = self.robot
@@ -110,8 +109,53 @@ def test_a_move_is_planned_again_from_where_another_controller_leaves_the_robot(
     move = Move("position", [3.1, 0.0])
     move.run(0.2)
     move.robot.switch(False)
-    move.robot.move([0.0, 0.2], 0.4)
-    move.run(0.5)
+    move.robot.move([0.0, 0.6], 0.8)
+    move.run(0.9)
     move.robot.switch(True)
-    assert move.run(3.0) and max(move.robot.steps) <= 1
+    assert move.run(5.0) and max(move.robot.steps) <= 1
     assert move.robot.q == pytest.approx([3.1, 0.0], abs=0.02)
+
+
+def test_a_move_ends_if_another_controller_keeps_the_robot():
+    move = Move("velocity", [3.1, 0.0], active=False)
+    move.robot.move([0.0, 1.5], 3.0)
+    move.run(0.3)
+    with pytest.raises(PdlError, match="`lift` does not follow"):
+        move.run(2.1)
+
+
+def test_a_robot_that_is_carried_through_the_start_has_not_arrived():
+    move = Move("position", HOME)
+    move.run(0.1)
+    move.approach.command(move.robot.x, 1.0, np.zeros(0), False)
+    assert not move.approach.arrived(move.robot.x)
+
+
+def test_the_move_stands_still_while_a_probe_is_ignored():
+    move = Move("position", active=False)
+    move.run(1.6)
+    move.robot.switch(True)
+    move.run(0.45)
+    move.speeds.clear()
+    move.run(0.5)
+    assert 0.05 < max(move.speeds) < 0.4
+    move.robot.switch(False)
+    with pytest.raises(PdlError, match="does not follow"):
+        move.run(1.6)
+
+
+def test_the_move_waits_for_a_robot_that_stands_behind_it_and_not_for_one_that_lags():
+    stuck, lagging = (Move("position", watched=False, lag=0.6) for _ in range(2))
+    stuck.robot.block([True, True])
+    stuck.run(2.0)
+    assert np.abs(stuck.robot.command - HOME).max() == pytest.approx(0.1, abs=0.01)
+    for seconds in (3.1, 0.6):
+        lagging.run(seconds)
+        assert lagging.robot.command[1] == pytest.approx(START[1], abs=0.002)
+
+
+def test_the_move_forgets_what_the_filter_did_before():
+    move = Move("torque")
+    move.tick(np.zeros(4), np.zeros(2), np.zeros(0), -0.005)
+    move.run(0.05)
+    assert 0 < max(move.speeds) < 0.05

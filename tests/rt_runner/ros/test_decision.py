@@ -260,3 +260,26 @@ def test_the_hold_process_is_told_of_an_inactive_controller():
     bench.robot.switch(False)
     bench.run(0.05)
     assert bench.decider.handover.inactive and bench.decider.handover.u is None
+
+
+def test_the_first_command_starts_from_where_the_robot_has_been_moved_meanwhile():
+    bench = Bench(turret("position"), managed=True)
+    bench.run(0.1)
+    bench.robot.q = bench.robot.q + 0.2
+    bench.run(0.2)
+    bench.run(0.1, GOAL)
+    assert 0 < max(bench.robot.steps) <= ONE_PERIOD
+
+
+def test_the_hold_process_is_given_the_last_state_while_there_is_none():
+    bench = moving("position", 0.1)
+    last = bench.decider.handover.x
+    bench.sense = lambda _: None
+    bench.run(0.04, GOAL)
+    assert bench.decider.handover.x == pytest.approx(last)
+
+
+def test_a_rest_keeps_the_filters_flags():
+    bench = moving("velocity", 0.2)
+    bench.run(0.02)
+    assert last_flags(bench) == Flag.STOP | Flag.ACTIVE

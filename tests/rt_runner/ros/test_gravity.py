@@ -62,6 +62,19 @@ def test_no_torque_from_before_a_stall_is_judged():
     assert bench.decider.gravity.problem is None
 
 
+def test_no_motion_under_the_hold_process_is_judged_by_the_nodes_last_torque():
+    bench = Bench(turret("torque"))
+    bench.run(0.005, [0.0, 0.0])
+    bench.robot.receive(bench.robot.system.model.gravity(bench.robot.q))
+    bench.robot.dq = np.array([0.2, 0.0])
+    for _ in range(20):
+        bench.robot.cycle()
+    bench.robot.dq = np.zeros(2)
+    bench.decider.interrupt()
+    bench.run(0.005, [0.0, 0.0])
+    assert bench.decider.gravity.problem is None
+
+
 def test_a_later_push_is_not_taken_for_a_wrong_answer():
     bench = first_motion(False, False)
     bench.robot.adds_gravity = True

@@ -65,3 +65,8 @@ def test_a_target_that_is_not_reached_is_withdrawn_for_good(active, gap):
     for count in range(1, 30):
         u = stop.command(X, 0.02 * count, 0.02, active)
     assert u == pytest.approx(X[:2] + np.array([gap, 0.0]))
+
+
+def test_a_target_stays_in_force_while_it_is_not_repeated():
+    stop = Stop(turret("position"), Handover(X, far := X[:2] + 0.08), 0.0)
+    assert stop.command(X, 0.02, 0.02, None) is None and stop.handover.u == pytest.approx(far)

@@ -51,7 +51,6 @@ class VelocityFollowing(Following):
         response = Response.stored(controller.arrays, len(self._step))
         self._slack = deadband + response.dead_band + np.abs(response.offset)
         self._reach = np.maximum(self._step, REST_SPEED) + self._slack
-        self._remember(self.start)
 
     def _remember(self, speed: Array) -> None:
         self._lowest = self._highest = speed
