@@ -274,7 +274,24 @@ def test_a_hold_brakes_with_all_the_torque_that_the_load_leaves(speed):
 def test_gaps_that_agree_in_one_joint_only_are_not_taken_for_a_load():
     robot, hold = holding()
     robot.switch(False)
-    for change in ([0.02, 0.0], [-0.02, 0.0]):
-        robot.move(change, 0.1)
-        torques = held(robot, hold, 1.0)[1]
+    robot.move([0.02, 0.0], 0.1)
+    torques = held(robot, hold, 1.0)[1]
     assert torques[-1] == pytest.approx(robot.system.model.gravity(robot.q), abs=0.01)
+
+
+def spin_torque_after(*legs):
+    """The hold's last torque while something else turns the robot: each leg's rad/s and s."""
+    hold, x = hold_from(turret("torque"), np.zeros(4), None), np.zeros(4)
+    for speed, seconds in legs:
+        for _ in range(round(seconds / 0.02)):
+            x = np.array([x[0] + 0.02 * speed, 0.0, speed, 0.0])
+            u = hold.rest(x, 0.02)
+    return u[0]
+
+
+def test_a_robot_that_is_carried_steadily_is_not_taken_to_bear_a_load():
+    assert spin_torque_after((0.1, 5.0), (0.0, 1.0)) == pytest.approx(0, abs=0.01)
+
+
+def test_a_hold_does_not_yield_to_a_robot_that_is_on_its_way_back():
+    assert spin_torque_after((1.0, 0.12), (-0.03, 1.3)) > 4

@@ -409,7 +409,7 @@ def test_a_gap_that_comes_back_after_it_was_withdrawn_is_sag(way, first, second,
 
 def leads(watch):
     """Whether a robot is lost that moves on behind its target as a slow servo would."""
-    for _ in range(20):
+    for _ in range(30):
         watch.ask([watch.q[0] + 0.4, 0], [1, 0])
         if watch.following.lost:
             return False
@@ -567,3 +567,23 @@ def test_a_velocity_stop_needs_no_command_before_it_and_a_wait_sends_zero_at_onc
     watch = Watch("velocity", [1, 0])
     watch.see(seconds=0.5)
     assert watch.following.interim() == pytest.approx([0, 0])
+
+
+def test_the_quickest_robot_may_still_stand_for_a_tenth_of_a_second():
+    assert probed("velocity").lost_after([0.5, 0]) >= 6
+
+
+def test_a_joint_that_stirs_near_its_target_is_not_carried_off():
+    watch = Watch("position", [0.1, 0])
+    watch.ask([0.1, 0], [0, -0.3], periods=3)
+    assert watch.following.in_force is not None
+
+
+def test_a_gap_that_was_never_withdrawn_is_no_sag():
+    watch = Watch("position", [0.0, 0])
+    watch.see([-5, 0])
+    watch.lost_after([0, 0])
+    watch.stand_until_probed()
+    watch.see([-0.3, 0])
+    watch.stand_until_probed()
+    assert watch.following.start == pytest.approx(POSE + watch.q)

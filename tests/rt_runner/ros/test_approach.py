@@ -131,7 +131,7 @@ def test_a_robot_that_is_carried_through_the_start_has_not_arrived():
     assert not move.approach.arrived(move.robot.x)
 
 
-def test_the_move_stands_still_while_a_probe_is_ignored():
+def test_a_move_goes_on_slowly_after_a_wait_and_waits_for_two_seconds_in_all():
     move = Move("position", active=False)
     move.run(1.6)
     move.robot.switch(True)
@@ -149,6 +149,9 @@ def test_the_move_waits_for_a_robot_that_stands_behind_it_and_not_for_one_that_l
     stuck.robot.block([True, True])
     stuck.run(2.0)
     assert np.abs(stuck.robot.command - HOME).max() == pytest.approx(0.1, abs=0.01)
+    stuck.robot.block([False, False])
+    stuck.run(1.0)
+    assert stuck.robot.command[1] < 0.9 * START[1]
     for seconds in (3.1, 0.6):
         lagging.run(seconds)
         assert lagging.robot.command[1] == pytest.approx(START[1], abs=0.002)

@@ -106,14 +106,18 @@ def test_a_real_torque_robot_must_state_what_its_controller_believes(
             check_stated(system, RosOptions(**options), "--how")
 
 
-def judged(steps, changes=None, adds=True, **robot):
+def judged(steps, changes=None, pushed_for=0, push=0.0):
     """The surplus that is found in an arm which gets no torque but that which should carry it.
 
-    Each step is the periods that pass before the next state.
+    Each step is the periods that pass before the next state. The arm adds gravity's torque, but
+    only after the first steps, in which it is pushed round instead.
     """
     controller = turret("torque", changes)
-    check, arm = GravityCheck(controller), SwitchedRobot(controller, adds_gravity=adds, **robot)
-    for periods in steps:
+    check, arm = GravityCheck(controller), SwitchedRobot(controller)
+    arm.dq[0] = 0.5 * bool(pushed_for)
+    for count, periods in enumerate(steps):
+        arm.adds_gravity = count >= pushed_for
+        arm.load[0] = push * (count < pushed_for)
         check.observe(arm.x, arm.t)
         arm.receive(u := controller.system.model.gravity(arm.q))
         check.sent(u)
@@ -132,3 +136,12 @@ def test_nothing_is_judged_across_a_long_silence_of_the_states():
 
 def test_nothing_is_judged_where_gravity_is_small_beside_the_strongest_motor():
     assert judged([1] * 20, {"robot.torque_limit": [400.0, 40.0]}) == 0
+
+
+def test_a_wrong_answer_is_found_as_soon_at_a_high_rate():
+    assert judged([1] * 55, {"filter.rate": 1000}) == 1
+
+
+@pytest.mark.parametrize(("pushed_for", "push"), [(10, 0.0), (63, 6.0)])
+def test_a_motion_that_is_too_short_or_unclear_decides_nothing(pushed_for, push):
+    assert judged([1] * (pushed_for + 25), pushed_for=pushed_for, push=push) == 1
