@@ -116,7 +116,6 @@ class Following(ABC):
         self._t, self._episode = -math.inf, episode
         self._sense(x, t)
         self.start = self._sent = sent.copy()
-        self._clipped = False
         self._trust()
 
     def interrupt(self) -> None:

@@ -55,9 +55,8 @@ class Approach:
         following, q = self._following, x[: len(self._goal)]
         elapsed, self._t = 0.0 if self._t is None else t - self._t, t
         self._stillness.add(q, elapsed, LEAST_MOTION)
-        paused = False
         if following:
-            if paused := following.observe(x, t, active):
+            if following.observe(x, t, active):
                 self._tick.reset(following.start)
             if not following.listening:
                 self._origin = None
@@ -72,7 +71,7 @@ class Approach:
             raise self._not_following(position - q)
         if stuck or (following and following.lost):
             self._wait(elapsed, position - q)
-        elapsed = 0.0 if paused or stuck else elapsed
+        elapsed = 0.0 if stuck else elapsed
         self._progress += elapsed
         u = self._tick(x, self._hold.follow(x, elapsed, position, speed), context, t)
         if self._tick.flags & Flag.NON_FINITE:

@@ -45,7 +45,10 @@ class TorqueHold(Hold):
         self._limit = controller.system.torque_limit
         self._still: Array = np.zeros(len(last))
         self._anchor: Array | None = None
-        self._integral = self._proven = self._spring = self._given_up = self._still
+        self._integral: Array = self._still
+        self._proven: Array = self._still
+        self._spring: Array = self._still
+        self._given_up: Array = self._still
         self._stillness, self._has_rested = Stillness(x[: len(last)]), False
         self._trial_for = self._peak = self._yield_left = 0.0
 

@@ -98,7 +98,7 @@ class PositionFollowing(Following):
         astray = np.abs(gap) > standing + self._lag_share * SLOWEST_LAG * np.maximum(closing, 0)
         if self._episode and not (np.abs(self._asked) > standing).any():
             astray &= (np.abs(gap) > SAG) | (closing < -REST_SPEED)
-        return Signs(astray, ~astray & (closing > REST_SPEED), astray & (closing < -REST_SPEED))
+        return Signs(astray, closing > REST_SPEED, astray & (closing < -REST_SPEED))
 
     def _return_to_robot(self) -> None:
         q, still = self._q, np.zeros_like(self._q)

@@ -82,7 +82,7 @@ class VelocityFollowing(Following):
         )
         carried = unexplained(speed, self._lowest, self._highest) > _SPEED_NOISE + self._slack
         astray = carried | ((np.abs(sent) > self._reach) & ~keeping_up)
-        return Signs(astray, ~astray & keeping_up & (np.abs(sent) > REST_SPEED), carried)
+        return Signs(astray, keeping_up & (np.abs(sent) > REST_SPEED), carried)
 
     def _return_to_robot(self) -> None:
         self.start, self._origin = np.zeros_like(self._q), self._q
