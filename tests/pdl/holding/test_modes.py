@@ -570,7 +570,7 @@ def test_a_velocity_stop_needs_no_command_before_it_and_a_wait_sends_zero_at_onc
 
 
 def test_the_quickest_robot_may_still_stand_for_a_tenth_of_a_second():
-    assert probed("velocity").lost_after([0.5, 0]) >= 6
+    assert probed("velocity").lost_after([0.5, 0]) >= 7
 
 
 def test_a_joint_that_stirs_near_its_target_is_not_carried_off():

@@ -13,12 +13,12 @@ KINDS, START = ["position", "velocity", "torque"], np.array([-2.8, 0.4])
 
 
 class Move:
-    def __init__(self, kind, start=START, watched=True, **flaws):
+    def __init__(self, kind, start=START, watched=True, speed=0.25, **flaws):
         controller = turret(kind)
         self.robot, self.speeds = SwitchedRobot(controller, **flaws), []
         following = following_for(controller, 0.0) if watched else None
         self.tick = build_filter(controller)
-        self.approach = Approach(controller, self.tick, following, np.array(start), 0.25)
+        self.approach = Approach(controller, self.tick, following, np.array(start), speed)
 
     def run(self, seconds):
         robot = self.robot
@@ -162,3 +162,9 @@ def test_the_move_forgets_what_the_filter_did_before():
     move.tick(np.zeros(4), np.zeros(2), np.zeros(0), -0.005)
     move.run(0.05)
     assert 0 < max(move.speeds) < 0.05
+
+
+def test_a_quick_move_does_not_wind_up_while_a_late_servo_is_probed():
+    move = Move("velocity", speed=2.0, delay=5)
+    move.run(0.4)
+    assert max(move.speeds) > 0.4 and max(move.robot.steps) <= 1 + 1e-6
