@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from helpers import settings
 from hostile import ABOVE, BELOW, drive, fenced, holding
 from servos import AT_START, PAST_THE_WALL, START, servo_settings
 
@@ -85,6 +86,23 @@ def test_a_time_that_is_not_finite_hides_no_jump(controller):
     for x, t in ((AT_START, 0.0), (AT_START, np.inf), (AT_START + JUMP, PERIOD)):
         tick(x, START, (), t)
     assert tick.flags == FAULT
+
+
+def test_a_reset_ends_the_stop_after_a_fault(controller):
+    tick = build_filter(controller)
+    tick(AT_START, START, (), 0.0)
+    tick(AT_START + JUMP, START, (), PERIOD)
+    assert tick.flags == FAULT
+    tick.reset()
+    assert np.array_equal(tick(AT_START, START, (), 2 * PERIOD), START) and tick.flags == 0
+
+
+def test_legs_that_swap_are_no_fault():
+    tick = build_filter(Controller.from_params(settings()))
+    gait, stone = tick.system.gait, np.array([0.37])
+    tick(np.append(gait.end, np.zeros(5)), STILL, stone, 0.0)
+    tick(gait.start, STILL, stone, 0.001)
+    assert np.abs(gait.start[:5] - gait.end).max() > 0.3 and not tick.flags & Flag.STOP
 
 
 def test_after_a_fault_a_servo_keeps_its_last_target_and_h_stays_current(controller):

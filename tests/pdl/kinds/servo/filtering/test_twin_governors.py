@@ -21,6 +21,7 @@ SCENES = {
     "slow": {"barriers": [WALL, SPEEDS], "filter.rate": 50, "filter.margin": 0.01},
     "open": {"barriers": [WALL], "filter.rate": 10, "filter.adapt": False, "filter.alpha": 40},
     "ball": {"barriers": [WALL, BALL], "robot.shapes": SPHERES, "filter.rate": 25},
+    "brisk": {"barriers": [WALL], "filter.acceleration": 200},
     "off": {"filter.enabled": False},
 }
 STILL, NAN = np.zeros(4), np.full(4, np.nan)
@@ -238,3 +239,143 @@ def test_they_agree_between_barriers_that_contradict_each_other(command):
         robot.twins.reset()
         robot.go(np.ones(4)), robot.go(np.ones(4))
     assert robot.twins.seen & Flag.INFEASIBLE
+
+
+@EACH_COMMAND
+def test_they_agree_on_half_a_state_and_on_numbers_that_overflow(command):
+    robot = Robot(controller_of(command, "off", learned=True))
+    twins, x, context = robot.twins, robot.x, robot.context
+    for t in (None, 0.0):
+        twins(np.where(np.arange(8) == 2, np.nan, x), START, context, t)
+        twins(np.append(START, [1e308, 0, 0, 0]), START, context, t)
+        twins.reset()
+    assert twins.seen & Flag.NON_FINITE
+
+
+def test_the_reference_holds_a_robot_whose_conditions_overflow():
+    robot = Robot(controller_of("position", "ball", learned=True))
+    tick, context = robot.twins.ticks[1], robot.context + np.array([0, 0, 0, 1e200, 0, 0])
+    assert np.array_equal(tick(robot.x, PAST_THE_WALL, context), START)
+    assert tick.flags == Flag.NON_FINITE
+
+
+@EACH_COMMAND
+def test_they_agree_that_a_filter_that_is_off_only_keeps_the_range(command):
+    twins, signs = Twins(controller_of(command, "off", False), 1e-9), np.array([1, -1, 1, -1])
+    assert np.array_equal(
+        twins(np.append(START, STILL), 99 * signs), signs * twins.system.input_range[1]
+    )
+    assert twins.flags == Flag.ACTIVE
+
+
+def test_they_agree_on_joints_beyond_their_range_that_come_in_and_go_out():
+    beyond = np.array([6.5, -6.5, 6.5, -6.5])
+    robot = Robot(chain_of("position", 0.05), beyond)
+    for pose in (beyond, STILL, STILL, 2 * beyond, 2 * beyond):
+        robot.go(pose)
+    assert (np.abs(robot.u) < 6.5).all()
+
+
+def test_not_even_rounding_takes_a_command_out_of_its_range():
+    controller = chain_of("velocity", 0.13)
+    for tick in Twins(controller, tolerance=0).ticks:
+        for dq in np.random.default_rng(0).uniform(12, 20, (6, 4)):
+            tick.reset()
+            assert (tick(np.append(STILL, dq), STILL, (), 0.0) <= tick.system.speed_limit).all()
+
+
+def test_they_agree_on_how_a_command_at_full_speed_slides_along_the_wall():
+    twins = Twins(controller_of("velocity", "brisk", False), tolerance=1e-6)
+    twins(np.append((START + PAST_THE_WALL) / 2, STILL), np.array([-1.0, 8, -8, 0]))
+    assert twins.flags == Flag.ACTIVE
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_they_agree_without_a_time_on_joints_that_rush_at_their_limits(way):
+    twins = Twins(chain_of("position", None, (-0.1, 0.1)), tolerance=1e-6)
+    twins(np.append(STILL, np.full(4, 1.9 * way)), np.full(4, 5.0 * way))
+    assert twins.flags & Flag.INFEASIBLE
+
+
+def test_they_agree_without_a_time_on_whether_a_robot_past_its_limits_rests():
+    twins, q = Twins(chain_of("position", None, (-1, 0.1)), tolerance=1e-6), np.full(4, 0.2)
+    back = np.array([-0.03, 0, 0, 0])
+    assert np.array_equal(twins(np.append(q, STILL), q), q)
+    assert (twins(np.append(q, STILL), q + back) < q).all()
+    assert (twins(np.append(q, back), q) < q).all()
+
+
+@EACH_COMMAND
+def test_they_agree_on_a_robot_that_has_hardly_moved_in_a_pause(command):
+    twins, sent = Twins(chain_of(command, None), tolerance=1e-6), np.full(4, 0.05)
+    x = np.append(STILL, sent * (command == "velocity"))
+    twins.reset(sent)
+    twins(x, sent, (), 0.0)
+    twins(x - 0.001, np.ones(4), (), 1.0)
+    assert twins.flags & Flag.LATE
+
+
+def test_they_agree_on_the_flags_of_a_second_call_within_one_period():
+    twins, x = Twins(chain_of("position", None), tolerance=1e-6), np.append(STILL, STILL)
+    for t, first in ((0.0, 0.0), (0.01, 0.0), (0.02, 0.1)):
+        assert not twins(x, np.array([first, 0, 0, 0]), (), t).any()
+        assert twins.flags == Flag.ACTIVE * bool(first)
+
+
+def test_they_agree_that_a_command_that_is_the_best_but_unsafe_is_flagged():
+    twins, x = Twins(chain_of("velocity", None, (-0.1, 0.1)), 1e-6), np.append(STILL, [2, 0, 0, 0])
+    best = twins(x, STILL)
+    assert np.array_equal(twins(x, best), best) and twins.flags == Flag.ACTIVE | Flag.INFEASIBLE
+
+
+def test_they_agree_on_a_robot_that_rests_within_the_error_of_its_servos():
+    twins = Twins(chain_of("position", 0.05, (-0.0015, 5)), tolerance=1e-6)
+    for t in (0.0, 0.1, 0.2):
+        assert not twins(np.append(STILL, STILL), STILL, (), t).any()
+
+
+def test_they_agree_on_a_joint_that_waits_past_its_limit_while_another_moves():
+    robot = Robot(controller_of("position", "fenced", True), [2.9, *START[1:]])
+    for _ in range(4):
+        robot.go(np.array([3.0, *START[1:3], -2]))
+    assert robot.twins.seen & Flag.ACTIVE
+
+
+def test_they_agree_that_sagging_away_from_a_barrier_does_not_make_its_crossing_safe():
+    twins, sent = Twins(chain_of("position", 0.05, (-1, 0.1)), tolerance=1e-6), np.full(4, 0.25)
+    twins.reset(sent)
+    twins(np.append(STILL, np.full(4, 0.4)), sent, (), 0.0)
+    assert twins.flags & Flag.INFEASIBLE
+
+
+@pytest.mark.parametrize("lag", [None, 0.05])
+def test_they_agree_on_a_joint_that_is_blocked_slips_and_is_blocked_again(lag):
+    robot = Robot(chain_of("position", lag), STILL)
+    for speed in (np.nan, np.nan, 0, 0, 0, 0, 0, 0, 0.8, 0, 0, 0, 0):
+        robot.go(np.full(4, 2.0), forced=np.full(4, speed))
+    assert robot.twins.flags & Flag.DRIFT
+
+
+def test_they_agree_that_noise_does_not_make_a_sagging_joint_a_carried_one():
+    twins = Twins(chain_of("position", None), tolerance=1e-6)
+    twins.reset(np.full(4, -0.29))
+    for call in range(4):
+        twins(np.append(np.full(4, 0.001 * call), STILL), np.full(4, -0.31), (), call / 10)
+    assert not twins.seen & Flag.DRIFT
+
+
+@pytest.mark.parametrize("moving", [False, True])
+def test_they_agree_on_targets_that_go_at_a_steady_speed_from_the_start(moving):
+    speeds = np.array([-1.9, 2.7, -1.0, 3.0])
+    robot = Robot(chain_of("position", None), -1.9 * speeds)
+    robot.dq = moving * speeds
+    for call in range(4 if moving else 38):
+        robot.go(speeds * (max(call - (not moving) * 3, 0) / 10 - 1.9))
+    assert robot.twins.seen & Flag.ACTIVE
+
+
+def test_they_agree_on_small_steps_of_a_servo_with_a_long_lag():
+    robot = Robot(chain_of("position", 0.5), STILL)
+    for target in (0.5, 0.5, 0.3, 0.12):
+        robot.go(np.full(4, target))
+    assert robot.twins.seen & Flag.ACTIVE

@@ -18,18 +18,27 @@ SPHERES = {
 BALL = {"kind": "sphere", "links": list(SPHERES), "name": "ball", "keep": "outside"}
 BALL |= {"center": [0.5, 0.3, 0.3], "radius": 0.1}
 WITH_BALL = {"barriers": [BALL, *BARRIERS[2:]], "robot.shapes": SPHERES}
+FAR = BARRIERS[0] | {"point": [5.0, 0, 0]}
 LINEAR = {"filter.alpha": 15.0, "filter.alpha_e": 20.0, "filter.adapt": True, "filter.rate": 100}
 SCENES = {
     "braking": {"filter.rate": 50},
     "weak": WEAK | {"filter.rate": 100},
     "quick": {"filter.rate": 500, "barriers": BARRIERS[:2]},
-    "fixed": {"filter.rate": 50, "filter.adapt": False},
+    "fixed": {"barriers": BARRIERS[:2], "filter.rate": 50, "filter.adapt": False},
     "rate": {"filter.rate": 100, "filter.torque_rate": 1500},
     "compensated": {"filter.rate": 100, "filter.torque_rate": 900},
     "linear": LINEAR,
     "weak linear": LINEAR | WEAK | {"filter.adapt": False},
     "off": {"filter.rate": 100, "filter.torque_rate": 1500, "filter.enabled": False},
     "ball": WITH_BALL | WEAK | {"filter.rate": 500},
+    "overloaded": {"robot.torque_limit": [100.0, 25.0, 80.0, 30.0]},
+    "overloaded far": {"robot.torque_limit": [100.0, 20.0, 80.0, 30.0], "barriers": [FAR]},
+    "far": {"barriers": [FAR], "filter.rate": 25},
+    "weak far": WEAK | {"barriers": [FAR], "filter.rate": 100},
+    "wary linear": LINEAR | {"barriers": BARRIERS[:2], "filter.margin": 10.0},
+    "slowest": {"barriers": BARRIERS[:2], "filter.rate": 5},
+    "crawling": {"barriers": [{"kind": "joint_speeds", "limit": 0.03}], "filter.rate": 500},
+    "wary": {"barriers": BARRIERS[:2], "filter.rate": 50, "filter.margin": 5.0},
     "linear ball": WITH_BALL | WEAK | LINEAR,
 }
 SCENES["compensated"]["robot.compensates_gravity"] = True
@@ -75,7 +84,7 @@ def controller_of(scene, learned):
     rows = len(plain.system.barrier_rows)
     return knowing(
         fenced(SCENES[scene] | worn),
-        lag=np.array([0.008]),
+        lag=np.array([0.04 if scene == "fixed" else 0.008]),
         torque_error=random.uniform(0, 0.05, (3, 4)),
         margin=random.uniform(0, 0.3, rows),
         caution=random.uniform(0, 2, rows),
@@ -170,7 +179,7 @@ def test_they_agree_on_a_robot_that_waits_at_the_floor_and_is_loaded(scene, star
 
 
 @pytest.mark.parametrize(
-    ("scene", "learned"), [("quick", False), ("weak", True), ("weak linear", True)]
+    ("scene", "learned"), [("weak", True), ("weak linear", True), ("linear", False)]
 )
 def test_they_agree_on_states_that_are_too_fast_or_past_a_barrier(scene, learned):
     twins, random = twins_of(scene, learned), np.random.default_rng(0)
@@ -222,15 +231,167 @@ def test_they_agree_on_networks_near_their_data_and_far_from_it(kind):
 
 
 @cache
-def walker():
-    plain = Controller.from_params(settings())
+def walker(adapt):
+    plain = Controller.from_params(settings(changes={"filter.adapt": adapt}))
     arrays = network(plain.system, "pdl", np.random.default_rng(0))
     return plain.with_estimator({"kind": "pdl"}, arrays | trained_at(plain.system.gait.start), [])
 
 
 def test_they_agree_on_a_robot_that_cannot_brake_and_must_keep_its_foot_down():
-    twins, random = Twins(walker(), tolerance=1e-4), np.random.default_rng(0)
+    twins, random = Twins(walker(adapt=False), tolerance=1e-4), np.random.default_rng(0)
     for call, spread in enumerate(np.tile([0.02, 0.1, 0.5], 8)):
         x = twins.system.gait.start + spread * random.normal(0, np.repeat([1, 8], 5))
         twins(x, random.normal(0, 100, 4), np.array([0.37]), call / 1000 if call % 2 else None)
     assert twins.seen & Flag.INFEASIBLE and not twins.seen & Flag.STOP
+
+
+def test_they_agree_on_the_stop_of_a_robot_with_an_overloaded_motor():
+    twins, random = twins_of("overloaded", False), np.random.default_rng(0)
+    q, dq = np.array([1.6, -0.2, -0.3, 0.0]), np.array([-1.9, 1.0, -0.8, -1.0])
+    for sign in (1, -1, 1, -1, 2, -2):
+        twins(np.append(q, sign * random.normal(dq, 0.1)), twins.system.model.gravity(q))
+    assert twins.seen & Flag.INFEASIBLE
+
+
+def test_they_agree_that_a_robot_is_too_fast_far_from_every_barrier():
+    twins = twins_of("far", False)
+    for dq in ([14, 0, 0, 0], [25, 0, 0, 0], [0, 0, 0, 110], [0, 0, 0, -200], [9, -5, 9, 0]):
+        u = twins(np.append(ABOVE, dq), np.sign(dq) * twins.system.torque_limit)
+        twins(np.append(ABOVE, dq), u)
+    assert twins.seen & Flag.INFEASIBLE
+
+
+def test_they_agree_on_margins_that_would_leave_no_speed():
+    twins = twins_of("crawling", True)
+    twins(np.append(ABOVE, STILL), np.ones(4))
+    assert twins.flags & Flag.ACTIVE
+
+
+def test_they_agree_on_who_may_wait_in_a_margin_that_grows_with_speed():
+    twins = twins_of("wary", False)
+    for share in (0.3, 0.38, 0.46):
+        twins.reset()
+        twins(np.append(ABOVE + share * (BELOW - ABOVE), [4, 0, 0, 0]), 30 * np.ones(4), (), 0.0)
+    assert twins.seen & Flag.ACTIVE
+
+
+@pytest.mark.parametrize("scene", ["wary", "fixed"])
+def test_they_agree_on_a_robot_below_the_floor_that_is_held_and_then_sinks(scene):
+    robot = Robot(scene, True, BELOW)
+    for call in range(18):
+        outside = np.array([0, -3.0 if call < 3 else 9.0, 0, 0])
+        robot.go(BELOW + (-0.4 if call % 3 == 0 else 0.4), 1, outside, np.full(4, call % 9 > 2))
+    assert robot.twins.seen & Flag.ACTIVE
+
+
+def test_they_agree_on_a_linear_filter_that_is_too_fast_on_either_side_of_the_floor():
+    twins = twins_of("weak linear", False)
+    for share in (0.4, 0.6, 0.9):
+        for fall in (-2, -0.5, 0, 0.5, 2):
+            dq = fall * (BELOW - ABOVE) + np.array([7.5 if fall else 8.5, 0, 0, 0])
+            twins(np.append(ABOVE + share * (BELOW - ABOVE), dq), np.array([10.0, 20, -5, 1]))
+    assert twins.seen & Flag.INFEASIBLE
+
+
+def test_they_agree_that_the_rate_of_torque_is_no_way_past_its_limit():
+    twins, signs = twins_of("off", False), np.array([1, -1, 1, -1])
+    most = signs * twins.system.torque_limit
+    twins.reset(most)
+    assert np.array_equal(twins(np.append(ABOVE, STILL), 2 * most, (), 0.0), most)
+
+
+def test_they_agree_at_a_time_too_large_to_hold_the_lag():
+    twins = twins_of("quick", True)
+    for _ in range(2):
+        twins(np.append(ON_THE_FLOOR, STILL), np.ones(4), (), 1e17)
+    assert not twins.seen & Flag.NON_FINITE
+
+
+@pytest.mark.parametrize("scene", ["ball", "linear ball"])
+def test_they_agree_on_a_ball_that_is_far_off_in_the_hand_or_out_of_range(scene):
+    twins = twins_of(scene, False)
+    model, push = twins.system.model, np.array([10.0, 20, -5, 1])
+    hand = model.point(model.frame_id("tool"), ABOVE, STILL)[0]
+    twins(np.append(ABOVE, [14, 0, 0, 0]), push, np.array([5, 5, 5, 0.1, 0, 0]))
+    twins(np.append(ABOVE, STILL), push, np.array([*hand + 0.03, -9, -9, -9]))
+    assert twins.seen & Flag.INFEASIBLE
+    twins(np.append(ABOVE, STILL), push, np.array([*hand + 0.2, 1e200, 0, 0]))
+    assert twins.flags == Flag.NON_FINITE
+
+
+@pytest.mark.parametrize("seed", [4, 6, 8], ids=["one side", "straight out", "other side"])
+def test_they_agree_on_the_way_out_from_a_ball_that_cannot_be_dodged(seed):
+    twins = twins_of("ball", False)
+    random, model = np.random.default_rng(seed), twins.system.model
+    way = random.normal(size=3)
+    way /= np.linalg.norm(way)
+    aim = model.point(model.frame_id("forearm"), ABOVE, STILL)[0] + random.normal(0, 0.03, 3)
+    context = np.append(aim + random.uniform(0.3, 0.7) * way, -random.uniform(1, 3) * way)
+    twins(np.append(ABOVE, STILL), model.gravity(ABOVE), context)
+    assert twins.flags & Flag.INFEASIBLE
+
+
+def test_they_agree_on_what_such_a_robot_adapts_to():
+    twins = Twins(walker(adapt=True), tolerance=1e-4)
+    for call in range(3):
+        twins(twins.system.gait.start, np.ones(4), np.array([0.37]), call / 1000)
+    assert twins.ticks[0].unexplained.any()
+
+
+def test_they_agree_on_when_a_load_is_drift():
+    robot, flagged = Robot("far", False, ABOVE), []
+    for call in range(30):
+        robot.go(ABOVE + np.array([0, 0, 0.3 * (call != 24), 0]), blocked=np.ones(4, dtype=bool))
+        flagged.append(bool(robot.twins.flags & Flag.DRIFT))
+    assert flagged[-1] and not any(flagged[:12])
+    robot.twins(robot.x, STILL)
+    assert not robot.twins.flags & Flag.DRIFT
+
+
+@pytest.mark.parametrize(("scene", "interval"), [("slowest", 0.2), ("wary", 0.3)])
+def test_they_agree_on_calls_that_are_far_apart(scene, interval):
+    twins = twins_of(scene, False)
+    for call in range(4):
+        twins(np.append(ON_THE_FLOOR, STILL), np.array([0, 20.0, 0, 0]), (), call * interval)
+    assert twins.seen & Flag.ACTIVE
+
+
+@pytest.mark.parametrize(
+    ("share", "calls"),
+    [
+        (0.46, [(0.02, 0, 0.015), (0.04, 0, 0.015), (0.06, 0, 0.015)]),
+        (0.46, [(0.02, 0, 0.08), (0.04, 0, 0.08), (0.06, 0, 0.08)]),
+        (0.52, [(0.2, 0, 0.005), (0.4, -0.05, 0.01), (0.42, -0.1, 0.01)]),
+    ],
+    ids=["rests but reports a speed", "is pushed past and rests", "is moved between calls"],
+)
+@pytest.mark.parametrize("scene", ["wary", "wary linear"])
+def test_they_agree_on_where_a_robot_in_its_margin_waits(scene, share, calls):
+    twins, start = twins_of(scene, False), ABOVE + share * (BELOW - ABOVE)
+    for t, turned, lowered in [(0.0, 0, 0), *calls]:
+        x = np.append(start + np.array([turned, lowered, 0, 0]), [0.15, 0, 0, 0])
+        twins(x, np.array([0, 20.0, 0, 0]), (), t)
+    assert twins.seen & Flag.ACTIVE
+
+
+def test_they_agree_that_the_estimate_is_no_more_than_a_motor_gives():
+    twins = twins_of("weak far", False)
+    for call in range(8):  # it stands still, though its motor and gravity both pull it down
+        twins(np.array([0, -1.0, 0, 0, *STILL]), np.array([0, 40.0, 0, 0]), (), call / 100)
+    assert twins.ticks[0].unexplained[1] == -40
+
+
+def test_they_agree_on_errors_that_reach_one_joint_alone():
+    robot = Robot("linear", False, ABOVE)
+    for _ in range(4):
+        robot.go(ABOVE + np.array([0, 0.1, 0, 0]), blocked=np.ones(4, dtype=bool))
+    assert not robot.twins.seen & Flag.NON_FINITE
+
+
+@pytest.mark.parametrize("scene", ["weak far", "overloaded far"])
+def test_they_agree_on_the_speed_at_which_motors_are_overstrained(scene):
+    twins, random = twins_of(scene, False), np.random.default_rng(0)
+    for speed in np.tile([1, 2, 4], 5):
+        q, dq = random.normal(0, 0.6, 4), random.normal(0, speed, 4)
+        twins(np.append(q, dq), np.sign(dq) * twins.system.torque_limit)
+    assert twins.seen & Flag.INFEASIBLE
