@@ -130,12 +130,35 @@ def test_a_wrong_guess_of_the_active_rows_is_not_believed(monkeypatch):
         result.y[random.integers(len(result.y), size=random.integers(1, 4))] = random.choice(
             [0, -1]
         )
+        result.y[:] *= random.random() > 0.1
         return result
 
     monkeypatch.setattr(osqp.OSQP, "solve", misleading)
     check_plain_problems(6, 60)
 
 
-def test_a_wrong_answer_from_nnls_is_not_believed(monkeypatch):
-    monkeypatch.setattr("pdl.filtering.qp.nnls", lambda a, b, maxiter: (np.zeros(a.shape[1]), 0.0))
+@pytest.mark.parametrize("left", [0.0, 9.0])
+def test_a_wrong_answer_from_nnls_is_not_believed(monkeypatch, left):
+    monkeypatch.setattr("pdl.filtering.qp.nnls", lambda a, b, maxiter: (np.zeros(a.shape[1]), left))
     check_plain_problems(40, 3)
+
+
+def test_a_box_that_leaves_out_zero_is_reached_by_the_inertia_too():
+    box, u = (np.array([1.0, -5, -5]), np.full(3, 5.0)), np.array([-1.0, 0, 0])
+    expected = second_opinion(np.ones((1, 3)), np.array([-1e3]), u, ROOT, box)
+    assert nearest_within(box, u, ROOT) == pytest.approx(expected, abs=1e-6)
+
+
+def test_with_no_inertia_a_stop_still_gives_floors_and_nothing_is_printed(capfd):
+    rows, stop = np.array([[1.0, 0, 0], [-1, 0, 0]]), np.array([0.5, 0, 0])
+    u, met = FilterQp(2, LIMIT).solve(rows, np.ones(2), np.full(3, 3.0), stop=stop)
+    assert not met and u == pytest.approx([0.5, 3, 3], abs=1e-5)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_solver_that_finds_nothing_leaves_the_stop_or_the_clipped_input(monkeypatch):
+    monkeypatch.setattr("pdl.filtering.qp._NO_RESIDUAL", np.inf)
+    rows, stop, nominal = np.ones((40, 3)), np.array([0.5, 0, 0]), np.full(3, -20.0)
+    u, met = FilterQp(40, LIMIT).solve(rows, np.ones(40), nominal, stop=stop)
+    assert not met and np.array_equal(u, stop)
+    assert np.array_equal(nearest_within(BOX, nominal, ROOT), BOX[0])

@@ -97,12 +97,18 @@ def test_a_reset_ends_the_stop_after_a_fault(controller):
     assert np.array_equal(tick(AT_START, START, (), 2 * PERIOD), START) and tick.flags == 0
 
 
-def test_legs_that_swap_are_no_fault():
+def test_a_huge_torque_is_filtered_as_any_other_beyond_the_limit():
+    controller, x = Controller.from_params(fenced()), np.append(ABOVE, STILL)
+    huge, large = (controller.filter(x, np.full(4, torque)) for torque in (1e20, 1e3))
+    assert huge == pytest.approx(large) and large.any()
+
+
+def test_no_jump_is_a_fault_in_a_robot_whose_legs_swap():
     tick = build_filter(Controller.from_params(settings()))
     gait, stone = tick.system.gait, np.array([0.37])
     tick(np.append(gait.end, np.zeros(5)), STILL, stone, 0.0)
-    tick(gait.start, STILL, stone, 0.001)
-    assert np.abs(gait.start[:5] - gait.end).max() > 0.3 and not tick.flags & Flag.STOP
+    tick(gait.start + 2 * np.eye(10)[1], STILL, stone, 0.001)
+    assert not tick.flags & Flag.STOP
 
 
 def test_after_a_fault_a_servo_keeps_its_last_target_and_h_stays_current(controller):

@@ -132,3 +132,19 @@ def test_a_velocity_servo_starts_from_its_last_command_or_else_from_its_speed():
     assert controller.filter(x, 2 * ONE, t=0.0) == pytest.approx(0.2 + ACCELERATIONS / RATE)
     controller.reset(ONE)
     assert controller.filter(x, 2 * ONE, t=0.0) == pytest.approx(1 + ACCELERATIONS / RATE)
+
+
+def test_a_blocked_joint_is_led_by_more_the_less_exact_its_servo_is():
+    tick = build_filter(knowing("position", error_at_rest=0.01))
+    for call in range(2 * RATE):
+        u = tick(AT_REST, ONE, (), call / RATE)
+    assert u == pytest.approx(0.1 + 3 * 0.01)
+
+
+@pytest.mark.parametrize(("lag", "periods"), [(None, 2), (0.0, 1)])
+def test_a_command_that_will_stand_for_two_periods_leads_by_what_the_servo_needs(lag, periods):
+    """A perfect servo has both periods to arrive. One that is learned to have no lag takes one."""
+    tick, sent = build_filter(free_filter("position", RATE, lag)), [ZERO]
+    for call in range(15):
+        sent.append(tick(np.append(sent[-1], ZERO), 6 * ONE, (), 2 * call / RATE).copy())
+    assert (sent[-1] - sent[-2])[2] == pytest.approx(0.9 * SPEED_LIMITS[2] * periods / RATE)

@@ -9,6 +9,7 @@ from servos import COMMANDS, PAST_THE_WALL, START, WALL, servo_settings
 from twins import Twins
 
 from pdl import Controller, Flag
+from pdl.kinds.servo.filtering.approach import stopping_speed
 from pdl.kinds.servo.model import Response
 
 SPHERES = {"hand": {"spheres": [{"center": [0.1, 0, 0], "radius": 0.04}], "replace": True}}
@@ -279,7 +280,7 @@ def test_they_agree_on_joints_beyond_their_range_that_come_in_and_go_out():
 def test_not_even_rounding_takes_a_command_out_of_its_range():
     controller = chain_of("velocity", 0.13)
     for tick in Twins(controller, tolerance=0).ticks:
-        for dq in np.random.default_rng(0).uniform(12, 20, (6, 4)):
+        for dq in np.geomspace(12, 2000, 24).reshape(6, 4):
             tick.reset()
             assert (tick(np.append(STILL, dq), STILL, (), 0.0) <= tick.system.speed_limit).all()
 
@@ -379,3 +380,17 @@ def test_they_agree_on_small_steps_of_a_servo_with_a_long_lag():
     for target in (0.5, 0.5, 0.3, 0.12):
         robot.go(np.full(4, target))
     assert robot.twins.seen & Flag.ACTIVE
+
+
+def test_the_reference_holds_a_robot_whose_model_overflows():
+    tick = Twins(controller_of("position", "off", True), tolerance=0).ticks[1]
+    tick(np.array([1.79e308, *START[1:], 1.79e308, 0, 0, 0]), START, ())
+    assert tick.flags == Flag.NON_FINITE
+    for t, flags in ((0.0, 0), (0.02, Flag.NON_FINITE)):
+        tick(np.array([1e308, *START[1:], *STILL]), START, (), t)
+        assert tick.flags & Flag.NON_FINITE == flags
+
+
+def test_a_servo_with_a_long_lag_has_a_stopping_speed_at_no_distance():
+    most = stopping_speed(np.zeros(1), np.ones(1), 1.0, np.array([4.0]))
+    assert most == pytest.approx((4 + 1) / (4 + 2))

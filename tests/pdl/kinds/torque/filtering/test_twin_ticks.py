@@ -36,6 +36,8 @@ SCENES = {
     "far": {"barriers": [FAR], "filter.rate": 25},
     "weak far": WEAK | {"barriers": [FAR], "filter.rate": 100},
     "wary linear": LINEAR | {"barriers": BARRIERS[:2], "filter.margin": 10.0},
+    "hopeless": LINEAR | {"barriers": BARRIERS[1:2], "filter.margin": 2000.0},
+    "far ball": WITH_BALL | {"barriers": [BALL], "filter.rate": 25},
     "slowest": {"barriers": BARRIERS[:2], "filter.rate": 5},
     "crawling": {"barriers": [{"kind": "joint_speeds", "limit": 0.03}], "filter.rate": 500},
     "wary": {"barriers": BARRIERS[:2], "filter.rate": 50, "filter.margin": 5.0},
@@ -253,11 +255,12 @@ def test_they_agree_on_the_stop_of_a_robot_with_an_overloaded_motor():
     assert twins.seen & Flag.INFEASIBLE
 
 
-def test_they_agree_that_a_robot_is_too_fast_far_from_every_barrier():
-    twins = twins_of("far", False)
+@pytest.mark.parametrize(("scene", "context"), [("far", []), ("far ball", [5, 5, 5, 0.05, 0, 0])])
+def test_they_agree_that_a_robot_is_too_fast_far_from_every_barrier(scene, context):
+    twins = twins_of(scene, False)
     for dq in ([14, 0, 0, 0], [25, 0, 0, 0], [0, 0, 0, 110], [0, 0, 0, -200], [9, -5, 9, 0]):
-        u = twins(np.append(ABOVE, dq), np.sign(dq) * twins.system.torque_limit)
-        twins(np.append(ABOVE, dq), u)
+        u = twins(np.append(ABOVE, dq), np.sign(dq) * twins.system.torque_limit, context)
+        twins(np.append(ABOVE, dq), u, context)
     assert twins.seen & Flag.INFEASIBLE
 
 
@@ -360,7 +363,7 @@ def test_they_agree_on_calls_that_are_far_apart(scene, interval):
     ("share", "calls"),
     [
         (0.46, [(0.02, 0, 0.015), (0.04, 0, 0.015), (0.06, 0, 0.015)]),
-        (0.46, [(0.02, 0, 0.08), (0.04, 0, 0.08), (0.06, 0, 0.08)]),
+        (0.46, [(0.02, 0, 0.12), (0.04, 0, 0.12), (0.06, 0, 0.12)]),
         (0.52, [(0.2, 0, 0.005), (0.4, -0.05, 0.01), (0.42, -0.1, 0.01)]),
     ],
     ids=["rests but reports a speed", "is pushed past and rests", "is moved between calls"],
@@ -395,3 +398,46 @@ def test_they_agree_on_the_speed_at_which_motors_are_overstrained(scene):
         q, dq = random.normal(0, 0.6, 4), random.normal(0, speed, 4)
         twins(np.append(q, dq), np.sign(dq) * twins.system.torque_limit)
     assert twins.seen & Flag.INFEASIBLE
+
+
+def test_they_agree_that_a_stop_which_the_rate_of_torque_delays_is_not_safe():
+    twins = twins_of("rate", False)
+    pushing = twins.system.model.gravity(ABOVE) + np.array([0, 0, 0, 29])
+    twins.reset(pushing)
+    twins(np.append(ABOVE, STILL), pushing, (), 0.0)
+    assert twins.flags & Flag.INFEASIBLE
+
+
+def test_they_agree_on_a_margin_that_no_input_meets():
+    twins = twins_of("hopeless", False)
+    for x in (np.append(ABOVE, STILL), np.append(ON_THE_FLOOR + 0.02, ABOVE - BELOW)):
+        twins(x, np.ones(4))
+        for tick in twins.ticks:  # its own answer is not changed, and is still not safe
+            tick(x, tick(x, np.ones(4), ()).copy(), ())
+            assert tick.flags & Flag.INFEASIBLE and tick.flags & Flag.ACTIVE
+
+
+def test_they_agree_that_a_ball_in_the_elbow_is_no_barrier_to_wait_behind():
+    twins = twins_of("linear ball", False)
+    model = twins.system.model
+    elbow = model.point(model.frame_id("forearm"), ABOVE, STILL)[0]
+    twins(
+        np.append(ABOVE, STILL), np.ones(4), np.array([*elbow + np.array([0, 0.03, 0]), 0, -3, 0])
+    )
+    assert twins.flags & Flag.INFEASIBLE
+
+
+def test_they_agree_on_a_robot_that_does_not_adapt_and_sinks_deep():
+    twins = twins_of("fixed", False)
+    for t, share in ((0.0, 0.4), (0.02, 0.8)):
+        x = np.append(ABOVE + share * (BELOW - ABOVE), [0, 0.2, 0, 0])
+        twins(x, STILL, (), t)
+    assert twins.flags & Flag.ACTIVE
+
+
+def test_they_agree_on_a_waiting_robot_that_is_lifted_and_then_weighed_down():
+    twins, start = twins_of("wary", False), ABOVE + 0.52 * (BELOW - ABOVE)
+    for call, (lowered, speed) in enumerate([(0, 0), (0, -0.1), (2e-4, 0.1), (4e-4, 0.2)]):
+        x = np.append(start + np.array([0, lowered, 0, 0]), [0, speed, 0, 0])
+        twins(x, twins.system.model.gravity(start) + np.array([0, 5.0, 0, 0]), (), call / 50)
+    assert twins.seen & Flag.ACTIVE
