@@ -243,6 +243,7 @@ def test_they_agree_between_barriers_that_contradict_each_other(command):
 
 
 @EACH_COMMAND
+@pytest.mark.filterwarnings("ignore:overflow encountered")
 def test_they_agree_on_half_a_state_and_on_numbers_that_overflow(command):
     robot = Robot(controller_of(command, "off", learned=True))
     twins, x, context = robot.twins, robot.x, robot.context
@@ -382,6 +383,7 @@ def test_they_agree_on_small_steps_of_a_servo_with_a_long_lag():
     assert robot.twins.seen & Flag.ACTIVE
 
 
+@pytest.mark.filterwarnings("ignore:overflow encountered")
 def test_the_reference_holds_a_robot_whose_model_overflows():
     tick = Twins(controller_of("position", "off", True), tolerance=0).ticks[1]
     tick(np.array([1.79e308, *START[1:], 1.79e308, 0, 0, 0]), START, ())
