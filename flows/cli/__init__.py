@@ -57,14 +57,6 @@ app.add_typer(biped.course_app, name="course")
 app.add_typer(bench.app, name="bench")
 
 
-@app.command(hidden=True)
-def resolve_settings() -> None:
-    """Run the first stage of dvc.yaml."""
-    from flows.versioning.settings import resolve
-
-    resolve()
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version

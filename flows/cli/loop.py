@@ -105,6 +105,14 @@ def pipeline() -> None:
 
 
 @app.command(hidden=True)
+def resolve_settings() -> None:
+    """Run the first stage of dvc.yaml."""
+    from flows.versioning.settings import resolve
+
+    resolve()
+
+
+@app.command(hidden=True)
 def stage(name: str, episode: Annotated[int, typer.Argument(min=0)]) -> None:
     """Run one stage of dvc.yaml."""
     from flows.jobs.repro import run_stage
