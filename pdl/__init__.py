@@ -5,6 +5,7 @@ needs only NumPy and running one needs no torch.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 _HOMES = {
@@ -27,4 +28,6 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'pdl' has no attribute {name!r}")
+    if name == "fit" and find_spec("pandas") is None:
+        raise ImportError("pdl.fit needs the full install. Run `pip install .` in pdl's checkout.")
     return getattr(import_module(f"pdl.{_HOMES[name]}"), name)

@@ -13,6 +13,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
+import pdl
+
 OURS = {"pdl", "rt_runner", "flows"}
 INTERNAL = ("dvc.", "dvc_data.", "mlflow.store.", "prefect.server.")
 """Modules that have no underscore, and that their makers are free to change all the same."""
@@ -116,3 +118,14 @@ def test_the_light_wheel_has_every_file_of_the_packages(tmp_path):
     sources = [path for name in OURS for path in (ROOT / name).rglob("*.*")]
     wanted = {str(path.relative_to(ROOT)) for path in sources if path.suffix != ".pyc"}
     assert {name for name in packed if ".dist-info/" not in name} == wanted | {"pdl/LICENSE"}
+
+
+def test_fit_names_the_fix_where_the_install_is_light(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match=r"full install.*pip install \."):
+        pdl.fit  # noqa: B018
+
+
+def test_xacro_is_held_to_the_minor_version_whose_look_up_of_packages_is_replaced():
+    now = Version(version("xacro"))
+    assert now in declared()["xacro"] and f"{now.major}.{now.minor + 1}" not in declared()["xacro"]
