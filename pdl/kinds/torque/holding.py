@@ -82,8 +82,9 @@ class TorqueHold(Hold):
         self._trial_for += elapsed
         if self._has_rested and (np.abs(self._spring) > self._limit).any():
             return True  # no load that the motors could carry has pulled it this far
-        if self._trial_for * self._integral_rate < _TRIAL_INTEGRAL_TIMES:
-            return False
+        if (integral_times := self._trial_for * self._integral_rate) < _TRIAL_INTEGRAL_TIMES:
+            receding = distance >= self._peak and self._stillness.seconds < _STILL_SECONDS
+            return self._has_rested and receding and integral_times > 1  # a load peaks sooner
         if distance > _PROGRESS * self._peak:
             return True
         self._proven, self._given_up = self._integral, self._still

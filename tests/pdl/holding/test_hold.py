@@ -153,7 +153,14 @@ def holding(seconds=0.3, **flaws):
 
 @pytest.mark.parametrize(
     ("change", "moving", "standing"),
-    [(0.02, 0.1, 10.0), (0.02, 0.1, 0.9), (0.3, 2.0, 0.0), (1.5, 3.0, 0.0), (1.5, 0.6, 0.0)],
+    [
+        (0.02, 0.1, 10.0),
+        (0.02, 0.1, 0.9),
+        (0.3, 2.0, 0.0),
+        (1.5, 3.0, 0.0),
+        (1.5, 0.6, 0.0),
+        (0.1, 0.7, 0.0),
+    ],
 )
 def test_a_torque_hold_does_not_wind_up_against_brakes_or_another_controller(
     change, moving, standing
