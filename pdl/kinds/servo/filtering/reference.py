@@ -197,12 +197,15 @@ class ReferenceGovernor(ServoFilter):
         aim = wanted if safe else stop
         return self._qp.solve(found.rows, found.bounds, aim, None, box, stop)[0], safe
 
-    def _input_range(self, commanding: Commanding, begins: bool) -> Box:
+    def _input_range(self, motion: Motion, commanding: Commanding, law: Law) -> Box:
         """A joint that is beyond the URDF's range is not pulled into it, but goes no further."""
         lower, upper = self.system.input_range
         if not self.by_position:
             return lower, upper
-        held = commanding.at_rest if begins else self._last
+        held = self._last
+        if motion.trend is None:  # what holds it where it is, whatever speed was measured
+            lead = law.position * self.response.delay - law.acceleration / self.period
+            held = commanding.at_rest - lead * motion.track.speed
         return np.minimum(lower, held), np.maximum(upper, held)
 
     def _follow_targets(self, motion: Motion, target: Array, dq: Array, ticks: int) -> None:
@@ -218,7 +221,7 @@ class ReferenceGovernor(ServoFilter):
         timed = ticks is not None
         mode = self.mode(timed).stretched(min(motion.intervals), self.learned)
         commanding = self._commanding(motion.track, mode.law)
-        inputs = self._input_range(commanding, motion.trend is None)
+        inputs = self._input_range(motion, commanding, mode.law)
         target = np.clip(nominal, *inputs)
         if ticks is not None and self.by_position:
             self._follow_targets(motion, target, dq, ticks)

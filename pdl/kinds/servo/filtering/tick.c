@@ -126,7 +126,9 @@ static int govern(const pdl_tick_state *s, const call_plan *plan, commanding c, 
     pdl_motion *m = plan->motion;
     vec least_input = s->lower, most_input = s->upper;
     if (s->by_position) { /* a joint beyond the URDF's range is not pulled into it */
-        const vec held = m->calls ? s->last : c.at_rest;
+        const pdl_law *law = &plan->law;
+        const vec lead = law->position * s->response.delay - law->acceleration / s->period;
+        const vec held = m->calls ? s->last : c.at_rest - lead * m->track.speed;
         least_input = lows(least_input, held), most_input = highs(most_input, held);
     }
     const vec target = *u = clamp(from_doubles(s->nominal), least_input, most_input);

@@ -5,6 +5,7 @@ import pytest
 from free_space import JOINTS, follow, free_filter
 
 from pdl import Flag
+from pdl.filtering.select import build_filter
 
 RATE, ZERO, ONE = 50, np.zeros(JOINTS), np.ones(JOINTS)
 PAST = {"barriers": [{"kind": "joint_limits", "lower": 0.2, "upper": 5}]}
@@ -85,3 +86,12 @@ def test_one_that_begins_past_and_is_heading_deeper_is_flagged():
     controller = free_filter("velocity", RATE, changes=PAST)
     u = controller.filter(np.r_[ZERO, -ONE], -ONE, t=0.0)
     assert Flag.INFEASIBLE in controller.flags and (u > -1).all()
+
+
+@pytest.mark.parametrize("tick", ["compiled", "reference"])
+@pytest.mark.parametrize("t", [None, 0.0])
+def test_one_wild_speed_does_not_widen_the_range_of_targets(tick, t):
+    controller = free_filter("position", RATE, 0.05)
+    controller.arrays["response"][3] = 0.04  # the delay
+    u = build_filter(controller, tick)(np.r_[ZERO, 1e4 * ONE], ZERO, np.zeros(0), t)
+    assert (np.abs(u) <= controller.system.upper).all()
