@@ -31,7 +31,7 @@ class CompensatedFilter(FilterWrapper):
         self.flags = self._filter.flags
         if self.flags & _NON_FINITE:
             return np.zeros(len(u))
-        return u_nominal + (u - wanted)  # exactly the nominal input, where that was safe
+        return np.where(u == wanted, u_nominal, u - added)  # exactly the nominal, if that was safe
 
     def reset(self, u: Array | None = None) -> None:
         self._filter.reset(u)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import settings
+from hostile import ABOVE, fenced
 
 import pdl
 from flows.stress.episode import simulate_task
@@ -55,3 +56,10 @@ def test_zero_holds_it_and_passes_unchanged_and_a_nan_gives_zero():
     assert not tick(x * np.nan, np.ones(4), ()).any() and tick.flags == pdl.Flag.NON_FINITE
     assert "compensates_gravity" not in plain.document["system"]
     assert controller.document["format_version"] == 3 > plain.document["format_version"]
+
+
+def test_a_huge_command_is_cut_to_the_limit_as_a_large_one_is():
+    controller = pdl.Controller.from_params(fenced({"robot.compensates_gravity": True}))
+    x = np.r_[ABOVE, np.zeros(4)]
+    large, huge = (controller.filter(x, np.full(4, size)) for size in (1e3, 1e20))
+    np.testing.assert_allclose(huge, large, atol=1e-9)
