@@ -302,3 +302,7 @@ def test_a_robot_that_is_carried_steadily_is_not_taken_to_bear_a_load():
 
 def test_a_hold_does_not_yield_to_a_robot_that_is_on_its_way_back():
     assert spin_torque_after((1.0, 0.12), (-0.03, 1.3)) > 4
+
+
+def test_a_robot_that_sticks_is_given_the_integrals_whole_trial():
+    assert spin_torque_after((0.0, 0.2), (0.2, 0.1), (0.0, 0.5)) < -4
