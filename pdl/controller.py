@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 4
 _SYSTEM_SINCE_3 = {"shapes", "command", "compensates_gravity"}
+_BARRIERS_SINCE_4 = {"cylinder", "mesh", "points", "speed"}
+_BARRIER_KEYS_SINCE_4 = {"clearance", "size", "except"}
 _FILTER_SINCE_2 = {"braking", "adapt", "torque_rate"}
 _ARRAYS_SINCE_2 = {"drive", "torque_error", "allowance_cap", "lag"}
 MAX_ARRAY_BYTES = 64 * 1024 * 1024
@@ -42,8 +44,13 @@ _TROUBLE = int(Flag.NON_FINITE | Flag.INFEASIBLE)
 
 def _needs_version_4(system: Mapping[str, Any]) -> bool:
     """Whether a reader of version 3 would guard something other than is meant."""
-    clearance = any("clearance" in barrier for barrier in system.get("barriers", ()))
-    return clearance or "locked" in system or "<mimic" in system.get("urdf", "")
+    newer = any(
+        _BARRIER_KEYS_SINCE_4 & barrier.keys() or barrier.get("kind") in _BARRIERS_SINCE_4
+        for barrier in system.get("barriers", ())
+    )
+    return (
+        newer or "fine_shapes" in system or "locked" in system or "<mimic" in system.get("urdf", "")
+    )
 
 
 def _versioned(document: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -70,7 +77,8 @@ class Controller:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy builds its model again, and goes on with the motion from where this one is."""
         motion = {"_tick": self._tick} if "_tick" in vars(self) else None
-        return type(self), (self.document, self.arrays), motion
+        scene = self.system.scene.snapshot() if "system" in vars(self) else None
+        return _copied, (self.document, self.arrays, scene), motion
 
     @classmethod
     def from_params(cls, params: Params) -> Controller:
@@ -246,6 +254,28 @@ class Controller:
             (u,) = self._values("reset", self.system.model.actuated, u=np.array(u, dtype=float))
         self._tick.reset(u)
 
+    def set_points(self, name: str, xyz: ArrayLike) -> None:
+        """Replace the cloud of the `points` barrier with this name. Another thread may call this.
+
+        `xyz` is N × 3, in metres in the robot's base frame, with N up to two million. Points that
+        are not finite are dropped, and so are the robot's own, as `filter` last saw it. A motion
+        whose cloud is not replaced within the barrier's `timeout` is stopped until it is.
+        """
+        self.system.scene.set_points(name, xyz)
+
+    def attach(self, name: str, link: str, spheres: ArrayLike) -> None:
+        """Guard an object that `link` has taken hold of, from the next call of `filter` on.
+
+        `spheres` are rows of x, y, z and radius in the link's frame. Every barrier that guards the
+        link then guards them too. Where they begin past one, as on a table, they may stay or
+        leave, and go no deeper.
+        """
+        self.system.scene.attach(name, link, spheres)
+
+    def detach(self, name: str) -> None:
+        """Stop guarding an object that `attach` named."""
+        self.system.scene.detach(name)
+
     def filter(
         self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike = (), *, t: float | None = None
     ) -> Array:
@@ -273,6 +303,13 @@ class Controller:
                 raise NonFiniteError("filter: met a NaN or an infinity. Stop the robot.")
             warnings.warn("no safe input; using the least-violating one", InfeasibleWarning, 2)
         return u
+
+
+def _copied(document: Mapping[str, Any], arrays: Mapping[str, Array], scene: Any) -> Controller:
+    controller = Controller(document, arrays)
+    if scene is not None:
+        controller.system.scene.restore(scene)
+    return controller
 
 
 def _warn_of_gaps(controller: Controller, source: str | Path) -> None:

@@ -76,4 +76,5 @@ def fit(
     for notice in notices:
         warnings.warn(f"fit: {notice}", RuntimeWarning, 2)
     digest = hashlib.md5(log.to_numpy().tobytes(), usedforsecurity=False).hexdigest()
-    return controller.with_estimator(learned.estimator, learned.fit.arrays, [digest])
+    fitted = controller.with_estimator(learned.estimator, learned.fit.arrays, [digest])
+    return Controller(fitted.document, fitted.arrays)  # with a scene of its own

@@ -94,7 +94,7 @@ def made_up(parents, seed=0, obstacles=OBSTACLES, **gains):
     return Controller(document, arrays)
 
 
-def pressing_calls(controller, count, random):
+def pressing_calls(controller, count, random, rows=None):
     """Mostly states that are just inside, or just outside, some barrier. Obstacles often move."""
     system, tick = controller.system, build_filter(controller)
     resting, joints = system.resting_context, system.model.nq
@@ -106,8 +106,10 @@ def pressing_calls(controller, count, random):
         moving = random.choice([0, 0.05, 0.4], (len(q), 1)) * speeds
         contexts = resting + moving * random.normal(size=moving.shape)
         states = np.hstack([q, dq])
-        least = tick.predict_many(states, contexts).h.min(axis=1)
-        wanted = ((least > -0.003) & (least < 0.04)) | (random.random(len(q)) < 0.03)
+        h = tick.predict_many(states, contexts).h
+        least, by_chance = h.min(axis=1), random.random(len(q)) < 0.03
+        wanted = (least > -0.003) & (h[:, rows or slice(None)].min(axis=1) < 0.04)
+        wanted |= by_chance & (rows is None)
         for x, context in list(zip(states[wanted], contexts[wanted], strict=True))[: count - made]:
             push = random.choice([0.01, 0.1, 1]) * system.torque_limit * random.normal(size=joints)
             yield x, system.model.gravity(x[:joints]) + push, context

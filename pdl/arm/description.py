@@ -1,5 +1,6 @@
 """What a controller's document says of a fixed-base robot."""
 
+from collections.abc import Mapping
 from typing import Any, NotRequired, TypedDict
 
 from pdl.barriers.specs import Spec
@@ -16,10 +17,12 @@ class Pair(TypedDict):
 
 
 class Geometry(TypedDict, total=False):
-    """The keys that whole-body barriers add. They come together, but `left_out` may be alone."""
+    """The keys that whole-body barriers add. Only `shapes` and `pairs` always come together."""
 
     shapes: dict[str, list[list[float]]]
     """For each link, rows of x, y, z and radius in its own frame."""
+    fine_shapes: dict[str, list[list[float]]]
+    """Closer spheres for fingers and tools, which barriers against obstacles use instead."""
     pairs: list[Pair]
     left_out: list[str]
     """What is not guarded and why, a sentence each. `pdl.systems.remarks` picks the real gaps."""
@@ -42,3 +45,8 @@ class ArmDescription(Geometry):
     """As `System.locked`."""
     command: NotRequired[str]
     compensates_gravity: NotRequired[bool]
+
+
+def obstacle_shapes(description: Mapping[str, Any]) -> dict[str, list[list[float]]]:
+    """Each link's spheres, as barriers against obstacles see them."""
+    return description.get("shapes", {}) | description.get("fine_shapes", {})

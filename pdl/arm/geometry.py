@@ -54,7 +54,7 @@ def _guarded(params: ArmParams, links: list[str]) -> list[str]:
     for field, names in named.items():
         for name in sorted(set(names) - set(links)):
             raise InputError(f"params.yaml: {field}: no link `{name}`. {nearest(name, links)}")
-    if "all" in listed or params.keeps_apart:
+    if params.needs_every_shape:
         return links
     return [link for link in links if any(link in names for names in listed)]
 

@@ -1,16 +1,27 @@
 """Build the barriers that guard links' shapes, and decide what `links: all` can guard."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pdl.arm.description import ArmDescription
+from pdl.arm.description import ArmDescription, obstacle_shapes
 from pdl.arrays import Array, Mask
 from pdl.barriers.bodies import BodyBarrier
 from pdl.barriers.dodging import BallPath
-from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane, box_faces
-from pdl.barriers.specs import Spec, center_of, is_named
+from pdl.barriers.obstacles import (
+    BallInside,
+    BallOutside,
+    BoxOutside,
+    CylinderOutside,
+    Obstacle,
+    Plane,
+    box_faces,
+    cylinder_faces,
+)
+from pdl.barriers.specs import Spec, center_of, is_named, rotation_of, sides_of
+from pdl.barriers.speed import SpeedLimit
 from pdl.barriers.spheres import Check, Pose, Spheres
+from pdl.barriers.surfaces import Surface, mesh_surface, surface_obstacles
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
@@ -21,31 +32,42 @@ _SINKING = 2 * LEAST_CLEARANCE
 """m. Such a sphere is a gap if motion changes its depth by more, unlike a turret's on a table."""
 MAX_ROWS = 3000
 """Of whole-body barriers. A log has a column for each, and their names must fit one reply."""
+_NOT_ON_BODIES = ("joint_limits", "joint_speeds", "custom", "half_space", "sphere", "box")
 _POSES, _FIRST_POSES = 500, 10
 """That are tried. The first few settle it for most obstacles."""
 
 
 def obstacles_of(spec: Spec) -> Sequence[Obstacle]:
-    """The shape of a half-space, a sphere or a box. All have the same centre."""
-    center = center_of(spec)
-    if spec["kind"] == "half_space":
+    """An entry's shape, or its faces. All have the same centre."""
+    kind, center, axes = spec["kind"], center_of(spec), rotation_of(spec)
+    inside = spec.get("keep") == "inside"
+    if kind == "half_space":
         return [Plane(center, np.array(spec["normal"]))]
-    inside = spec["keep"] == "inside"
-    if spec["kind"] == "sphere":
+    if kind == "sphere":
         outside = [BallOutside, BallPath] if is_named(spec) else [BallOutside]
-        kinds = [BallInside] if inside else outside
-        return [kind(center, spec["radius"]) for kind in kinds]
-    lower, upper = np.array(spec["lower"]), np.array(spec["upper"])
-    return box_faces(lower, upper) if inside else [BoxOutside(center, (upper - lower) / 2)]
+        return [ball(center, spec["radius"]) for ball in ([BallInside] if inside else outside)]
+    if kind == "box":
+        half = sides_of(spec) / 2
+        return box_faces(center, half, axes) if inside else [BoxOutside(center, half, axes)]
+    if kind == "cylinder":
+        radius, reach = spec["radius"], spec["length"] / 2
+        solid = CylinderOutside(center, np.array([radius, radius, reach]), axes)
+        return cylinder_faces(center, radius, reach, axes) if inside else [solid]
+    if kind == "mesh":
+        surface = mesh_surface(np.array(spec["vertices"]), np.array(spec["faces"]))
+        return surface_obstacles(surface, center, axes)
+    return surface_obstacles(Surface(np.zeros((0, 1, 3))), center, axes, spec["radius"])
 
 
 def guards_bodies(spec: Spec) -> bool:
-    """Whether an entry is built here. A named obstacle is, even against a frame."""
-    return spec["kind"] == "self_collision" or "links" in spec or is_named(spec)
+    """Whether an entry is built here. All are that `pdl.barriers.frames` has no class for."""
+    plain = spec["kind"] in _NOT_ON_BODIES and "size" not in spec
+    return not plain or "links" in spec or is_named(spec)
 
 
-def _spheres(model: Model, description: ArmDescription, link: str, field: str) -> Spheres:
-    shapes = description["shapes"]
+def _spheres(
+    model: Model, shapes: Mapping[str, list[list[float]]], link: str, field: str
+) -> Spheres:
     if link not in shapes:
         raise InputError(
             f"params.yaml: {field}.links: `{link}` is no link with a shape. "
@@ -57,7 +79,9 @@ def _spheres(model: Model, description: ArmDescription, link: str, field: str) -
 def _self_collision(model: Model, description: ArmDescription, field: str) -> BodyBarrier:
     checks, names = [], []
     for row, pair in enumerate(description["pairs"]):
-        first, second = (_spheres(model, description, link, field) for link in pair["links"])
+        first, second = (
+            _spheres(model, description["shapes"], link, field) for link in pair["links"]
+        )
         overlaps = np.full((len(first.radii), len(second.radii)), np.nan)
         overlaps[tuple(np.transpose(pair["spheres"]))] = pair["overlaps"]
         checks.append(Check(row, first, second, ~np.isnan(overlaps), np.nan_to_num(overlaps)))
@@ -72,17 +96,22 @@ def build_body_barrier(
     if spec["kind"] == "self_collision":
         return _self_collision(model, description, field)
     if "links" in spec:
-        guarded = [_spheres(model, description, link, field) for link in spec["links"]]
+        guarded = [
+            _spheres(model, obstacle_shapes(description), link, field) for link in spec["links"]
+        ]
     else:
         guarded = [Spheres.point(model, spec["frame"])]
-    obstacles, checks = obstacles_of(spec), []
-    skipped = {tuple(part) for part in spec.get("skip", ())}
-    for row, spheres in enumerate(guarded):
+    for spheres in guarded:
         if not spheres.joint:
             raise InputError(
                 f"params.yaml: {field}: no joint moves `{spheres.link}`, so no filter can guard "
                 "it. Leave it out."
             )
+    if spec["kind"] == "speed":
+        return SpeedLimit(model, guarded, spec["limit"])
+    obstacles, checks = obstacles_of(spec), []
+    skipped = {tuple(component) for component in spec.get("skip", ())}
+    for row, spheres in enumerate(guarded):
         for face, obstacle in enumerate(obstacles):
             used = [[(spheres.link, k, face) not in skipped] for k in range(len(spheres.radii))]
             checks += [Check(row, spheres, obstacle, np.array(used))] if np.any(used) else []
@@ -100,7 +129,7 @@ def _sample_poses(model: Model) -> list[Pose]:
 def _clearances(visited: Array, spheres: Spheres, obstacles: Sequence[Obstacle]) -> Array:
     """Poses × spheres × obstacles, from the spheres' `visited` places (poses × spheres × 3)."""
     points = visited.reshape(-1, 3)
-    found = [one.distance(points - one.center, np.zeros_like(points)).value for one in obstacles]
+    found = [one.in_world(points - one.center, np.zeros_like(points)).value for one in obstacles]
     return np.transpose(found).reshape(*visited.shape[:2], -1) - spheres.radii[:, None]
 
 
@@ -117,7 +146,7 @@ def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec],
     wanted = [index for index, spec in enumerate(specs) if spec.get("links") == "all"]
     if not wanted:
         return specs, []
-    bodies = [Spheres.on(model, link, rows) for link, rows in description["shapes"].items()]
+    bodies = [Spheres.on(model, link, rows) for link, rows in obstacle_shapes(description).items()]
     poses, visited = _sample_poses(model), {}
     for link, joint, centers, _ in bodies:
         joints = np.full(len(centers), joint)
@@ -125,20 +154,26 @@ def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec],
     said = [f"`links: all` leaves out {b.link}: no joint moves it." for b in bodies if not b.joint]
     for index in wanted:
         spec, links, skip, sinking = specs[index], [], [], []
-        for spheres in (spheres for spheres in bodies if spheres.joint):
-            stuck = _stuck(visited[spheres.link], spheres, obstacles_of(spec))
-            stuck &= not is_named(spec)  # it may be moved out of the way
+        moving = [b for b in bodies if b.joint and b.link not in spec.get("except", ())]
+        if is_named(spec) or spec["kind"] in ("points", "speed"):  # nothing fixed is in the way
+            specs[index] = {**spec, "links": [spheres.link for spheres in moving], "skip": []}
+            continue
+        obstacles = obstacles_of(spec)
+        judged = obstacles[:1] if spec["kind"] == "mesh" else obstacles  # its nearest point decides
+        for spheres in moving:
+            stuck = _stuck(visited[spheres.link], spheres, judged)
             count, total = stuck.any(axis=1).sum(), len(stuck)
             if not stuck.all():
                 links.append(spheres.link)
-                skip += [[spheres.link, *part] for part in np.argwhere(stuck).tolist()]
+                components = np.argwhere(np.broadcast_to(stuck, (total, len(obstacles))))
+                skip += [[spheres.link, *component] for component in components.tolist()]
             if count:
                 what = "" if stuck.all() else f"{count} of the {total} spheres of "
                 said.append(
                     f"barriers[{index}] leaves out {what}{spheres.link}: no motion gives a "
                     f"clearance of {100 * LEAST_CLEARANCE:g} cm."
                 )
-                clearances = _clearances(visited[spheres.link], spheres, obstacles_of(spec))
+                clearances = _clearances(visited[spheres.link], spheres, judged)
                 if np.ptp(clearances, axis=0)[stuck].max() > _SINKING:
                     sinking.append(spheres.link)
         if sinking:
@@ -155,9 +190,21 @@ def _replace_all(model: Model, description: ArmDescription) -> tuple[list[Spec],
     return specs, said
 
 
+def _less_excepted(spec: Spec, known: list[str], field: str) -> Spec:
+    if not (excepted := spec.get("except")):
+        return spec
+    for link in sorted(set(excepted) - set(known)):
+        raise InputError(f"params.yaml: {field}.except: no link `{link}`. {nearest(link, known)}")
+    if not (links := [link for link in spec["links"] if link not in excepted]):
+        raise InputError(f"params.yaml: {field}.except: leaves no link to guard. Shorten it.")
+    return {**spec, "links": links}
+
+
 def resolve_links(model: Model, description: ArmDescription) -> tuple[list[Spec], list[str]]:
     """The barriers with `all` replaced by links, and a sentence on each thing that is left out."""
     specs, said = _replace_all(model, description)
+    known = [frame.name for frame in model.pinocchio.frames]
+    specs = [_less_excepted(spec, known, f"barriers[{k}]") for k, spec in enumerate(specs)]
     pairs = len(description["pairs"]) * sum(spec["kind"] == "self_collision" for spec in specs)
     if (rows := pairs + sum(len(spec.get("links", ())) for spec in specs)) > MAX_ROWS:
         raise InputError(

@@ -2,13 +2,16 @@
 
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from pdl.settings.params import Params, plugin_files
 from pdl.settings.schema import NonNegative, Positive, Section, Vector3
-from pdl.urdf.files import robot_files
+from pdl.urdf.files import robot_files, setting_files
 
 Keep = Literal["inside", "outside"]
+_NAME = r"^[A-Za-z]\w{0,39}$"
+_RPY = "rad of roll, pitch and yaw, as in a URDF"
+Sizes = Annotated[list[Positive], Field(min_length=3, max_length=3)]
 _COLUMN_PREFIXES = ("q", "dq", "u", "h", "true")
 
 
@@ -103,29 +106,44 @@ class JointSpeedParams(Section):
     limit: Positive | list[Positive] | None = None
 
 
-class ObstacleParams(Section):
-    """A shape that a frame's origin, or whole links, must stay on one side of."""
+class GuardParams(Section):
+    """A barrier on a frame's origin, or on whole links."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     kind: str
     frame: str | None = None
     links: Literal["all"] | Annotated[list[str], Field(min_length=1)] | None = None
-    name: str | None = Field(
-        None, pattern=r"^[A-Za-z]\w{0,39}$", description="lets the context move it"
+    excepted: list[str] | None = Field(
+        None, alias="except", description="links that this barrier does not guard"
     )
 
     @model_validator(mode="after")
-    def _guards_something(self) -> "ObstacleParams":
+    def _guards_something(self) -> "GuardParams":
         if (self.frame is None) == (self.links is None):
             raise ValueError("give `frame` for one point or `links` for whole shapes, not both.")
         if isinstance(self.links, list) and len(set(self.links)) < len(self.links):
             raise ValueError("`links` names a link twice. List each once.")
-        if self.name in _COLUMN_PREFIXES:
-            raise ValueError(f"the name `{self.name}` begins other log columns. Choose another.")
+        if self.excepted and self.links is None:
+            raise ValueError("`except` goes with `links`, and not with `frame`. Remove it.")
         return self
 
     def stored(self) -> dict[str, Any]:
         """As a controller keeps it. Unset keys are left out, so older checksums stand."""
         return self.model_dump(exclude_none=True)
+
+
+class ObstacleParams(GuardParams):
+    """A shape that they must stay on one side of."""
+
+    name: str | None = Field(None, pattern=_NAME, description="lets the context move it")
+
+    @field_validator("name")
+    @classmethod
+    def _is_free(cls, name: str | None) -> str | None:
+        if name in _COLUMN_PREFIXES:
+            raise ValueError(f"the name `{name}` begins other log columns. Choose another.")
+        return name
 
 
 class HalfSpaceParams(ObstacleParams):
@@ -143,15 +161,52 @@ class HalfSpaceParams(ObstacleParams):
 
 class BoxParams(ObstacleParams):
     kind: Literal["box"]
-    lower: Vector3
-    upper: Vector3
+    lower: Vector3 | None = Field(None, description="m, one corner of a box that is not turned")
+    upper: Vector3 | None = Field(None, description="m, the opposite corner")
+    center: Vector3 | None = Field(None, description="m; with `size`, in place of the corners")
+    size: Sizes | None = Field(None, description="m, its three sides")
+    rpy: Vector3 | None = Field(None, description=_RPY)
     keep: Keep
 
     @model_validator(mode="after")
     def _has_volume(self) -> "BoxParams":
-        if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
-            raise ValueError("the box is empty. Keep lower below upper on every axis.")
+        if self.lower and self.upper and not (self.center or self.size or self.rpy):
+            if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
+                raise ValueError("the box is empty. Keep lower below upper on every axis.")
+        elif self.lower or self.upper or not (self.center and self.size):
+            raise ValueError(
+                "give `center` and `size`, with `rpy` to turn it, or `lower` and `upper`."
+            )
         return self
+
+
+class CylinderParams(ObstacleParams):
+    kind: Literal["cylinder"]
+    center: Vector3
+    radius: Positive
+    length: Positive = Field(description="m, along its own z")
+    rpy: Vector3 | None = Field(None, description=_RPY)
+    keep: Keep
+
+
+class MeshParams(ObstacleParams):
+    kind: Literal["mesh"]
+    file: str = Field(description="a path, or package://; the controller keeps its triangles")
+    center: Vector3 = Field([0.0, 0.0, 0.0], description="m, where the file's origin is")
+    rpy: Vector3 | None = Field(None, description=_RPY)
+    scale: Positive | Sizes = Field(1.0, description="m for each of the file's units")
+
+
+class PointsParams(GuardParams):
+    kind: Literal["points"]
+    name: str = Field(pattern=_NAME, description="by which `Controller.set_points` fills it")
+    radius: NonNegative = Field(description="m by which each point is padded")
+    timeout: Positive = Field(1.0, description="s without a new cloud that stop the robot")
+
+
+class SpeedParams(GuardParams):
+    kind: Literal["speed"]
+    limit: Positive = Field(description="m/s of the frame, or of every point of the links")
 
 
 class SphereParams(ObstacleParams):
@@ -177,6 +232,10 @@ BarrierParams = Annotated[
     | HalfSpaceParams
     | BoxParams
     | SphereParams
+    | CylinderParams
+    | MeshParams
+    | PointsParams
+    | SpeedParams
     | SelfCollisionParams
     | CustomParams,
     Field(discriminator="kind"),
@@ -213,7 +272,7 @@ class ArmParams(Params):
     nominal: NominalParams = Field(NominalParams(), description="the nominal controller")
     barriers: list[BarrierParams] = Field(
         min_length=1,
-        description="joint_limits, joint_speeds, half_space, box, sphere, self_collision or custom",
+        description="what the filter keeps: a list, in which each entry has a `kind`",
     )
     motion: MotionParams = Field(
         MotionParams(), description="what the nominal controller tries to do"
@@ -227,7 +286,9 @@ class ArmParams(Params):
     @field_validator("barriers")
     @classmethod
     def _names_differ(cls, barriers: list[Any]) -> list[Any]:
-        names = [b.name for b in barriers if isinstance(b, ObstacleParams) and b.name]
+        names = [
+            b.name for b in barriers if isinstance(b, ObstacleParams | PointsParams) and b.name
+        ]
         for name in {name for name in names if names.count(name) > 1}:
             raise ValueError(f"two are named `{name}`. Give each obstacle a name of its own.")
         return barriers
@@ -238,12 +299,18 @@ class ArmParams(Params):
         return any(isinstance(barrier, SelfCollisionParams) for barrier in self.barriers)
 
     @property
-    def needs_shapes(self) -> bool:
-        """Whether any barrier guards whole links."""
+    def needs_every_shape(self) -> bool:
+        """A point cloud needs them too, since the robot's own points are taken out of it."""
         return any(
-            isinstance(barrier, SelfCollisionParams) or getattr(barrier, "links", None)
+            isinstance(barrier, SelfCollisionParams | PointsParams)
+            or getattr(barrier, "links", None) == "all"
             for barrier in self.barriers
         )
+
+    @property
+    def needs_shapes(self) -> bool:
+        """Whether any barrier needs the shape of a link."""
+        return self.needs_every_shape or any(getattr(b, "links", None) for b in self.barriers)
 
     def controller_keys(self) -> list[str]:
         admitted = ["motion.waypoints"] if self.keeps_apart and self.motion.waypoints else []
@@ -252,7 +319,8 @@ class ArmParams(Params):
     def files(self) -> list[str]:
         custom = [barrier.name for barrier in self.barriers if isinstance(barrier, CustomParams)]
         robot, listed = self.robot, [getattr(b, "links", None) or [] for b in self.barriers]
-        every = "all" in listed or self.keeps_apart
-        links = None if every else [link for names in listed for link in names]
+        links = None if self.needs_every_shape else [link for names in listed for link in names]
         described = robot_files(robot.urdf, robot.srdf, robot.packages, links, robot.xacro_args)
+        meshes = [barrier.file for barrier in self.barriers if isinstance(barrier, MeshParams)]
+        described += setting_files(meshes, robot.packages)
         return super().files() + described + plugin_files(self.nominal.kind, *custom)

@@ -10,6 +10,7 @@ from pdl.arm.barriers import build_barrier, per_joint
 from pdl.arm.description import ArmDescription, Geometry
 from pdl.arm.excitation.tones import Tones, along_passages
 from pdl.arm.excitation.tracker import ExcitationTracker
+from pdl.arm.fixtures import stored_mesh
 from pdl.arm.geometry import describe_geometry, read_joints, truth_for, urdf_path
 from pdl.arm.guarded import guards_bodies, resolve_links
 from pdl.arm.motion import ArmTask, plan, visited_poses
@@ -22,10 +23,11 @@ from pdl.arm.nominal import (
     along_waypoints,
     default_gains,
 )
-from pdl.arm.params import ArmParams, JointLimitParams, ObstacleParams
+from pdl.arm.params import ArmParams, GuardParams, JointLimitParams, MeshParams
+from pdl.arm.scene import ArmScene
 from pdl.arrays import Array, Mask
 from pdl.barriers.joints import position_unit
-from pdl.barriers.specs import resting_context
+from pdl.barriers.specs import Spec, resting_context
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.plugins import build
@@ -56,6 +58,15 @@ def _build_model(description: ArmDescription) -> Model:
     actuated = description["actuated"]
     rotors = per_joint(description["rotor_inertia"], len(actuated), "robot.rotor_inertia")
     return Model(description["urdf"], actuated, rotors.tolist())
+
+
+def _stored(params: ArmParams, index: int) -> Spec:
+    barrier = params.barriers[index]
+    if isinstance(barrier, MeshParams):
+        return stored_mesh(barrier, params.robot.packages, f"barriers[{index}]")
+    if isinstance(barrier, GuardParams | JointLimitParams):
+        return barrier.stored()
+    return barrier.model_dump()
 
 
 class Arm(System):
@@ -96,6 +107,7 @@ class Arm(System):
             build_barrier(self, description, spec, f"barriers[{index}]")
             for index, spec in enumerate(description["barriers"])
         ]
+        self.scene = ArmScene(model, description, self.barriers)
         kinds = {spec["kind"] for spec in description["barriers"]}
         if kinds == {"self_collision"} and not description["pairs"]:
             raise InputError("params.yaml: barriers: no two links can meet. Add another barrier.")
@@ -127,12 +139,7 @@ class Arm(System):
             "torque_limit": params.robot.torque_limit,
             "rotor_inertia": params.robot.rotor_inertia,
             "nominal": params.nominal.model_dump(),
-            "barriers": [
-                barrier.stored()
-                if isinstance(barrier, ObstacleParams | JointLimitParams)
-                else barrier.model_dump()
-                for barrier in params.barriers
-            ],
+            "barriers": [_stored(params, index) for index in range(len(params.barriers))],
         }
         if params.robot.command != DEFAULT:
             description["command"] = params.robot.command

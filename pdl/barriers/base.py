@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array, Indices
+from pdl.arrays import Array, Indices, Mask
 from pdl.exceptions import NotCompilable
 
 if TYPE_CHECKING:
@@ -91,8 +91,15 @@ NOW = Outlook()
 class CompoundBarrier(PositionBarrier):
     """Each row of h is the least of several components, and a filter holds every component."""
 
-    component_rows: Indices
-    """The row of each component, in rising order."""
+    @property
+    @abstractmethod
+    def component_rows(self) -> Indices:
+        """The row of each component, in rising order."""
+
+    @property
+    @abstractmethod
+    def held_components(self) -> Mask:
+        """Which are of an object that the robot holds."""
 
     @abstractmethod
     def components(
@@ -106,11 +113,11 @@ class CompoundBarrier(PositionBarrier):
 
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
         components = self.components(0.0, q, dq, context)
-        least = _least(components.h, self.component_rows)
+        least = least_in_rows(components.h, self.component_rows)
         return components.h[least], components.jacobian[least], components.drift[least]
 
 
-def _least(values: Array, rows: Indices) -> Indices:
+def least_in_rows(values: Array, rows: Indices) -> Indices:
     """The index of each row's least value."""
     return np.lexsort((values, rows))[np.flatnonzero(np.diff(rows, prepend=-1))]
 
@@ -149,7 +156,7 @@ def fold(components: Extended, rows: Indices) -> Extended:
     """For each row: its components' least h, their least h_e, and that h_e's rate."""
     if not len(rows) or len(rows) == rows[-1] + 1:
         return components
-    nearest, least = _least(components.h, rows), _least(components.extended, rows)
+    nearest, least = least_in_rows(components.h, rows), least_in_rows(components.extended, rows)
     return Extended(components.h[nearest], *(values[least] for values in components[1:]))
 
 

@@ -1,11 +1,12 @@
 """Barriers that keep whole links clear of an obstacle, or of one another."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array, Indices
+from pdl.arrays import Array, Indices, Mask
 from pdl.barriers.base import NOW, CompoundBarrier, Extended, Outlook, RowLabel
 from pdl.barriers.dodging import BallPath, Beside, escape_of, swept
 from pdl.barriers.obstacles import Distance, Obstacle, dots, length
@@ -22,6 +23,10 @@ class _Table(NamedTuple):
     """Index of an obstacle, or of a sphere."""
     reach: Array
     """m that the radii take from the distance."""
+    held: Mask
+    joints: Indices
+    centers: Array
+    """These two have an entry for each sphere."""
 
 
 class BodyBarrier(CompoundBarrier):
@@ -38,23 +43,53 @@ class BodyBarrier(CompoundBarrier):
         self.checks, self.slot, self._names = checks, slot, names
         others = {id(check.other): check.other for check in checks}.values()
         self.obstacles = [other for other in others if isinstance(other, Obstacle)]
-        ends = [end for check in checks for end in (check.spheres, check.other)]
+        self.held: Sequence[Check] = ()
+        """The checks of objects that the robot holds. They count in its links' rows."""
+
+    def hold(self, checks: Sequence[Check]) -> None:
+        """Replace `held`."""
+        self.held = checks
+        vars(self).pop("_table", None)
+
+    def checks_of(self, spheres: Spheres, row: int) -> list[Check]:
+        """What would keep some further spheres from all the obstacles."""
+        used = np.ones((len(spheres.radii), 1), dtype=bool)
+        return [Check(row, spheres, obstacle, used) for obstacle in self.obstacles]
+
+    @cached_property
+    def _table(self) -> _Table:
+        marked = [(check, False) for check in self.checks] + [(check, True) for check in self.held]
+        marked.sort(key=lambda pair: pair[0].row)
+        ends = [end for check, _ in marked for end in (check.spheres, check.other)]
         links = {end.link: end for end in ends if isinstance(end, Spheres)}
         counts = [len(spheres.radii) for spheres in links.values()]
         first = dict(zip(links, np.cumsum([0, *counts])[:-1], strict=True))
-        self._joints = np.repeat([spheres.joint for spheres in links.values()], counts).astype(int)
-        self._centers = np.vstack([np.zeros((0, 3)), *(one.centers for one in links.values())])
         none = np.zeros(0, dtype=int)  # a telescope's `self_collision` may have no check
-        entries: list[tuple[np.ndarray, ...]] = [(none, none, none, np.zeros(0))]
-        for check in checks:
+        entries: list[tuple[np.ndarray, ...]] = [(none, none, none, np.zeros(0), none > 0)]
+        for check, held in marked:
             (own, theirs), other = np.nonzero(check.used), check.other
             theirs += (
                 first[other.link] if isinstance(other, Spheres) else self.obstacles.index(other)
             )
             own += first[check.spheres.link]
-            entries.append((np.full(len(own), check.row), own, theirs, check.reach[check.used]))
-        self._table = _Table(*map(np.concatenate, zip(*entries, strict=True)))
-        self.component_rows = self._table.row
+            rows, reach = np.full(len(own), check.row), check.reach[check.used]
+            entries.append((rows, own, theirs, reach, np.full(len(own), held)))
+        joints = np.repeat([spheres.joint for spheres in links.values()], counts).astype(int)
+        centers = np.vstack([np.zeros((0, 3)), *(one.centers for one in links.values())])
+        columns: list[np.ndarray] = [
+            *map(np.concatenate, zip(*entries, strict=True)),
+            joints,
+            centers,
+        ]
+        return _Table(*columns)
+
+    @property
+    def component_rows(self) -> Indices:
+        return self._table.row
+
+    @property
+    def held_components(self) -> Mask:
+        return self._table.held
 
     def row_labels(self) -> list[RowLabel]:
         return [RowLabel(name, "m") for name in self._names]
@@ -74,7 +109,7 @@ class BodyBarrier(CompoundBarrier):
         found = Distance(np.empty(count), np.empty((count, 3)), np.empty(count))
         for index, obstacle in enumerate(self.obstacles):
             chosen = self._table.other == index
-            own = obstacle.distance(relative.position[chosen], relative.velocity[chosen])
+            own = obstacle.in_world(relative.position[chosen], relative.velocity[chosen])
             if isinstance(obstacle, BallPath) and (sine := self._cone(context, outlook)):
                 points = Beside.of(relative.position[chosen], self.state(context)[1])
                 own = swept(obstacle, own, points, sine, outlook.escapes.get(self))
@@ -84,7 +119,8 @@ class BodyBarrier(CompoundBarrier):
 
     def _relative(self, q: Array, dq: Array, context: Array, seconds: float) -> Points:
         """Each component's sphere, seen from its obstacle's centre or from its other sphere."""
-        table, points = self._table, Pose(self.model, q, dq).points(self._joints, self._centers)
+        table = self._table
+        points = Pose(self.model, q, dq).points(table.joints, table.centers)
         if not self.obstacles:
             return Points(*(values[table.sphere] - values[table.other] for values in points))
         center, own = self.state(context)

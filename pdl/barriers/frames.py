@@ -64,7 +64,7 @@ class InsideBox(FrameBarrier):
     kind = "box"
 
     def __init__(self, model: Model, frame: str, lower: Array, upper: Array) -> None:
-        super().__init__(model, frame, box_faces(lower, upper))
+        super().__init__(model, frame, box_faces((lower + upper) / 2, (upper - lower) / 2))
 
     def row_labels(self) -> list[RowLabel]:
         faces = [f"{side} {axis}" for side in ("lower", "upper") for axis in "xyz"]

@@ -10,9 +10,12 @@ import casadi as ca
 import numpy as np
 
 from pdl.arrays import Array, Mask
+from pdl.exceptions import NotCompilable
 
 TOUCHING = 1e-6
 """m. Nearer than this, the direction from a point or an edge is mostly round-off."""
+_AXES = np.eye(3)
+_FLAT = np.array([1.0, 1.0, 0.0])
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -57,17 +60,29 @@ def _root(square: Any, used: Any) -> Any:
 class Obstacle(ABC):
     """A shape at `center`, which `size` describes as each subclass says. φ ≥ 0 is the safe side."""
 
-    def __init__(self, center: Array, size: Array | float) -> None:
+    depth = 0.0
+    """A length that φ is less by, where a subclass says so."""
+
+    def __init__(self, center: Array, size: Array | float, axes: Array | None = None) -> None:
         self.center = np.asarray(center, dtype=float)
         self.size = np.broadcast_to(np.asarray(size, dtype=float), 3)
+        self.axes = None if axes is None or np.array_equal(axes, np.eye(3)) else axes
+        """Its own, as columns. None if it is not turned."""
 
     @abstractmethod
     def distance(self, offsets: Array, velocities: Array) -> Distance:
-        """Of points (n × 3) and their velocities, both relative to the centre."""
+        """Of points (n × 3) and their velocities, relative to the centre and in its own axes."""
 
-    @abstractmethod
+    def in_world(self, offsets: Array, velocities: Array) -> Distance:
+        """`distance`, in the world's axes."""
+        if self.axes is None:
+            return self.distance(offsets, velocities)
+        found = self.distance(offsets @ self.axes, velocities @ self.axes)
+        return found._replace(normal=found.normal @ self.axes.T)
+
     def symbolic(self, offset: Any) -> Any:
-        """φ of one point, in CasADi."""
+        """φ of one point, in CasADi. Only the shapes of `frames.py` need it."""
+        raise NotCompilable(f"{type(self).__name__} has no symbolic form")
 
 
 class Plane(Obstacle):
@@ -85,10 +100,9 @@ class Plane(Obstacle):
         return ca.dot(ca.SX(self.size), offset) - self.depth
 
 
-def box_faces(lower: Array, upper: Array) -> list[Plane]:
-    """The inside of an axis-aligned box: its lower x, y and z faces, then its upper ones."""
-    center, half = (lower + upper) / 2, (upper - lower) / 2
-    return [Plane(center, side * np.eye(3)[k], -half[k]) for side in (1, -1) for k in range(3)]
+def box_faces(center: Array, half: Array, axes: Array = _AXES) -> list[Plane]:
+    """The inside of a box: its lower x, y and z faces, then its upper ones."""
+    return [Plane(center, side * axes[:, k], -half[k]) for side in (1, -1) for k in range(3)]
 
 
 class BallInside(Obstacle):
@@ -131,7 +145,7 @@ class BallOutside(Obstacle):
 
 
 class BoxOutside(Obstacle):
-    """φ = the signed distance to an axis-aligned box. `size` is half of each side.
+    """φ = the signed distance to a box. `size` is half of each side.
 
     Inside the box and touching it, φ is measured from the plane of the nearest face, so that it has
     a gradient of unit length everywhere. Of faces that are as near, the first counts.
@@ -153,3 +167,39 @@ class BoxOutside(Obstacle):
             nearest = ca.if_else(beyond[axis] > nearest, beyond[axis], nearest)
         apart = nearest > TOUCHING
         return ca.if_else(apart, _root(ca.sumsqr(beyond * (beyond > 0)), apart), nearest)
+
+
+class TubeInside(BallInside):
+    """`BallInside`, measured across the z axis alone."""
+
+    def distance(self, offsets: Array, velocities: Array) -> Distance:
+        return super().distance(offsets * _FLAT, velocities * _FLAT)
+
+
+class CylinderOutside(Obstacle):
+    """φ = the signed distance to a cylinder along z. `size` is radius, radius and half length.
+
+    Inside and touching, it is measured from the nearer of the side and the end.
+    """
+
+    def distance(self, offsets: Array, velocities: Array) -> Distance:
+        across, sideways = offsets * _FLAT, velocities * _FLAT
+        on_axis = dots(across, across) <= TOUCHING**2
+        radial = length(np.where(on_axis[:, None], 2 * TOUCHING * _AXES[0], across), sideways)
+        side = Distance(radial.value - self.size[0], radial.normal, ~on_axis * radial.curvature)
+        up = np.where(offsets[:, 2] >= 0, 1.0, -1.0)
+        end = Distance(up * offsets[:, 2] - self.size[2], np.outer(up, _UP), np.zeros(1))
+
+        # Beyond the rim, it is a corner in the plane of the radius and z.
+        corner = side.value[:, None] * side.normal + end.value[:, None] * end.normal
+        in_plane = dots(side.normal, velocities)[:, None] * side.normal + velocities * _UP
+        rim = length(corner, in_plane)
+        rim = rim._replace(curvature=rim.curvature + dots(rim.normal, side.normal) * side.curvature)
+        beyond_both = (side.value > TOUCHING) & (end.value > TOUCHING)
+        return either(beyond_both, rim, either(end.value > side.value, end, side))
+
+
+def cylinder_faces(center: Array, radius: float, half: float, axes: Array) -> list[Obstacle]:
+    """The inside of a cylinder: its side, and then its two ends."""
+    ends = [Plane(center, side * axes[:, 2], -half) for side in (1, -1)]
+    return [TubeInside(center, radius, axes), *ends]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from pdl.arrays import Array
 from pdl.barriers.spheres import OBSTACLE_STATE
@@ -14,14 +15,26 @@ Spec = Mapping[str, Any]
 
 def is_named(spec: Spec) -> bool:
     """Whether it is an obstacle that the context can move."""
-    return spec["kind"] != "custom" and "name" in spec
+    return spec["kind"] not in ("custom", "points") and "name" in spec
 
 
 def center_of(spec: Spec) -> Array:
-    """Where it puts its half-space, sphere or box."""
-    if spec["kind"] == "box":
+    """Where it puts its shape. A point cloud is given in the world's frame."""
+    if "lower" in spec:
         return np.add(spec["lower"], spec["upper"]) / 2
-    return np.array(spec["point" if spec["kind"] == "half_space" else "center"], dtype=float)
+    return np.array(spec.get("point", spec.get("center", (0, 0, 0))), dtype=float)
+
+
+def sides_of(spec: Spec) -> Array:
+    """Those of a box."""
+    if "size" in spec:
+        return np.array(spec["size"], dtype=float)
+    return np.subtract(spec["upper"], spec["lower"], dtype=float)
+
+
+def rotation_of(spec: Spec) -> Array:
+    """Its shape's axes in the world, as columns."""
+    return pin.rpy.rpyToMatrix(np.array(spec.get("rpy", (0, 0, 0)), dtype=float))
 
 
 def _columns(spec: Spec) -> list[str]:

@@ -90,6 +90,12 @@ class SafetyFilter(ABC):
     def reset(self, u: Array | None = None) -> None:
         """Forget the motion. `u` is the command that the robot last got, if that is known."""
 
+    def take_up_scene(self, regrasped: bool) -> None:  # noqa: B027 (optional)
+        """The barriers have new clouds or, if `regrasped`, other held objects.
+
+        Those begin as a motion does: where they are past a barrier, they may wait there.
+        """
+
     def snapshot(self) -> Any:
         """What it remembers of a motion, in a form that can be pickled."""
         return {name: getattr(self, name) for name in self.memory}
@@ -142,6 +148,9 @@ class FilterWrapper(SafetyFilter):
     @property
     def novelty(self) -> float:
         return self._filter.novelty
+
+    def take_up_scene(self, regrasped: bool) -> None:
+        self._filter.take_up_scene(regrasped)
 
     def predict(self, x: Array, context: Array) -> None:
         self._filter.predict(x, context)

@@ -38,6 +38,10 @@ class Filtering(Strategy, ABC):
     def inverse_dynamics(self, controller: Design, motion: Sequence[Array]) -> Array:
         """The command that the learned model expects to give this q, q̇ and q̈."""
 
+    def resting_command(self, tick: SafetyFilter, x: Array, pose: Array) -> Array:
+        """The nominal command that keeps the robot at `pose`."""
+        return tick.system.kind.neutral_command(pose)
+
     @abstractmethod
     def stop(
         self, tick: SafetyFilter, x: Array, pose: Array, context: Array, t: float

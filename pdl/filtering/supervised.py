@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdl.arrays import Array
-from pdl.filtering.base import FilterWrapper, SafetyFilter
+from pdl.filtering.base import FilterWrapper, Predictions, SafetyFilter
 from pdl.filtering.continuity import Continuity
 from pdl.filtering.design import Design
 from pdl.filtering.flags import Flag
+from pdl.filtering.freshness import Freshness
 from pdl.filtering.pacing import Pacing
 from pdl.filtering.strategy import Filtering
 
 _LATE = int(Flag.LATE)
 _SENSOR_FAULT = int(Flag.ACTIVE | Flag.STALE | Flag.STOP)
 _EXPLAINED = int(Flag.LATE | Flag.STOP)
+_REST_SPEED = 0.05
+"""rad/s or m/s."""
 _TIMED_CALLS = 25
 """A filter's first calls with a time, whose median shows whether it fits the period."""
 _PAST = 1e-3
@@ -42,12 +45,22 @@ def _restored(
 
 
 class SupervisedFilter(FilterWrapper):
-    """Unwraps angles, stops the robot if a sensor jumps, and flags missed periods.
+    """Unwraps angles, follows the scene, flags missed periods, and stops if a sensor fails.
 
     `checked`, which serves a user's own loop, also warns of what a flag alone would not explain.
     """
 
-    memory = ("flags", "_continuity", "_pacing", "_t", "_sent", "_rest", "_begins")
+    memory = (
+        "flags",
+        "_continuity",
+        "_pacing",
+        "_t",
+        "_sent",
+        "_rest",
+        "_begins",
+        "_has_rested",
+        "_freshness",
+    )
 
     def __init__(self, inner: SafetyFilter, design: Design, build: Builder) -> None:
         super().__init__(inner)
@@ -58,6 +71,10 @@ class SupervisedFilter(FilterWrapper):
         """Whether the state jumps by design, as when legs swap at each step."""
         self._durations: list[float] = []
         self._said: set[str] = set()
+        self._scene = scene = self.system.scene
+        self._held = scene.held
+        self._revision: object = None
+        self._follow_scene()
         self._forget()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -69,14 +86,40 @@ class SupervisedFilter(FilterWrapper):
         self._pacing, self._t, self._begins = Pacing(self._period), -math.inf, True
         self._sent: Array | None = None
         self._rest: Array | None = None
-        """Where the robot is held after a sensor fault."""
+        """Where the robot is held while a sensor fails."""
+        self._has_rested, self._freshness = False, Freshness()
 
     def reset(self, u: Array | None = None) -> None:
         self._forget(u)
         self._filter.reset(u)
+        self._scene.forget()
+
+    def _follow_scene(self) -> None:
+        scene = self._scene
+        if scene.revision is not self._revision:
+            self._revision = scene.revision
+            scene.take_up()
+            self._filter.take_up_scene(scene.held is not self._held)
+            self._held = scene.held
+
+    def _look(self, x: Array, t: float | None) -> None:
+        if self._scene.clouds:
+            self._scene.observe(np.asarray(x[: len(x) // 2], dtype=float), t)
+            if t is not None:
+                self._freshness.look(self._scene, t)
+        self._follow_scene()
+
+    def predict(self, x: Array, context: Array) -> None:
+        self._follow_scene()
+        self._filter.predict(x, context)
+
+    def predict_many(self, states: Array, contexts: Array) -> Predictions:
+        self._follow_scene()
+        return self._filter.predict_many(states, contexts)
 
     def __call__(self, x: Array, u_nominal: Array, context: Array, t: float | None = None) -> Array:
         if t is None or not math.isfinite(t) or self._relabels:
+            self._look(x, None)
             if self._continuity.wraps_targets:
                 u_nominal = self._continuity.alone(np.asarray(x), np.asarray(u_nominal))
             u = self._filter(x, u_nominal, context, t)
@@ -87,13 +130,30 @@ class SupervisedFilter(FilterWrapper):
         elapsed, self._t, continuity = t - self._t, t, self._continuity
         late = elapsed < math.inf and self._pacing.is_late(elapsed)
         x = continuity.state(np.asarray(x, dtype=float), elapsed, self._sent)
+        self._look(x, t)
         if continuity.fault:
             return self._stop(x, context, t)
         if self._continuity.wraps_targets:
             u_nominal = continuity.target(x, np.asarray(u_nominal, dtype=float))
+        if blind := self._freshness.problem is not None:
+            u_nominal = self._resting(x)
+        else:
+            self._rest = None
         u = self._filter(x, u_nominal, context, t)
-        self._sent, self.flags = u.copy(), self._filter.flags | _LATE * late
+        self._sent = u.copy()
+        self.flags = self._filter.flags | _LATE * late | _SENSOR_FAULT * blind
         return u
+
+    def _resting(self, x: Array) -> Array:
+        """The command that brings the robot to rest, and keeps it where that happens."""
+        kind, (q, dq) = self.system.kind, x.reshape(2, -1)
+        if (target := kind.target_pose(self._sent)) is not None:  # the measured position would sag
+            self._rest = target
+        elif self._rest is None or (np.abs(dq).max() > _REST_SPEED and not self._has_rested):
+            self._rest, self._has_rested = q.copy(), False
+        else:
+            self._has_rested = True
+        return Filtering.of(kind).resting_command(self._filter, x, self._rest)
 
     def _stop(self, x: Array, context: Array, t: float) -> Array:
         """x is the state as if the sensor had not jumped."""
@@ -108,7 +168,10 @@ class SupervisedFilter(FilterWrapper):
     def checked(
         self, x: ArrayLike, u_nominal: ArrayLike, context: ArrayLike, t: float | None
     ) -> Array:
-        if t is None and not self._continuity.wraps_targets:
+        scene = self._scene
+        if scene.revision is not self._revision:
+            self._follow_scene()
+        if t is None and not (self._continuity.wraps_targets or scene.clouds):
             u = self._filter.checked(x, u_nominal, context, t)
             self.flags = self._filter.flags
             return u
@@ -146,6 +209,12 @@ class SupervisedFilter(FilterWrapper):
                 "until you call reset().",
                 RuntimeWarning,
                 _CALLER,
+            )
+        if problem := self._freshness.problem:
+            self._warn_once("old", f"{problem}. The robot is held until set_points gives another.")
+        for name in (name for name, cloud in self._scene.clouds.items() if not cloud.updates):
+            self._warn_once(
+                name, f"the cloud `{name}` is empty, and guards nothing. Call set_points."
             )
         if self._pacing.habitually_late:
             self._warn_once(

@@ -14,6 +14,7 @@ from pdl.arrays import Array, Indices, Mask
 from pdl.barriers.base import Barrier, CompoundBarrier, RowLabel
 from pdl.plugins import load_class
 from pdl.systems.kind import DEFAULT, CommandKind, kind_named
+from pdl.systems.scene import Scene
 
 if TYPE_CHECKING:
     from pdl.dynamics.model import Model
@@ -100,7 +101,7 @@ class System(ABC):
     the base they follow the learned model, and have no margin, residual or column in a log."""
 
     def __init__(self, description: Mapping[str, Any]) -> None:
-        self.description = description
+        self.description, self.scene = description, Scene()
 
     @classmethod
     @abstractmethod
@@ -201,7 +202,7 @@ class System(ABC):
         """Each barrier's rows of h."""
         return [slice(*ends) for ends in pairwise(accumulate(self.row_counts, initial=0))]
 
-    @cached_property
+    @property
     def component_rows(self) -> Indices:
         """The row of h that each entry of `extend_components` belongs to."""
         rows = []
@@ -211,6 +212,18 @@ class System(ABC):
                 own[barrier.component_rows] if isinstance(barrier, CompoundBarrier) else own
             )
         return np.concatenate(rows)
+
+    @property
+    def held_components(self) -> Mask:
+        """Which of those entries are of an object that the robot holds."""
+        return np.concatenate(
+            [
+                barrier.held_components
+                if isinstance(barrier, CompoundBarrier)
+                else np.zeros(count, dtype=bool)
+                for barrier, count in zip(self.barriers, self.row_counts, strict=True)
+            ]
+        )
 
     def barrier_degrees(self) -> list[int]:
         """The relative degree of each row of h."""

@@ -38,3 +38,14 @@ def robot_files(
             read_expanded(path, locator := Locator(packages, path), arguments)
             found += map(str, locator.used)
     return list(dict.fromkeys(found))
+
+
+def setting_files(names: Sequence[str], packages: Sequence[str]) -> list[str]:
+    """The files that settings name, by path or as `package://`, as far as they can be found."""
+    found = []
+    for name in names:
+        with contextlib.suppress(InputError):
+            found += (
+                [str(path)] if (path := setting_file(name, packages, "barriers")).is_file() else []
+            )
+    return found

@@ -21,6 +21,9 @@ _FUNCTIONS = (
 )
 """In the order of `pdl_python`."""
 
+_SCRATCH = "constraints"
+"""It is large, and keeps nothing from one tick to the next."""
+
 FastCall = Callable[[Any, Any, Any, Any], int]
 """(x, u_nominal, context, t) ↦ flags, or −1 unless the arrays are plain and of the right size."""
 
@@ -52,18 +55,19 @@ class KernelFilter(SafetyFilter):
         # PyDLL keeps the interpreter lock, so no other thread can delay a tick in the middle.
         self._library = ctypes.PyDLL(str(compile_library(source)))
         self.state = layout.zeros("pdl_tick_state").reshape(())
-        self._pointed_to: list[Any] = []
+        self._pointed_to: dict[str, Any] = {}
         self._pointer, self._u = ctypes.c_void_p(self.state.ctypes.data), self.state["u"]
         self._x, self._context = np.split(self.state["in"], self.shapes[0])
         self._call = _fast_call(self._library, self.state.ctypes.data)
 
     def _point(self, field: str, array: Any) -> None:
         """Set a pointer of the state, and keep its array alive."""
-        self._pointed_to.append(array)
+        self._pointed_to[field] = array
         self.state[field] = array.ctypes.data
 
     def _numbers(self) -> list[Records]:
-        return [part for array in (self.state, *self._pointed_to) for part in _but_pointers(array)]
+        arrays = [array for field, array in self._pointed_to.items() if field != _SCRATCH]
+        return [part for array in (self.state, *arrays) for part in _but_pointers(array)]
 
     def snapshot(self) -> list[Records]:
         return [part.copy() for part in self._numbers()]

@@ -23,6 +23,9 @@ typedef struct {
     const double *context;
     double seconds, dodge;
     int together; /* whether all spheres leave a ball's way by its `escape` */
+    /* If `bounded`, a surface may be overlooked where its h stays above `within` for `closing` s. */
+    int bounded;
+    double within, closing;
 } outlook;
 
 static void place(const pdl_cluster *c, const pose *p, points *at) {
@@ -73,6 +76,44 @@ static distance outside_box(const double *half, vec3 offset, vec3 velocity) {
     face = either(beyond.y > face.value, (distance){beyond.y, {.y = side.y}}, face);
     face = either(beyond.z > face.value, (distance){beyond.z, {.z = side.z}}, face);
     return either(face.value > PDL_TOUCHING, length_of(out, felt), face);
+}
+
+INLINE vec3 flat(vec3 a) { return (vec3){a.x, a.y}; }
+
+static distance outside_cylinder(const double *size, vec3 offset, vec3 velocity) {
+    const lanes on_axis = dot3(flat(offset), flat(offset)) <= PDL_TOUCHING * PDL_TOUCHING;
+    const vec3 across = where3(on_axis, (vec3){every(2 * PDL_TOUCHING)}, flat(offset));
+    distance side = length_of(across, flat(velocity));
+    side.value -= size[0], side.curvature = where(on_axis, every(0), side.curvature);
+    const distance end = {sizes(offset.z) - size[2], {.z = signs(offset.z + 0.0)}};
+    const vec3 corner = add3(scale3(side.value, side.normal), scale3(end.value, end.normal));
+    vec3 in_plane = scale3(dot3(side.normal, velocity), side.normal);
+    in_plane.z = velocity.z;
+    distance rim = length_of(corner, in_plane);
+    rim.curvature += dot3(rim.normal, side.normal) * side.curvature;
+    const lanes beyond_both = (side.value > PDL_TOUCHING) & (end.value > PDL_TOUCHING);
+    return either(beyond_both, rim, either(end.value > side.value, end, side));
+}
+
+/* Only the lanes that are `used` are searched for, and each no further than its `reach`. */
+static distance outside_surface(const pdl_obstacle *o, vec3 offset, vec reach, lanes used) {
+    distance d = {every(PDL_NOTHING), {.z = every(1)}};
+    for (int lane = 0; lane < WIDTH; lane++) {
+        if (!used[lane]) continue;
+        const xyz p = {offset.x[lane], offset.y[lane], offset.z[lane]};
+        const contact c = surface_contact(&o->surface, p, reach[lane] + o->depth, o->second);
+        d.value[lane] = c.value;
+        d.normal.x[lane] = c.normal.x, d.normal.y[lane] = c.normal.y, d.normal.z[lane] = c.normal.z;
+    }
+    d.value -= o->depth;
+    return d;
+}
+
+/* See barriers/speed.py. */
+static distance below_speed(const pdl_obstacle *o, vec3 velocity) {
+    const int fixed = o->size[0] != 0 || o->size[1] != 0 || o->size[2] != 0;
+    const vec3 along = fixed ? every3(o->size) : length_of(velocity, velocity).normal;
+    return (distance){o->depth - dot3(along, velocity), scale3(every(-1), along)};
 }
 
 /* Points beside the line that a ball moves along: see barriers/dodging.py. */
@@ -129,7 +170,32 @@ INLINE void measure(distance d, vec reach, vec3 velocity, vec3 acceleration, mea
                     d.curvature + dot3(d.normal, acceleration), d.normal};
 }
 
-static void from_obstacle(const pdl_obstacle *o, outlook seen, const points *at, vec reach,
+INLINE vec3 in_own_axes(const pdl_obstacle *o, vec3 a) {
+    return (vec3){dot3(every3(o->axes[0]), a), dot3(every3(o->axes[1]), a),
+                  dot3(every3(o->axes[2]), a)};
+}
+
+/* Of the shapes that may be turned. */
+static distance from_solid(const pdl_obstacle *o, const pdl_check *c, outlook seen, vec3 offset,
+                           vec3 velocity) {
+    if (o->turned) offset = in_own_axes(o, offset), velocity = in_own_axes(o, velocity);
+    distance d;
+    if (o->kind == PDL_BOX_OUTSIDE) {
+        d = outside_box(o->size, offset, velocity);
+    } else if (o->kind == PDL_CYLINDER_OUTSIDE) {
+        d = outside_cylinder(o->size, offset, velocity);
+    } else if (o->kind == PDL_TUBE_INSIDE) {
+        d = inside_ball(o->size[0], flat(offset), flat(velocity));
+    } else {
+        const vec reach = c->reach + seen.within + seen.closing * roots(dot3(velocity, velocity));
+        d = outside_surface(o, offset, seen.bounded ? reach : every(INFINITY), c->used);
+    }
+    if (!o->turned) return d;
+    const frame axes = {every3(o->axes[0]), every3(o->axes[1]), every3(o->axes[2])};
+    return (distance){d.value, turned(&axes, d.normal), d.curvature};
+}
+
+static void from_obstacle(const pdl_obstacle *o, const pdl_check *c, outlook seen, const points *at,
                           measures *m) {
     const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
     const vec3 offset = sub3(at->position, center_of(state, seen));
@@ -143,10 +209,16 @@ static void from_obstacle(const pdl_obstacle *o, outlook seen, const points *at,
         d.value -= o->size[0];
     } else if (o->kind == PDL_BALL_INSIDE) {
         d = inside_ball(o->size[0], offset, velocity);
+    } else if (o->kind == PDL_SPEED) {
+        d = below_speed(o, velocity);
     } else {
-        d = outside_box(o->size, offset, velocity);
+        d = from_solid(o, c, seen, offset, velocity);
     }
-    measure(d, reach, velocity, at->acceleration, m);
+    measure(d, c->reach, velocity, at->acceleration, m);
+}
+
+INLINE int is_on_speed(const pdl_geometry *g, const pdl_check *c) {
+    return c->obstacle >= 0 && g->obstacles[c->obstacle].kind == PDL_SPEED;
 }
 
 static void from_sphere(const points *other, long lane, const points *at, vec reach, measures *m) {
@@ -161,7 +233,7 @@ INLINE void measure_check(const pdl_geometry *g, const pdl_check *c, outlook see
     if (c->obstacle < 0)
         from_sphere(other, c->sphere, at, c->reach, m);
     else
-        from_obstacle(g->obstacles + c->obstacle, seen, at, c->reach, m);
+        from_obstacle(g->obstacles + c->obstacle, c, seen, at, m);
 }
 
 /* dh/dq of one lane: what a unit force along its normal does to each joint between the two. */
@@ -195,6 +267,16 @@ INLINE double at_least(const pdl_obstacle *o, double x, double y, double z) {
     const double offset[] = {x - o->at[0], y - o->at[1], z - o->at[2]};
     if (is_ball(o)) return o->shrink * size_of(offset) - o->size[0];
     if (o->kind == PDL_BALL_INSIDE) return o->size[0] - larger(size_of(offset), o->size[0] / 2);
-    return larger(larger(fabs(offset[0]) - o->size[0], fabs(offset[1]) - o->size[1]),
-                  fabs(offset[2]) - o->size[2]);
+    if (o->kind == PDL_SPEED) return -INFINITY;
+    xyz p = {offset[0], offset[1], offset[2]};
+    const xyz *axes = (const xyz *)o->axes;
+    if (o->turned) p = (xyz){inner(axes[0], p), inner(axes[1], p), inner(axes[2], p)};
+    if (o->kind == PDL_BOX_OUTSIDE)
+        return larger(larger(fabs(p.x) - o->size[0], fabs(p.y) - o->size[1]),
+                      fabs(p.z) - o->size[2]);
+    if (o->kind == PDL_SURFACE)
+        return surface_contact(&o->surface, p, INFINITY, 0).value - o->depth;
+    const double across = sqrt(p.x * p.x + p.y * p.y);
+    if (o->kind == PDL_TUBE_INSIDE) return o->size[0] - larger(across, o->size[0] / 2);
+    return larger(across - o->size[0], fabs(p.z) - o->size[2]);
 }

@@ -11,8 +11,18 @@ from pdl.barriers.bodies import BodyBarrier
 from pdl.barriers.dodging import BallPath
 from pdl.barriers.frames import FrameBarrier
 from pdl.barriers.joints import JointLimits, JointSpeeds
-from pdl.barriers.obstacles import BallInside, BallOutside, BoxOutside, Obstacle, Plane
+from pdl.barriers.obstacles import (
+    BallInside,
+    BallOutside,
+    BoxOutside,
+    CylinderOutside,
+    Obstacle,
+    Plane,
+    TubeInside,
+)
+from pdl.barriers.speed import SpeedBound
 from pdl.barriers.spheres import Check, Spheres
+from pdl.barriers.surfaces import Surface, SurfaceOutside
 from pdl.filtering.kernel.layout import Layout, Records
 from pdl.filtering.kernel.tree import Tree, fill
 from pdl.systems.base import System
@@ -23,6 +33,10 @@ KINDS = {
     "BALL_PATH": BallPath,
     "BALL_INSIDE": BallInside,
     "BOX_OUTSIDE": BoxOutside,
+    "CYLINDER_OUTSIDE": CylinderOutside,
+    "TUBE_INSIDE": TubeInside,
+    "SURFACE": SurfaceOutside,
+    "SPEED": SpeedBound,
 }
 """C knows each as `PDL_<NAME>`, its place here."""
 _NONE = -1
@@ -70,6 +84,8 @@ class Geometry:
         self._sides: list[_Side] = []
         self.generated_rows: list[int] = []
         """The rows of the barriers that are not data."""
+        self._holders: list[tuple[BodyBarrier, int, int]] = []
+        """The barriers that may guard held objects, each with its first row and its slot."""
         for barrier, rows in zip(system.barriers, system.row_slices, strict=True):
             first = rows.start
             if not is_data(barrier):
@@ -77,9 +93,15 @@ class Geometry:
             elif isinstance(barrier, JointLimits | JointSpeeds):
                 self._add_joints(barrier, first)
             elif isinstance(barrier, FrameBarrier | BodyBarrier):
-                slot = barrier.slot if isinstance(barrier, BodyBarrier) else None
+                slot = _NONE
+                if isinstance(barrier, BodyBarrier):
+                    slot = _NONE if barrier.slot is None else barrier.slot
+                    self._holders.append((barrier, first, slot))
                 for check in barrier.checks:
-                    self._add_check(check, first + check.row, _NONE if slot is None else slot)
+                    self._add_check(check, first + check.row, slot)
+        self._own_clusters = self._pack_clusters(self._clusters)
+        self._own_checks, self._own_groups = self._pack_groups()
+        self._arrays = {"obstacle": self._pack_obstacles(), "joint_check": self._pack_sides()}
 
     def _add_joints(self, barrier: JointLimits | JointSpeeds, first: int) -> None:
         sides: list[_Side] = []
@@ -118,9 +140,9 @@ class Geometry:
                     piece = _Piece(row, obstacle, sphere, used[sphere], reach[sphere])
                     self._groups[cluster, other].append(piece)
 
-    def _pack_clusters(self) -> Records:
-        records = self._layout.zeros("pdl_cluster", len(self._clusters))
-        for record, (_, joint, centers, radii) in zip(records, self._clusters, strict=True):
+    def _pack_clusters(self, clusters: list[Spheres]) -> Records:
+        records = self._layout.zeros("pdl_cluster", len(clusters))
+        for record, (_, joint, centers, radii) in zip(records, clusters, strict=True):
             centers = centers @ self._tree.turned[joint]
             record["centers"][:] = centers[0][:, None]  # spare lanes then divide nothing by zero
             fill(record["centers"], centers.T)
@@ -134,7 +156,9 @@ class Geometry:
         for record, obstacle, slot in zip(records, self._obstacles, self._slots, strict=True):
             record["kind"], record["slot"] = list(KINDS.values()).index(type(obstacle)), slot
             record["state"][:3], record["size"] = obstacle.center, obstacle.size
-            record["depth"] = obstacle.depth if isinstance(obstacle, Plane) else 0
+            record["depth"] = obstacle.depth
+            if obstacle.axes is not None:
+                record["turned"], record["axes"] = True, obstacle.axes.T
         return records
 
     def _carried(self, cluster: int) -> tuple[Array, Array]:
@@ -171,25 +195,59 @@ class Geometry:
                 record["used"][joint] = _TRUE
         return records
 
+    def _add_held(self) -> None:
+        """The held objects' clusters, checks and groups follow the robot's, which stay packed."""
+        own = len(self._own_clusters)
+        del self._clusters[own:]
+        self._known = {key: index for key, index in self._known.items() if index < own}
+        self._groups.clear()
+        for barrier, first, slot in self._holders:
+            for check in barrier.held:
+                self._add_check(check, first + check.row, slot)
+        checks, groups = self._pack_groups()
+        groups["first"] += len(self._own_checks)
+        groups["end"] += len(self._own_checks)
+        groups["held"] = True
+        for name, pair in {
+            "cluster": (self._own_clusters, self._pack_clusters(self._clusters[own:])),
+            "check": (self._own_checks, checks),
+            "group": (self._own_groups, groups),
+        }.items():
+            self._arrays[name] = joined = self._layout.zeros(f"pdl_{name}", sum(map(len, pair)))
+            joined[: len(pair[0])], joined[len(pair[0]) :] = pair
+
+    def _point_to_surfaces(self) -> None:
+        self._surfaces: list[Surface] = []
+        """Kept alive for as long as the kernel reads them."""
+        for obstacle, index in self._obstacles.items():
+            if isinstance(obstacle, SurfaceOutside):
+                self._surfaces.append(surface := obstacle.surface)
+                boxes, corners = surface.tree
+                record = self._arrays["obstacle"][index]
+                record["second"] = obstacle.second
+                addresses = boxes.ctypes.data, corners.ctypes.data
+                shape = len(boxes) // 2, surface.is_mesh, surface.closed, surface.slope
+                record["surface"] = *addresses, *shape
+
     @property
     def places(self) -> int:
         """For components: one for each generated row, and one for each lane of each check."""
-        checks = len(self._sides) + sum(map(len, self._groups.values()))
+        checks = len(self._sides) + len(self._arrays["check"])
         return len(self.generated_rows) + checks * self._tree.width
 
-    def pack(self, record: Records) -> None:
-        """Fill a `pdl_geometry`."""
-        checks, groups = self._pack_groups()
-        self._arrays = {
-            "cluster": self._pack_clusters(),
-            "obstacle": self._pack_obstacles(),
-            "check": checks,
-            "group": groups,
-            "joint_check": self._pack_sides(),
-        }
+    def update(self, record: Records, regrasped: bool) -> None:
+        """Bring a `pdl_geometry` up to date with the clouds, and with the held objects if asked."""
+        self._point_to_surfaces()
+        if not regrasped:
+            return
+        self._add_held()
         for name, array in self._arrays.items():
             record[f"{name}s"] = array.ctypes.data
             if name != "check":
                 record[f"{name}_count"] = len(array)
+
+    def pack(self, record: Records) -> None:
+        """Fill a `pdl_geometry`."""
+        self.update(record, True)
         radii = [shape.size[0] for shape in self._obstacles if isinstance(shape, BallInside)]
         record["tightest_curve"] = _CORE_CURVE / min(radii, default=np.inf)

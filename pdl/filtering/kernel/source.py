@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from types import ModuleType
 
-from pdl.barriers import dodging, obstacles
+from pdl.barriers import dodging, obstacles, surfaces
 from pdl.dynamics import model
 from pdl.filtering import tuning
 from pdl.filtering.flags import Flag
@@ -14,7 +14,8 @@ from pdl.filtering.kernel.geometry import KINDS, is_data
 from pdl.filtering.kernel.layout import Layout
 from pdl.systems.base import System
 
-_SHARED_FILES = ("vectors.c", "poses.c", "geometry.c", "qp.c", "generated.c")
+_SHARED_FILES = ("vectors.c", "poses.c", "surfaces.c", "geometry.c", "qp.c", "generated.c")
+_SURFACE_CONSTANTS = ("LEAF", "NOTHING", "SECOND_RANGE", "SQUARELY")
 
 
 def constants_of(module: ModuleType, prefix: str = "") -> dict[str, float]:
@@ -41,6 +42,7 @@ def assemble(
         **{name: index for index, name in enumerate(KINDS)},
         **constants_of(tuning),
         **constants_of(dodging),
+        **{name: getattr(surfaces, name) for name in _SURFACE_CONSTANTS},
         "OBJECT_SIZE": object.__basicsize__,
         "FOREIGN_ORDER": ord(">" if sys.byteorder == "little" else "<"),
         "GRAVITY": model.GRAVITY,

@@ -73,14 +73,23 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         self.h = self.extended = np.zeros(self.count)
         self._point("h", self.h)
         self._point("margins", self.margin)
-        self._point("waiting", np.zeros(self.count))
-        self._point("depths", np.zeros(self.count))
+        self._point("waiting", np.zeros(2 * self.count))
+        self._point("depths", np.zeros(2 * self.count))
         self._point("degrees", np.array(system.barrier_degrees(), dtype=np.int64))
         self._point("generated_rows", np.array(self._geometry.generated_rows, dtype=np.int64))
-        most = tuning.SAMPLES * len(system.component_rows)
-        self._point("constraints", self._layout.zeros("pdl_constraint", most))
         state["row_count"] = self.count
         state["reach"] = MAX_BOUND * np.linalg.norm(self.top_speed)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        most = tuning.SAMPLES * self._geometry.places
+        self._point("constraints", self._layout.zeros("pdl_constraint", most))
+
+    def take_up_scene(self, regrasped: bool) -> None:
+        self._geometry.update(self.state["geometry"], regrasped)
+        if regrasped:
+            self._make_room()
+            self._pointed_to["waiting"][self.count :] = np.inf
 
     @property
     def unexplained(self) -> Array:

@@ -27,7 +27,7 @@ class Conditions(NamedTuple):
     lowest: float
     """The least h that is expected on the path, leaving out a depth at which the robot waits."""
     depths: Array
-    """How far each row of h is inside its margin at rest."""
+    """How far each row of h is inside its margin at rest, and then each row's held objects."""
 
     @property
     def finite(self) -> bool:
@@ -39,11 +39,15 @@ def conditions(
 ) -> Conditions:
     """Linearised about the velocity `about`. Each row of h may stay as deep as `waiting` says."""
     system, response = tick.system, tick.response
-    positional = np.array(system.barrier_degrees())[system.component_rows] == 2
-    margin, offset = tick.margin[system.component_rows], tick.adapts * track.offset
+    of = system.component_rows
+    positional, waits_as = (
+        np.array(system.barrier_degrees())[of] == 2,
+        of + tick.count * system.held_components,
+    )
+    margin, offset = tick.margin[of], tick.adapts * track.offset
     sooner = tick.lag - response.delay  # a joint with less delay is that much further along
     rows, bounds, lowest = [], [], np.inf
-    depths, excused = np.zeros(tick.count), waiting[system.component_rows]
+    depths, excused = np.zeros(len(waiting)), waiting[waits_as]
     for sample in range(tuning.SAMPLES):
         begin = sample / tuning.SAMPLES
         end = max((sample + 1) / tuning.SAMPLES, tick.period / horizon)
@@ -59,7 +63,7 @@ def conditions(
         spare = h - margin - in_motion - at_rest
         if sample == 0:
             inside, past = np.maximum(-spare, 0), np.clip(-h, 0, excused)
-            np.maximum.at(depths, system.component_rows, positional * (margin + at_rest - h))
+            np.maximum.at(depths, waits_as, positional * (margin + at_rest - h))
             # Where the robot began past the barrier itself, speed does not widen the margin.
             began_past = excused > at_rest + tuning.WAITING_SLACK
             owed = np.maximum(inside - excused - began_past * in_motion, 0)

@@ -41,7 +41,7 @@ static void begin_motion(pdl_tick_state *s, vec q, vec dq) {
     }
     start_on(&s->motion, k, q, s->t);
     for (long age = 0; age < s->remembered; age++) s->speeds[age] = k.speed;
-    for (long r = 0; r < s->row_count; r++) s->waiting[r] = INFINITY;
+    for (long r = 0; r < 2 * s->row_count; r++) s->waiting[r] = INFINITY;
 }
 
 /* A perfect servo stops dead in a missed period, but a real one only slows. */

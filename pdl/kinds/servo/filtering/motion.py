@@ -17,7 +17,8 @@ class Motion:
     pace: Array
     """The velocity that the next one is chosen near: the model's, unless periods were missed."""
     waiting: Array
-    """For each row of h, how deep in its margin the robot may stay, having begun there."""
+    """For each row of h, how deep in its margin the robot may stay, having begun there. Then the
+    same again for the objects that it holds."""
     intervals: list[int]
     """Periods between the latest calls."""
     mean_surprise: Array

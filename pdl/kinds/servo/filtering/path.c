@@ -19,6 +19,7 @@ typedef struct {
     double end[SAMPLES], share[SAMPLES]; /* of the horizon: where a stretch ends, and its length */
     vec q[SAMPLES], lead[SAMPLES], reach[SAMPLES];
     vec doubt[SAMPLES]; /* the most that the margin and the choice of v can move each joint by */
+    vec speed_doubt;    /* likewise for its speed */
 } path;
 
 INLINE double norm(vec value) { return sqrt(dot(value, value)); }
@@ -32,9 +33,10 @@ static void hold_speed(path *p, long row, double h, double drift, vec jacobian) 
     p->qp->probe += 0 * exact;
 }
 
-static void hold_position(path *p, long row, const component *at) {
+static void hold_position(path *p, long row, long held, const component *at) {
+    const long waits_as = row + held * p->s->row_count;
     const double margin = p->s->margins[row];
-    const double excused = p->waiting ? p->waiting[row] : p->waiting_everywhere;
+    const double excused = p->waiting ? p->waiting[waits_as] : p->waiting_everywhere;
     const double past = between(-at->h[0], 0, excused);
     double inside = 0, owed = 0;
     for (int k = 0; k < SAMPLES; k++) {
@@ -47,7 +49,7 @@ static void hold_position(path *p, long row, const component *at) {
             const int began_past = excused > at_rest + PDL_SERVO_WAITING_SLACK;
             inside = larger(-spare, 0);
             owed = larger(inside - excused - began_past * in_motion, 0);
-            p->s->depths[row] = larger(p->s->depths[row], margin + at_rest - at->h[0]);
+            p->s->depths[waits_as] = larger(p->s->depths[waits_as], margin + at_rest - at->h[0]);
         }
         p->lowest = smaller(p->lowest, at->h[k] + smaller(moved, 0) + past);
         const double fastest = PDL_SERVO_RECOVERY_SPEED * norm(jacobian);
@@ -58,21 +60,41 @@ static void hold_position(path *p, long row, const component *at) {
     }
 }
 
+/* A check on the speed of a cluster's points. */
+static void hold_point_speeds(path *p, const pdl_group *group, const pdl_check *c, const pose *now,
+                              vec lever) {
+    const pdl_tick_state *s = p->s;
+    const points *at = (const points *)s->geometry.clusters[group->cluster].points;
+    measures m;
+    measure_check(&s->geometry, c, (outlook){s->in + PDL_NX}, at, at, &m);
+    const double needed = s->margins[c->row] + dot(lever, p->speed_doubt);
+    const lanes near = c->used & ~(m.h + m.drift * s->period >= needed);
+    for (int lane = 0; lane < WIDTH; lane++)
+        if (near[lane])
+            hold_speed(p, c->row, m.h[lane], m.drift[lane], gradient(group, now, at, &m, lane));
+}
+
 static void hold_group(path *p, const pdl_group *group, const pose *poses) {
     const pdl_tick_state *s = p->s;
     const pdl_geometry *g = &s->geometry;
     const points *at = (const points *)g->clusters[group->cluster].points;
     const points *other = group->other < 0 ? at : (const points *)g->clusters[group->other].points;
     double doubt[SAMPLES];
+    vec lever[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
-        const vec longer = dot(s->tree.slides, sizes(p->q[k])) * sizes(group->moved_by);
-        doubt[k] = dot(group->lever + longer, p->doubt[k]);
+        lever[k] = group->lever + dot(s->tree.slides, sizes(p->q[k])) * sizes(group->moved_by);
+        doubt[k] = dot(lever[k], p->doubt[k]);
     }
     for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
+        if (is_on_speed(g, c)) {
+            hold_point_speeds(p, group, c, poses, lever[0]);
+            continue;
+        }
         measures m[SAMPLES];
         lanes near = {0};
         for (int k = 0; k < SAMPLES; k++) {
-            const outlook seen = {s->in + PDL_NX, s->lag + p->horizon * k / SAMPLES};
+            outlook seen = {s->in + PDL_NX, s->lag + p->horizon * k / SAMPLES, .bounded = 1};
+            seen.within = s->margins[c->row] + doubt[k], seen.closing = p->share[k] * p->horizon;
             measure_check(g, c, seen, at + k, other + k, m + k);
             const vec closing = lows(every(0), m[k].slope) * (p->share[k] * p->horizon);
             near |= ~(m[k].h + closing >= s->margins[c->row] + doubt[k]);
@@ -85,7 +107,7 @@ static void hold_group(path *p, const pdl_group *group, const pose *poses) {
                 one.h[k] = m[k].h[lane], one.slope[k] = m[k].slope[lane];
                 one.jacobian[k] = gradient(group, poses + k, at + k, m + k, lane);
             }
-            hold_position(p, c->row, &one);
+            hold_position(p, c->row, group->held, &one);
         }
     }
 }
@@ -107,7 +129,7 @@ static void hold_joints(path *p, const pdl_joint_check *c) {
             const double closing = smaller(0, slope) * p->share[k] * p->horizon;
             near |= !(one.h[k] + closing >= p->s->margins[row] + p->doubt[k][joint]);
         }
-        if (near) hold_position(p, row, &one);
+        if (near) hold_position(p, row, 0, &one);
     }
 }
 
@@ -124,7 +146,7 @@ static void hold_code(path *p) {
         if (p->s->degrees[row] == 1)
             hold_speed(p, row, one.h[0], found->drift[r], one.jacobian[0]);
         else
-            hold_position(p, row, &one);
+            hold_position(p, row, 0, &one);
     }
 }
 
@@ -146,6 +168,7 @@ static double set_conditions(const pdl_tick_state *s, const call_plan *plan, vec
               plan->timed ? s->waiting : NULL,
               plan->rests ? INFINITY : 0};
     const vec errors = p.growing + s->response.error_at_rest + sizes(p.offset);
+    p.speed_doubt = change + p.growing / PDL_SERVO_ERROR_SECONDS + s->catching_up * sizes(p.offset);
     pose poses[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
         const double begin = (double)k / SAMPLES;
@@ -158,7 +181,7 @@ static double set_conditions(const pdl_tick_state *s, const call_plan *plan, vec
             place(c, poses + k, (points *)c->points + k);
     }
     qp->count = 0;
-    for (long r = 0; r < s->row_count; r++) s->depths[r] = 0;
+    for (long r = 0; r < 2 * s->row_count; r++) s->depths[r] = 0;
     for (long k = 0; k < g->group_count; k++) hold_group(&p, g->groups + k, poses);
     for (long k = 0; k < g->joint_check_count; k++) hold_joints(&p, g->joint_checks + k);
     hold_code(&p);
@@ -181,7 +204,8 @@ void pdl_describe(pdl_tick_state *s) {
             group->other < 0 ? at : (const points *)g->clusters[group->other].points;
         for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
             measures m;
-            measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
+            const outlook seen = {s->in + PDL_NX, .bounded = 1, .within = s->h[c->row]};
+            measure_check(g, c, seen, at, other, &m);
             s->h[c->row] = smaller(s->h[c->row], least(where(c->used, m.h, every(INFINITY))));
         }
     }

@@ -28,8 +28,8 @@ class ReferenceGovernor(ServoFilter):
     def __init__(self, controller: Design) -> None:
         super().__init__(controller)
         system = self.system
-        self._qp = FilterQp(tuning.SAMPLES * len(system.component_rows), self.top_speed)
         self.reset()
+        self.take_up_scene(True)
         self.predict(np.tile(system.home, 2), system.resting_context)
 
     @property
@@ -42,6 +42,12 @@ class ReferenceGovernor(ServoFilter):
         self._last = self.resting_command if u is None else np.array(u, dtype=float)
         self._last_flags, self._trust = 0, self.trust_in(u)
 
+    def take_up_scene(self, regrasped: bool) -> None:
+        if regrasped:
+            self._qp = FilterQp(tuning.SAMPLES * len(self.system.component_rows), self.top_speed)
+            if self._motion is not None:
+                self._motion.waiting[self.count :] = np.inf
+
     def predict(self, x: Array, context: Array) -> None:
         q, dq = np.reshape(x, (2, -1))
         self.h = self.extended = extend(self.system.barriers, 0.0, q, dq, context).h
@@ -53,7 +59,7 @@ class ReferenceGovernor(ServoFilter):
         return Commanding.of(track, law, self._carried(track.position), self.period)
 
     def _motion_on(self, track: Track, q: Array, t: float) -> Motion:
-        following, waiting = Following.starting(q, track.offset), np.full(self.count, np.inf)
+        following, waiting = Following.starting(q, track.offset), np.full(2 * self.count, np.inf)
         intervals, zero = [1] * tuning.INTERVALS, np.zeros(len(q))
         return Motion(track, following, track.speed, waiting, intervals, zero, t, t)
 

@@ -53,7 +53,7 @@ class ServoFiltering(Filtering):
         self, tick: SafetyFilter, x: Array, pose: Array, context: Array, t: float
     ) -> tuple[Array, int]:
         tick.predict(x, context)
-        return tick.system.kind.neutral_command(pose), 0
+        return self.resting_command(tick, x, pose), 0
 
     def check_exportable(self, controller: Design) -> None:
         raise InputError(

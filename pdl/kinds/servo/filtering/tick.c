@@ -80,7 +80,7 @@ static int is_dodging(const pdl_tick_state *s) {
 
 /* What the robot regains of the depth at which it began is not given back. */
 static void wait_no_deeper(const pdl_tick_state *s) {
-    for (long r = 0; r < s->row_count; r++) {
+    for (long r = 0; r < 2 * s->row_count; r++) {
         const double deepest = s->depths[r] > 0 ? s->depths[r] + PDL_SERVO_WAITING_SLACK : 0;
         s->waiting[r] = smaller(s->waiting[r], deepest);
     }

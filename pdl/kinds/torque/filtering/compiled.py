@@ -76,7 +76,7 @@ class CompiledFilter(TorqueFilter, KernelFilter):
         self._point("generated_rows", np.array(generated, dtype=np.int64))
 
     def _pack_rows(self, controller: Design) -> None:
-        system, state, degrees = self.system, self.state, np.array(self.system.barrier_degrees())
+        state, degrees = self.state, np.array(self.system.barrier_degrees())
         self._rows = rows = self._layout.zeros("pdl_row", self.count)
         rows["degree"], rows["margin"], rows["caution"] = degrees, self.margin, self.caution
         rows["allowance_cap"] = controller.arrays.get("allowance_cap", np.inf)
@@ -86,9 +86,20 @@ class CompiledFilter(TorqueFilter, KernelFilter):
         state["most_margin"] = self.margin.max(initial=0)
         as_positions = self.caution * max(self.settings["alpha"], 1) ** (2 - degrees)
         state["most_caution"] = as_positions.max(initial=0)
-        most = braking.PLACES * len(system.component_rows) + 1 + len(system.side_bounds)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        places = self._geometry.places
+        most = braking.PLACES * places + 1 + len(self.system.side_bounds)
         self._point("constraints", self._layout.zeros("pdl_constraint", most))
-        self._point("waits", self._layout.zeros("pdl_wait", 2 * self._geometry.places))
+        self._point("waits", self._layout.zeros("pdl_wait", 2 * places))
+
+    def take_up_scene(self, regrasped: bool) -> None:
+        self._geometry.update(self.state["geometry"], regrasped)
+        self._is_described.value = 0
+        if regrasped:
+            self._make_room()
+            self.state["motion"]["under_way"] = 0
 
     def _pack_settings(self) -> None:
         system, state, settings = self.system, self.state, self.settings

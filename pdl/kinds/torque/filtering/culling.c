@@ -51,6 +51,15 @@ INLINE vec room_of(const sieve *v, const measures *path) {
     return lows(here, later * (1 / t->path.reach)) - v->margin;
 }
 
+/* The room of components on speed, which have h = `at_rest` while the robot is still. */
+INLINE vec speed_room(const sieve *v, const measures *here, vec at_rest) {
+    const setting *t = v->t;
+    const vec others = lows(every(0), here->drift) - v->margin;
+    if (!PDL_BRAKING) return t->s->alpha * here->h + others;
+    const vec kept = v->clearance * t->s->alpha + PDL_SPEED_STANDOFF * positive(at_rest);
+    return t->gain * (here->h - kept) + others;
+}
+
 /* Components that are further off than this have that much room, if none moves faster than
  * `speed`. */
 INLINE double far_enough(const sieve *v, double speed, double room) {
@@ -89,7 +98,8 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
     measures path[POINTS];
     for (int k = 0; k < POINTS; k++)
         measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
-    const vec room = room_of(v, path);
+    const double at_rest = is_on_speed(g, c) ? g->obstacles[c->obstacle].depth : 0;
+    const vec room = is_on_speed(g, c) ? speed_room(v, path, every(at_rest)) : room_of(v, path);
     if (c->room == UNSEEN) c->waiting = c->used;
     const lanes wanted = c->waiting & ~(room >= need); /* so is a NaN */
     c->waiting &= ~wanted;
@@ -99,7 +109,7 @@ static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double ne
         c->obstacle >= 0 && speed_of(g->obstacles + c->obstacle, v->t->s->in + PDL_NX) > 0;
     for (int lane = 0; lane < WIDTH; lane++) {
         if (!wanted[lane]) continue;
-        component p = {.drift = path->drift[lane], .moving = moving};
+        component p = {.drift = path->drift[lane], .at_rest = at_rest, .moving = moving};
         p.place = PDL_NGENERATED + (g->joint_check_count + (c - g->checks)) * WIDTH + lane;
         for (int k = 0; k < POINTS; k++) {
             p.h[k] = path[k].h[lane], p.slope[k] = path[k].slope[lane];
@@ -172,18 +182,10 @@ static vec most_allowed(const setting *t) {
 }
 
 static void begin_joints(const sieve *v, pdl_joint_check *c) {
-    const setting *t = v->t;
     measures path[POINTS];
-    measure_joints(t, c, path);
+    measure_joints(v->t, c, path);
     c->waiting = c->used;
-    if (c->degree == 2) {
-        c->room = room_of(v, path);
-    } else if (PDL_BRAKING) {
-        const vec kept = v->clearance * t->s->alpha + PDL_SPEED_STANDOFF * positive(c->offset);
-        c->room = t->gain * (path->h - kept) - v->margin;
-    } else {
-        c->room = t->s->alpha * path->h - v->margin;
-    }
+    c->room = c->degree == 2 ? room_of(v, path) : speed_room(v, path, c->offset);
 }
 
 static void begin_group(const sieve *v, pdl_group *group) {

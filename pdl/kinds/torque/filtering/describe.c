@@ -19,8 +19,8 @@ static void describe_group(pdl_tick_state *s, const pdl_group *group, const pose
         measures m;
         measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
         row->h = smaller(row->h, least(where(c->used, m.h, every(INFINITY))));
-        if (least(where(c->used, m.slope + s->alpha_e * m.h, every(INFINITY))) >= row->extended)
-            continue;
+        const vec extended = row->degree == 1 ? m.h : m.slope + s->alpha_e * m.h;
+        if (least(where(c->used, extended, every(INFINITY))) >= row->extended) continue;
         for (int lane = 0; lane < WIDTH; lane++)
             if (c->used[lane] && keep(s, row, m.h[lane], m.slope[lane], m.drift[lane]))
                 row->jacobian = gradient(group, p, at, &m, lane);

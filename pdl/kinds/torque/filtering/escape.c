@@ -7,7 +7,7 @@ static void count_in_way(sieve *v, const pdl_group *group, const pdl_check *c, p
     if (!is_cone(o, seen, speed)) return;
     const points *at = placed(v, group->cluster);
     measures m;
-    from_obstacle(o, seen, at, c->reach, &m);
+    from_obstacle(o, c, seen, at, &m);
     const beside p = beside_path(state + 3, speed, sub3(at->position, center_of(state, seen)));
     const vec counts = where(c->used & (m.h < PDL_IN_WAY) & (p.along > 0), every(1), every(0));
     const vec3 across = sub3(at->velocity, scale3(dot3(at->velocity, p.way), p.way));

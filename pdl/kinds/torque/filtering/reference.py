@@ -82,6 +82,14 @@ class ReferenceFilter(TorqueFilter):
         self._added: Array = np.zeros(system.model.nu)
         self._waits: Waits | None = None
         self._degrees = np.array(system.barrier_degrees())
+        self._size_for_components()
+        self._torque_error = TorqueError.stored(controller.arrays, system.model.nq)
+        self._cap = controller.arrays.get("allowance_cap", np.full(self.count, np.inf))
+        self.allowance = np.zeros(self.count)
+        self.predict(np.tile(system.home, 2), system.resting_context)
+
+    def _size_for_components(self) -> None:
+        system = self.system
         self._rows, components = system.component_rows, len(system.component_rows)
         rows = (
             braking.PLACES * components + 1
@@ -89,10 +97,11 @@ class ReferenceFilter(TorqueFilter):
             else components + len(system.side_bounds)
         )
         self._qp = FilterQp(rows, system.torque_limit)
-        self._torque_error = TorqueError.stored(controller.arrays, system.model.nq)
-        self._cap = controller.arrays.get("allowance_cap", np.full(self.count, np.inf))
-        self.allowance = np.zeros(self.count)
-        self.predict(np.tile(system.home, 2), system.resting_context)
+
+    def take_up_scene(self, regrasped: bool) -> None:
+        if regrasped:
+            self._size_for_components()
+            self._motion.waits = None
 
     @property
     def novelty(self) -> float:

@@ -44,13 +44,16 @@ class TorqueFiltering(Filtering):
         whole = (needed / (1 + model.drive.gain_error)) @ model.input_matrix
         return whole - controller.system.compensation(q)
 
-    def stop(
-        self, tick: SafetyFilter, x: Array, pose: Array, context: Array, t: float
-    ) -> tuple[Array, int]:
+    def resting_command(self, tick: SafetyFilter, x: Array, pose: Array) -> Array:
         system, model, (q, dq) = tick.system, tick.system.model, x.reshape(2, -1)
         gain = min(_STOP_GAIN, _STOP_GAIN_PER_RATE * tick.settings["rate"])
         whole = model.gravity(q) - model.mass_matrix(q) @ (gain**2 * (q - pose) + 2 * gain * dq)
-        u = tick(x, whole @ model.input_matrix - system.compensation(q), context, t)
+        return whole @ model.input_matrix - system.compensation(q)
+
+    def stop(
+        self, tick: SafetyFilter, x: Array, pose: Array, context: Array, t: float
+    ) -> tuple[Array, int]:
+        u = tick(x, self.resting_command(tick, x, pose), context, t)
         return u, tick.flags
 
     def hazards(self, controller: Design) -> list[str]:
