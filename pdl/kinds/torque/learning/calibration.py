@@ -75,6 +75,12 @@ class _Trials:
         return Coverage(*map(np.vstack, zip(*parts, strict=True)))
 
 
+def allowance_cap(controller: Controller, h: Array) -> Array:
+    """The most that the margin may take from each ḣ_e, given each recorded state's h."""
+    clearance = _MAX_CLEARANCE_USED * h.max(axis=0).clip(0)
+    return np.minimum(clearance, MAX_ROOM_USED * controller.system.room) * per_unit(controller)
+
+
 def _calibrate_torque(trials: _Trials, params: LearnerParams) -> Calibration:
     previous, unseen = trials.previous, trials.unseen()
     system = previous.system
@@ -85,10 +91,8 @@ def _calibrate_torque(trials: _Trials, params: LearnerParams) -> Calibration:
         margin = torque_margin(previous, unseen, params.coverage)
     if margin.level is None:
         return Calibration(margin, report, trace)
-    clearance = _joined(trials.replays).h.max(axis=0).clip(0)
-    room = np.minimum(_MAX_CLEARANCE_USED * clearance, MAX_ROOM_USED * system.room)
     margin.arrays["torque_error"] *= params.margin_factor
-    margin.arrays["allowance_cap"] = room * per_unit(previous)
+    margin.arrays["allowance_cap"] = allowance_cap(previous, _joined(trials.replays).h)
     coverage = trials.coverage(margin)
     report |= {"held_out_coverage": coverage.level, "barriers": barrier_costs(system, coverage)}
     report["margin"] = float(np.median(coverage.cost * per_unit(previous), axis=0).max())
