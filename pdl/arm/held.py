@@ -1,5 +1,7 @@
 """Which barriers guard an object that the robot holds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,10 +18,24 @@ _FURTHEST = 5.0
 """m from the link. A sphere that reaches further is in millimetres."""
 
 
-def held_spheres(model: Model, name: str, link: str, given: ArrayLike) -> Spheres:
+def _joints_above(model: Model, link: str) -> Iterator[str]:
+    frames, index = model.pinocchio.frames, model.frame_id(link)
+    while index := frames[index].parentFrame:
+        yield frames[index].name
+
+
+def held_spheres(
+    model: Model, description: ArmDescription, name: str, link: str, given: ArrayLike
+) -> Spheres:
     """From the arguments of `attach`."""
     if link not in (links := [frame.name for frame in model.pinocchio.frames]):
         raise InputError(f"attach: no link `{link}`. {nearest(str(link), links)}")
+    free = {joint for joint, (low, high) in description.get("locked", {}).items() if low < high}
+    for joint in (joint for joint in _joints_above(model, link) if joint in free):
+        raise InputError(
+            f"attach: `{link}` rides on `{joint}`, which may stand anywhere, so its place is not "
+            f"known. Attach `{name}` to the hand."
+        )
     try:
         rows = np.array(given, dtype=float, ndmin=2)
     except (TypeError, ValueError):

@@ -120,7 +120,7 @@ class ArmScene(Scene):
     def attach(self, name: str, link: str, spheres: ArrayLike) -> None:
         if name in self.held:
             raise InputError(f"attach: `{name}` is attached already. Detach it first.")
-        placed = held_spheres(self._model, name, link, spheres)
+        placed = held_spheres(self._model, self._description, name, link, spheres)
         checks = {
             barrier: held_checks(self._model, self._description, spec, barrier, link, placed)
             for spec, barrier in self._guards
