@@ -44,13 +44,13 @@ def write_bracket(path, scale=1.0):
     return str(path)
 
 
-def wall_points(x, count=4000, seed=0):
+def wall_points(x, count=6000, seed=0):
     """A noisy wall across the x axis."""
     random = np.random.default_rng(seed)
     return np.column_stack(
         [
             random.normal(x, 0.002, count),
             random.uniform(-0.4, 0.4, count),
-            random.uniform(0, 1, count),
+            random.uniform(-0.5, 1, count),
         ]
     )

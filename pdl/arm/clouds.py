@@ -5,8 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices
 from pdl.barriers.surfaces import Surface, SurfaceOutside
 from pdl.exceptions import InputError
 
@@ -16,8 +18,11 @@ _FURTHEST = 100.0
 _AT_ONCE = 2048
 """Points that are measured against a link's spheres together."""
 
+Body = tuple[Array, Array]
+"""Some spheres' centres and radii."""
 
-def checked_points(name: str, xyz: ArrayLike) -> Array:
+
+def _checked(name: str, xyz: ArrayLike) -> Array:
     """A copy, without the points that are not finite: cameras send those where they see nothing."""
     try:
         points = np.asarray(xyz, dtype=float)
@@ -40,24 +45,44 @@ def checked_points(name: str, xyz: ArrayLike) -> Array:
     return points
 
 
-def without(points: Array, bodies: Iterable[tuple[Array, Array]]) -> Array:
-    """The points that are in no sphere. Each body is some spheres' centres and radii."""
-    columns, kept = np.ascontiguousarray(points.T), np.ones(len(points), dtype=bool)
+def _between(columns: Array, lower: Array, upper: Array) -> Indices:
+    return np.flatnonzero(((columns > lower[:, None]) & (columns < upper[:, None])).all(axis=0))
+
+
+def _gaps(points: Array, bodies: Iterable[Body], most: float) -> Array:
+    """Each point's distance from the nearest sphere. Beyond `most`, it may read too high."""
+    columns, gaps = np.ascontiguousarray(points.T), np.full(len(points), np.inf)
     for centers, radii in bodies:
-        lower, upper = (centers.T - radii).min(axis=1), (centers.T + radii).max(axis=1)
-        near = np.flatnonzero(((columns > lower[:, None]) & (columns < upper[:, None])).all(axis=0))
+        reach = radii + most
+        near = _between(columns, (centers.T - reach).min(axis=1), (centers.T + reach).max(axis=1))
         for first in range(0, len(near), _AT_ONCE):
-            some = points[chosen := near[first : first + _AT_ONCE]]
-            squares = (some**2).sum(axis=1)[:, None] - 2 * some @ centers.T + (centers**2).sum(1)
-            kept[chosen] &= (squares >= radii**2).all(axis=1)
+            chosen = near[first : first + _AT_ONCE]
+            gaps[chosen] = np.minimum(
+                gaps[chosen], (cdist(points[chosen], centers) - radii).min(axis=1)
+            )
+    return gaps
+
+
+def _without_robot(points: Array, bodies: Iterable[Body], padding: float, known: Array) -> Array:
+    """The points that are not the robot's own, which lie within `padding` of its spheres.
+
+    So does an obstacle that the robot has come too near. If that were dropped too, the robot would
+    eat its way in, so a point outside the spheres stays if a `known` one is as near to it.
+    """
+    gaps = _gaps(points, bodies, padding)
+    kept, doubtful = gaps >= padding, np.flatnonzero((gaps > 0) & (gaps < padding))
+    if len(doubtful) and len(known):
+        shell = points[doubtful]
+        nearby = known[_between(known.T, shell.min(axis=0) - padding, shell.max(axis=0) + padding)]
+        kept[doubtful] = cKDTree(nearby).query(shell, distance_upper_bound=padding)[0] < padding
     return points.compress(kept, axis=0)
 
 
 class Cloud:
     """One `points` barrier's. Any one thread may set it, while another filters."""
 
-    def __init__(self, obstacles: Sequence[SurfaceOutside], timeout: float) -> None:
-        self._obstacles, self.timeout, self.padding = obstacles, timeout, obstacles[0].depth
+    def __init__(self, name: str, obstacles: Sequence[SurfaceOutside], timeout: float) -> None:
+        self._name, self._obstacles, self.timeout = name, obstacles, timeout
         self.updates = 0
         self.unplaced: Array | None = None
         """Points that came while the robot's pose was unknown, and so still hold its own."""
@@ -69,9 +94,17 @@ class Cloud:
         """Those that count."""
         return self._surfaces[-1].corners[:, 0]
 
-    def replace(self, points: Array) -> None:
-        """The tick sees either the old cloud or the new one, whole."""
+    def checked(self, xyz: ArrayLike) -> Array:
+        """The argument of `set_points`, as N × 3 finite numbers."""
+        return _checked(self._name, xyz)
+
+    def replace(self, points: Array, robot: Iterable[Body] | None) -> None:
+        """The tick sees either the old cloud or the new one, whole. `robot` is None if unknown."""
+        if robot is not None:
+            known = self.points if self.unplaced is None else points[:0]
+            points = _without_robot(points, robot, self._obstacles[0].depth, known)
         self._surfaces.append(Surface(points[:, None]))
+        self.unplaced = points if robot is None else None
 
     def take_up(self) -> None:
         """Give the barrier the latest."""

@@ -1,15 +1,16 @@
 """A fixed-base robot's point clouds and held objects."""
 
+from __future__ import annotations
+
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdl.arm.clouds import Cloud, checked_points, without
 from pdl.arm.description import ArmDescription, obstacle_shapes
 from pdl.arm.held import held_checks, held_spheres
 from pdl.arrays import Array
@@ -22,6 +23,9 @@ from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
 from pdl.shapes.kinematics import Kinematics
 from pdl.systems.scene import Scene
+
+if TYPE_CHECKING:  # it brings SciPy, which a filter with no cloud is spared
+    from pdl.arm.clouds import Body, Cloud
 
 _POSE_SECONDS, _POSES = 0.015, 16
 """A camera's picture is late, so the robot is taken out in so many recent poses, this far apart."""
@@ -46,11 +50,13 @@ class ArmScene(Scene):
         self._model, self._description = model, description
         listed = zip(description["barriers"], barriers, strict=True)
         self._guards = [(spec, one) for spec, one in listed if isinstance(one, BodyBarrier)]
-        self.clouds = {
-            spec["name"]: Cloud(cast(list[SurfaceOutside], barrier.obstacles), spec["timeout"])
-            for spec, barrier in self._guards
-            if spec["kind"] == "points"
-        }
+        self.clouds = {}
+        for spec, barrier in self._guards:
+            if spec["kind"] == "points":
+                from pdl.arm.clouds import Cloud
+
+                obstacles = cast(list[SurfaceOutside], barrier.obstacles)
+                self.clouds[spec["name"]] = Cloud(spec["name"], obstacles, spec["timeout"])
         self._setting = threading.Lock()
         self.forget()
 
@@ -80,21 +86,18 @@ class ArmScene(Scene):
         shapes = obstacle_shapes(self._description).items()
         return Kinematics(self._model), [Spheres.on(self._model, *shape) for shape in shapes]
 
-    def _bodies(self, poses: Array, padding: float) -> Iterator[tuple[Array, Array]]:
-        """Padded as the barrier pads the points, so that no point which it keeps clear is lost."""
+    def _bodies(self, poses: Array) -> Iterator[Body]:
         kinematics, links = self._robot
         joints = kinematics.joints(poses)
         for spheres in (*links, *(one.spheres for one in self.held.values())):
             centers = joints[spheres.joint].carry(spheres.centers).reshape(-1, 3)
-            yield centers, np.tile(spheres.radii + padding, len(poses))
+            yield centers, np.tile(spheres.radii, len(poses))
 
     def _place(self, cloud: Cloud, points: Array) -> None:
         if (pose := self._pose) is None:
-            cloud.replace(points)
+            cloud.replace(points, None)
         else:
-            poses = np.unique([pose, *self._poses.copy()], axis=0)
-            cloud.replace(without(points, self._bodies(poses, cloud.padding)))
-        cloud.unplaced = points if pose is None else None
+            cloud.replace(points, self._bodies(np.unique([pose, *self._poses.copy()], axis=0)))
         self.revision = object()
 
     def set_points(self, name: str, xyz: ArrayLike) -> None:
@@ -103,7 +106,7 @@ class ArmScene(Scene):
                 f"set_points: no barrier of kind `points` is named `{name}`. "
                 + (nearest(str(name), list(self.clouds)) if self.clouds else "Add one.")
             )
-        points = checked_points(name, xyz)
+        points = self.clouds[name].checked(xyz)
         with self._setting:
             self._place(self.clouds[name], points)
             self.clouds[name].updates += 1
@@ -149,6 +152,6 @@ class ArmScene(Scene):
             self.attach(*arguments)
         for name, (points, unplaced, updates) in clouds.items():
             cloud = self.clouds[name]
-            cloud.replace(points)
+            cloud.replace(points, None)
             cloud.unplaced, cloud.updates = unplaced, updates
         self.revision = object()

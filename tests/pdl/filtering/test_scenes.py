@@ -37,7 +37,7 @@ def controller_in(scene, command):
     if scene == "cloud":
         corner = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 1500, 3))
         corner[0, :, 0], corner[1, :, 1] = 0.3, 0.3
-        controller.system.scene.clouds["camera"].replace(corner.reshape(-1, 3))
+        controller.system.scene.clouds["camera"].replace(corner.reshape(-1, 3), [])
     return controller
 
 
