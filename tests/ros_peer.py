@@ -2,10 +2,11 @@
 
 import json
 import math
+import struct
 import sys
 
 import rclpy
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray, UInt32
 
 JOINTS = ["waist", "shoulder", "elbow", "wrist"]
@@ -61,6 +62,17 @@ def drive(node, command, pose):
 def ignore(node, topic):
     """A forward controller that is not active, and tells nothing of itself."""
     node.create_subscription(Float64MultiArray, topic, lambda _: None, 1)
+
+
+def camera(node, frame, x):
+    """A wall of points, as a depth camera pads them, with a NaN among them."""
+    publisher = node.create_publisher(PointCloud2, "/pdl/points/camera", 1)
+    wall = [(x, y / 40, z / 40) for y in range(-20, 21) for z in range(-20, 41)] + [(math.nan,) * 3]
+    fields = [PointField(name=n, offset=4 * k, datatype=7, count=1) for k, n in enumerate("xyz")]
+    message = PointCloud2(height=1, width=len(wall), fields=fields, point_step=16)
+    message.header.frame_id, message.row_step = frame, 16 * len(wall)
+    message.data = b"".join(struct.pack("<3f4x", *point) for point in wall)
+    node.create_timer(0.1, lambda: publisher.publish(message))
 
 
 def repeat(node, topic, values):

@@ -132,7 +132,8 @@ class Decider:
         filtered = tick(x, wanted, now.context, now.t).copy()
         if tick.flags & Flag.NON_FINITE.value:
             return self._stop(now, Rest("the filter met a NaN", Flag.NON_FINITE))
-        if tick.flags & Flag.STOP.value:
+        blind = isinstance(rest, Rest) and rest.flags & Flag.STALE  # it stops for an old cloud too
+        if tick.flags & Flag.STOP.value and not blind:
             self._jumped = True
             return self._stop(now, Rest(_JUMPED, Flag.STALE))
         self._filtering = True

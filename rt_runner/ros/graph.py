@@ -17,7 +17,7 @@ try:
     from rclpy.impl.implementation_singleton import rclpy_implementation
     from rclpy.qos import QoSProfile, ReliabilityPolicy
     from rclpy.signals import SignalHandlerOptions
-    from sensor_msgs.msg import JointState
+    from sensor_msgs.msg import JointState, PointCloud2
     from std_msgs.msg import Float64MultiArray, MultiArrayDimension, UInt32
 except ImportError as error:
     raise InputError(
@@ -25,7 +25,16 @@ except ImportError as error:
         "install pdl in a virtual environment of the Python it was built for: docs/guides/ros.md."
     ) from None
 
-__all__ = ["Float64MultiArray", "Graph", "Inbox", "JointState", "UInt32", "array_message", "label"]
+__all__ = [
+    "Float64MultiArray",
+    "Graph",
+    "Inbox",
+    "JointState",
+    "PointCloud2",
+    "UInt32",
+    "array_message",
+    "label",
+]
 
 _OURS = "pdl_"
 _UNNAMED = "_NODE_NAME_UNKNOWN_"
@@ -107,9 +116,9 @@ class Graph:
         found = [name for name, kinds in self.node.get_topic_names_and_types() if kind in kinds]
         return sorted(name for name in found if self.node.count_publishers(name))
 
-    def inbox(self, kind: type, topic: str) -> Inbox:
+    def inbox(self, kind: type, topic: str, depth: int = _DEPTH) -> Inbox:
         """It is best effort, which suits every publisher, and never waits for an old message."""
-        quality = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        quality = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
         return Inbox(self.node.create_subscription(kind, topic, lambda _: None, quality))
 
     def publisher(self, kind: type, topic: str) -> Any:

@@ -18,6 +18,7 @@ from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
 from pdl.holding.strategy import warm_up
 from rt_runner.realtime.output import relayed_output
+from rt_runner.ros.clouds import Clouds
 from rt_runner.ros.commander import Commander
 from rt_runner.ros.decision import Decider, Rest, Situation
 from rt_runner.ros.graph import Float64MultiArray, UInt32
@@ -60,6 +61,7 @@ class FilterNode:
         self._input = link.graph.inbox(Float64MultiArray, options.input)
         self._flags = link.graph.publisher(UInt32, options.flags)
         self.input_topic = link.graph.resolved(options.input)
+        self.clouds = Clouds(link.graph, link.system)
         self._decider = Decider(controller, tick, link.options.deadband)
         warm_up(controller)
         self._wanted: Array | None = None
@@ -109,6 +111,8 @@ class FilterNode:
         link = self._link
         if link.context.age(time.monotonic()) > CONTEXT_SECONDS:
             return Rest(f"{link.options.context} has gone quiet", Flag.STALE)
+        if problem := self.clouds.problem:
+            return Rest(problem, Flag.STALE)
         if problem := link.misplaced:
             return Rest(problem)
         if self._wanted is None or link.since(self._heard) > self._options.input_timeout:
@@ -131,6 +135,8 @@ class FilterNode:
             context=link.context.at(time.monotonic()),
             active=link.manager.active,
         )
+        if situation.x is not None:
+            self.clouds.observe(situation.x[: len(situation.x) // 2], situation.t)
         u, flags, doing = decider.decide(situation)
         self._send(u)
         if problem := decider.gravity.problem:
@@ -173,3 +179,4 @@ def run_filter(controller: Controller, robot: RosOptions, options: NodeOptions) 
             finally:
                 if left := commander.close():
                     _log.info("%s", left)
+                node.clouds.close()

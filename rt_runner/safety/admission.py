@@ -149,6 +149,8 @@ def check_fit(controller: Controller, robot: System, plant: Plant) -> list[str]:
     if not plant.simulated and (failed := controller.screening):
         raise InputError(f"the controller failed screening, and may not move a robot: {failed}.")
     notices = check_hazards(controller, plant.simulated)
+    if clouds := ", ".join(controller.system.scene.clouds):
+        notices.append(f"an episode gets no point cloud, so nothing guards against {clouds}")
     if keeps_own_time(plant):
         _check_start(controller.system, plant.setup.task)
     if not (changed := changed_settings(controller.system, robot)):

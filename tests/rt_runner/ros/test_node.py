@@ -13,6 +13,7 @@ from ros_arm import NAMED_WALL, Arm, arm_settings
 from ros_lab import frozen, read_until
 
 from pdl import Controller, Flag
+from pdl.systems.loading import make_params
 
 pytestmark = pytest.mark.slow
 PAST_THE_WALL = [0.0, -0.4, 0.8, 0.1]
@@ -127,3 +128,24 @@ def test_without_ros_the_error_names_the_fix(tmp_path):
     Controller.from_params(arm_settings("torque")).save("controller")
     done = command(tmp_path, *without("rclpy"), "ros", "filter", "controller", status=2)
     assert done.stderr.startswith("error: ROS 2 cannot be imported") and "setup.bash" in done.stderr
+
+
+def test_it_waits_for_a_cloud_stops_at_it_and_rests_when_the_camera_dies(lab):
+    cloud = {"kind": "points", "name": "camera", "links": "all", "radius": 0.02, "timeout": 2.0}
+    params = make_params(arm_settings("position").model_dump() | {"barriers": [cloud]})
+    arm = Arm(lab, params)
+    node, controller = start_node(lab, params)
+    lab.peer("drive", "position", PAST_THE_WALL)
+    read_until(node, "no cloud has come on /pdl/points/camera")
+    askew = lab.peer("camera", "lens", 0.7)
+    read_until(node, "its frame is `lens`. Give it in one of ['base']")
+    askew.kill()
+    assert not len(arm.until(flagged(Flag.STALE)).commands)
+
+    camera = lab.peer("camera", "base", 0.7)
+    pressed = arm.until(lambda seen: len(seen.q) and reach(controller, seen.q[-1:]) > 0.64)
+    swung = arm.until_swinging()
+    camera.kill()
+    read_until(node, "/pdl/points/camera has gone quiet")
+    rested = arm.until_at_rest()
+    assert reach(controller, np.vstack([pressed.q, swung.q, rested.q])) < 0.7
