@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdl.arm.description import ArmDescription, Geometry
+from pdl.arm.hands import MOST_SPHERES, hand_links
 from pdl.arm.joints import choose_actuated
 from pdl.arm.locking import Locking, free_model, plan_locking
 from pdl.arm.params import ArmParams, RobotParams
@@ -107,6 +108,33 @@ def _shaped(robot: RobotParams, links: Iterable[str], travel: Travel | None) -> 
     return shaped
 
 
+def _against_obstacles(params: ArmParams, links: Iterable[str]) -> list[str]:
+    """Those of `links` that some barrier lists."""
+    listed = [getattr(barrier, "links", None) or [] for barrier in params.barriers]
+    return [link for link in links if any(names == "all" or link in names for names in listed)]
+
+
+def _fine_shapes(
+    params: ArmParams, urdf: str, locking: Locking, guarded: Iterable[str]
+) -> dict[str, list[list[float]]]:
+    """Of the hands' links. One that is swept over a travel has no surface to fit closely."""
+    from pdl.shapes.fine import CLUSTER, MOST_WITH_TIP
+    from pdl.shapes.robot import fine_spheres
+
+    robot, skeleton, collisions = params.robot, locking.skeleton, _collisions(params.robot)
+    solid = [k for k in skeleton.links if k in robot.shapes or collisions.has_geometry(k)]
+    locked, eligible = Skeleton(urdf), []
+    for link in _against_obstacles(params, guarded):
+        swept = any(skeleton.leader(joint) in locking.travel for joint in skeleton.moving(link))
+        if locked.moving(link) and not swept and not _is_replaced(robot, link):
+            eligible.append(link)
+    if not (links := hand_links(skeleton, solid, eligible)):
+        return {}
+    most = min(MOST_WITH_TIP, MOST_SPHERES // len(links) // CLUSTER * CLUSTER)
+    fitted = {k: fine_spheres(collisions.parts(k), _own_spheres(robot, k), most) for k in links}
+    return {link: rows for link, rows in fitted.items() if rows}
+
+
 def _remarks(
     collisions: Collisions, urdf: str, guarded: list[str], shaped: Mapping[str, Shaped]
 ) -> list[str]:
@@ -137,11 +165,14 @@ def describe_geometry(
             "guard. Add them, give spheres in robot.shapes, or guard a point with `frame`."
         )
     pairs, said = choose_pairs(params, urdf, shaped, recorded) if params.keeps_apart else ([], [])
-    return Geometry(
+    geometry = Geometry(
         shapes={link: one.spheres.tolist() for link, one in shaped.items()},
         pairs=pairs,
         left_out=_remarks(_collisions(robot), urdf, guarded, shaped) + said,
     )
+    if fine := _fine_shapes(params, urdf, locking, shaped):
+        geometry["fine_shapes"] = fine
+    return geometry
 
 
 def true_parts(robot: RobotParams, links: Iterable[str]) -> dict[str, list[Part]]:

@@ -126,19 +126,22 @@ def _halved(faces: Array) -> Array:
     return np.concatenate([np.stack([apex, end, middle], axis=1) for end in (left, right)])
 
 
-def _radii(centers: Array, volume: Volume, faces: Array) -> Array:
+def enclosing_radii(
+    centers: Array, depths: Array, points: Array, faces: Array, skin: float = _SKIN
+) -> Array:
     """Radii with which every piece of every triangle lies wholly in one sphere.
 
     A sphere that holds a triangle's corners holds the triangle. Any other triangle is halved.
+    Each point, of `points` first, goes to the sphere that then passes its `depths` by the least.
     """
-    radii, depths = np.zeros(len(centers)), volume.depth(centers)
+    radii = np.zeros(len(centers))
 
     def take_in(distances: Array) -> None:
-        loose = distances[(distances + _SKIN > radii).all(axis=1)]
+        loose = distances[(distances + skin > radii).all(axis=1)]
         owner = np.rint((loose - depths) / GRAIN).argmin(axis=1)
-        np.maximum.at(radii, owner, loose[np.arange(len(loose)), owner] + _SKIN)
+        np.maximum.at(radii, owner, loose[np.arange(len(loose)), owner] + skin)
 
-    take_in(cdist(volume.surface, centers))
+    take_in(cdist(points, centers))
     while len(faces):
         distances = cdist(faces.reshape(-1, 3), centers)
         take_in(distances)
@@ -147,11 +150,11 @@ def _radii(centers: Array, volume: Volume, faces: Array) -> Array:
     return radii
 
 
-def rounded_out(spheres: Array) -> Array:
-    """Spheres to 0.1 mm that enclose these."""
-    centers = np.round(spheres[:, :3], DECIMALS)
+def rounded_out(spheres: Array, decimals: int = DECIMALS) -> Array:
+    """Spheres that enclose these, to so many decimals of a metre."""
+    centers = np.round(spheres[:, :3], decimals)
     radii = spheres[:, 3] + np.linalg.norm(centers - spheres[:, :3], axis=1)
-    radii = np.ceil(np.round(radii * 10**DECIMALS, 6)) / 10**DECIMALS
+    radii = np.ceil(np.round(radii * 10**decimals, 6)) / 10**decimals
     return np.column_stack([centers, radii]) + 0.0  # which turns −0 into 0
 
 
@@ -164,7 +167,8 @@ def fit_spheres(parts: Sequence[Part], counts: Sequence[int] = COUNTS) -> Array:
     search = _Search(volume)
     for count in counts:
         centers = search.refined(search.on_grid(count))
-        spheres = np.column_stack([centers, _radii(centers, volume, faces)])
+        radii = enclosing_radii(centers, volume.depth(centers), volume.surface, faces)
+        spheres = np.column_stack([centers, radii])
         spheres = rounded_out(spheres[spheres[:, 3] > 0])
         worst = (spheres[:, 3] - volume.depth(spheres[:, :3])).max()
         if worst <= WORST_GAP and plane_gaps(spheres, volume.extremes).median <= MEDIAN_GAP:

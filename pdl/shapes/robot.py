@@ -10,6 +10,7 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.shapes.admitting import Admission, Admitter
+from pdl.shapes.fine import fit_fine
 from pdl.shapes.fitting import Gaps, fit_spheres, plane_gaps, rounded_out
 from pdl.shapes.kinematics import Kinematics
 from pdl.shapes.meshes import fingerprint, triangles
@@ -58,6 +59,25 @@ def shape_link(parts: Sequence[Part], own: Sequence[Sequence[float]] = ()) -> Sh
     )
     spheres = rounded_out(np.array([*rows, *own], dtype=float))
     return Shaped([*parts, *as_parts(own)], spheres, Gaps(*gaps))
+
+
+def fine_spheres(
+    parts: Sequence[Part], own: Sequence[Sequence[float]], most: int
+) -> list[list[float]]:
+    """At most `most` small spheres fitted to `parts`, and after them the user's `own`.
+
+    Empty if so few cannot fit the link closely, or if its geometry is spheres already.
+    """
+
+    def fit() -> list[list[float]]:
+        spheres = fit_fine(parts, most)
+        return [] if spheres is None else spheres.tolist()
+
+    if all(part.kind == "sphere" for part in parts):
+        return []
+    if not (rows := remembered("fine", [_method(), fingerprint(parts), most], fit)):
+        return []
+    return rows + rounded_out(np.reshape(own, (-1, 4))).tolist()
 
 
 def swept_parts(parts: Sequence[Part], link: str, travel: Travel) -> list[Part]:

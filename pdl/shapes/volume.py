@@ -49,11 +49,16 @@ def scatter(triangles: Array, spacing: float) -> tuple[Array, Indices]:
     return apex[owner] + down * ((left - apex)[owner] + over * (right - left)[owner]), owner
 
 
-def thinned(points: Array, spacing: float) -> Array:
-    """The first point in each cell of a grid."""
+def first_in_cells(points: Array, spacing: float) -> Indices:
+    """Which point is the first in each cell of a grid."""
     cells = np.floor((points - points.min(axis=0)) / spacing + 1e-6).astype(int)
     _, first = np.unique(np.ravel_multi_index(cells.T, cells.max(axis=0) + 1), return_index=True)
-    return points[first]
+    return first
+
+
+def thinned(points: Array, spacing: float) -> Array:
+    """The first point in each cell of a grid."""
+    return points[first_in_cells(points, spacing)]
 
 
 def _between(surface: Mask, axis: int) -> Mask:
@@ -81,6 +86,7 @@ class Volume:
         inside = sum(_between(touched, axis).astype(int) for axis in range(3)) >= 2
         within, without = (ndimage.distance_transform_edt(side) for side in (inside, ~inside))
         self._depths = self.cell * np.where(inside, within - 0.5, 0.5 - without)
+        self.deepest = float(self._depths.max())
         deepest_first = np.argsort(-within[inside], kind="stable")
         self.interior: Array = self._origin + self.cell * np.argwhere(inside)[deepest_first]
 
@@ -91,8 +97,11 @@ class Volume:
         """How far inside the convex hull each point is."""
         return -(points @ self._planes[:, :3].T + self._planes[:, 3]).max(axis=1)
 
+    def grid_depth(self, points: Array) -> Array:
+        """How far inside the grid's filled cells each point is, which is up to a cell too far."""
+        cells = self._in_cells(points).T
+        return ndimage.map_coordinates(self._depths, cells, order=1, mode="nearest")
+
     def depth(self, points: Array) -> Array:
         """How far inside the solid each point is, to within a cell. Negative outside."""
-        cells = self._in_cells(points).T
-        rough = ndimage.map_coordinates(self._depths, cells, order=1, mode="nearest")
-        return np.minimum(rough, self.hull_depth(points))
+        return np.minimum(self.grid_depth(points), self.hull_depth(points))

@@ -54,6 +54,14 @@ class Skeleton:
         """The joints that carry one that can move, from the root on."""
         return self.moving(self._children[joint])[:-1]
 
+    def chain(self, link: str) -> dict[str, float]:
+        """A link and those that carry it, each with the m along the links from its origin."""
+        lengths, length = {link: 0.0}, 0.0
+        for joint in reversed(self._path(link)):
+            length += float(np.linalg.norm(vector(joint.find("origin"), "xyz")))
+            lengths[end_link(joint, "parent")] = length
+        return lengths
+
     def length(self, joint: str, link: str) -> float:
         """m along the links, from a joint to the origin of a link that it carries."""
         beyond = self._path(link)[len(self._path(self._children[joint])) :]
