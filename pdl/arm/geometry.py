@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 _LOOSE = 0.03
 """m. Spheres that stand out further than this from their link are worth a sentence."""
+_WITHOUT_SURFACE = ("points", "speed")
+"""Kinds of barrier in which there is nothing for a mesh to touch."""
 
 
 def urdf_path(robot: RobotParams) -> Path:
@@ -109,8 +111,9 @@ def _shaped(robot: RobotParams, links: Iterable[str], travel: Travel | None) -> 
 
 
 def _against_obstacles(params: ArmParams, links: Iterable[str]) -> list[str]:
-    """Those of `links` that some barrier lists."""
-    listed = [getattr(barrier, "links", None) or [] for barrier in params.barriers]
+    """Those of `links` that are kept from some obstacle."""
+    obstacles = [barrier for barrier in params.barriers if barrier.kind != "speed"]
+    listed = [getattr(barrier, "links", None) or [] for barrier in obstacles]
     return [link for link in links if any(names == "all" or link in names for names in listed)]
 
 
@@ -241,7 +244,7 @@ def truth_for(params: ArmParams, system: System, description: ArmDescription) ->
         label = system.barrier_prefix(index) + spec.get("name", spec["kind"])
         if spec["kind"] == "self_collision":
             guards += [Guard(f"{label} {a} {b}", a, b) for a, b in _apart(params, description)]
-        elif "links" in spec:
+        elif "links" in spec and spec["kind"] not in _WITHOUT_SURFACE:
             slot = slot_of(spec, system.context_names)
             guards += [Guard(f"{label} {link}", link, spec, slot) for link in spec["links"]]
-    return Truth(system.model, parts, guards)
+    return Truth(system.model, parts, guards) if guards else None

@@ -8,7 +8,7 @@ from typing import Any
 import coal
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices
 from pdl.shapes.meshes import MeshReader, read_mesh, triangles
 from pdl.shapes.volume import hull_of
 from pdl.urdf.collision import Part
@@ -23,6 +23,8 @@ _PRIMITIVES = {
     "cylinder": coal.Cylinder,
     "capsule": coal.Capsule,
 }
+_ASIDE = 1e-8 * np.array([np.pi, np.e, 0])
+"""m by which a ray is moved, so that it meets no edge of a mesh that is drawn in round numbers."""
 _HERE = coal.Transform3s()
 _REQUEST = coal.DistanceRequest()
 
@@ -48,16 +50,20 @@ def _is_convex(faces: Array) -> bool:
     return bool(closed and heights.max(axis=1).min() > -_FLAT)
 
 
+def _mesh(faces: Array) -> Any:
+    corners, mesh = faces.reshape(-1, 3), coal.BVHModelOBBRSS()
+    mesh.beginModel(len(faces), len(corners))
+    mesh.addVertices(corners)
+    mesh.addTriangles(np.arange(len(corners)).reshape(-1, 3))
+    mesh.endModel()
+    return mesh
+
+
 def _exact(part: Part, read: MeshReader) -> tuple[Any, Any]:
     if part.kind != "mesh":
         frame = placement(part.placement[:3, :3].copy(), part.placement[:3, 3].copy())
         return _PRIMITIVES[part.kind](*part.size), frame
-    corners, mesh = triangles([part], read).reshape(-1, 3), coal.BVHModelOBBRSS()
-    mesh.beginModel(len(corners) // 3, len(corners))
-    mesh.addVertices(corners)
-    mesh.addTriangles(np.arange(len(corners)).reshape(-1, 3))
-    mesh.endModel()
-    return mesh, _HERE
+    return _mesh(triangles([part], read)), _HERE
 
 
 class Solid:
@@ -68,18 +74,21 @@ class Solid:
 
     def __init__(self, parts: Sequence[Part], read: MeshReader = read_mesh) -> None:
         self._parts, self._read, faces = parts, read, triangles(parts, read)
-        hull = hull_of(faces.reshape(-1, 3))
-        self.corners: Array = hull.points[hull.vertices]
-        """Of its hull."""
-        self.center = (self.corners.min(axis=0) + self.corners.max(axis=0)) / 2
-        self.half_sides = np.ptp(self.corners, axis=0) / 2
-        self.radius = float(np.linalg.norm(self.corners - self.center, axis=1).max())
+        self._bound(faces)
         plain = len(parts) == 1 and np.array_equal(parts[0].placement, np.eye(4))
         if plain and parts[0].kind != "mesh":
             self._hull, self.convex = _exact(parts[0], read)[0], True
         else:
             meshes = all(part.kind in ("mesh", "box") for part in parts)
             self._hull, self.convex = _convex(self.corners), meshes and _is_convex(faces)
+
+    def _bound(self, faces: Array) -> None:
+        hull = hull_of(faces.reshape(-1, 3))
+        self.corners: Array = hull.points[hull.vertices]
+        """Of its hull."""
+        self.center: Array = (self.corners.min(axis=0) + self.corners.max(axis=0)) / 2
+        self.half_sides: Array = np.ptp(self.corners, axis=0) / 2
+        self.radius = float(np.linalg.norm(self.corners - self.center, axis=1).max())
 
     @cached_property
     def _pieces(self) -> list[tuple[Any, Any]]:
@@ -111,3 +120,47 @@ class Solid:
             if most <= 0:
                 break
         return most
+
+    def depth(self, other: "Solid", where: Any) -> float:
+        """Of a contact: that of the hulls, which is never less than the true one."""
+        return max(-self.hull_distance(other, where), 0)
+
+
+class Fixture(Solid):
+    """An obstacle that is given as a mesh. It is solid if it is closed, and otherwise a shell."""
+
+    def __init__(self, vertices: Array, faces: Indices) -> None:
+        self._triangles = vertices[faces]
+        self._bound(self._triangles)
+        edges = np.stack([faces, np.roll(faces, 1, axis=1)], axis=2).reshape(-1, 2)
+        self._closed = sorted(edges.tolist()) == sorted(edges[:, ::-1].tolist())
+        self._hull, self.convex = (
+            _convex(self.corners),
+            self._closed and _is_convex(self._triangles),
+        )
+        self._pieces = [(self._hull if self.convex else _mesh(self._triangles), _HERE)]
+        self._lower, self._upper = self._triangles.min(axis=1), self._triangles.max(axis=1)
+
+    def _holds(self, point: Array) -> bool:
+        """Whether the triangles straight above a point wind round it."""
+        point = point + _ASIDE
+        over = ((self._lower[:, :2] <= point[:2]) & (point[:2] <= self._upper[:, :2])).all(axis=1)
+        corners = self._triangles[over] - point
+        turns = np.cross(corners, np.roll(corners, 1, axis=1))[:, :, 2]
+        upward = np.sign(turns).sum(axis=1)
+        above = np.linalg.det(corners) * upward < 0
+        return bool(upward[above & (np.abs(upward) == 3)].sum())
+
+    def distance(self, other: Solid, where: Any, most: float) -> float:
+        apart = super().distance(other, where, most)
+        if apart > 0 and self._closed and self._holds(where.transform(other.corners[0])):
+            return 0.0
+        return apart
+
+    def depth(self, other: Solid, where: Any) -> float:
+        """How far the other's hull is through any one triangle, as a bin's hull tells nothing."""
+        request, result = coal.CollisionRequest(), coal.CollisionResult()
+        request.num_max_contacts = len(self._triangles)
+        coal.collide(*self._pieces[0], other._hull, where, request, result)
+        depths = [max(-contact.penetration_depth, 0) for contact in result.getContacts()]
+        return max(depths) if depths else super().depth(other, where)

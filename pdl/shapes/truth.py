@@ -7,18 +7,18 @@ the bodies move, so most ticks are ruled out by their neighbours and never measu
 import bisect
 import heapq
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdl.arrays import Array
-from pdl.barriers.specs import Spec, center_of
+from pdl.barriers.specs import Spec, center_of, rotation_of, sides_of
 from pdl.dynamics.model import Model
 from pdl.exceptions import NonFiniteError
 from pdl.shapes.coal_meshes import read_with_coal
 from pdl.shapes.kinematics import Kinematics, Places
-from pdl.shapes.solids import Solid, placement
+from pdl.shapes.solids import Fixture, Solid, placement
 from pdl.urdf.collision import Part
 
 FAR = 0.05
@@ -94,7 +94,8 @@ def _search(measure: Callable[[int, float], float], path: list[float], start: _L
 
 def _between(first: Solid, here: Places, second: Solid, there: Places, padding: float) -> _Least:
     """The least distance between two solids, less `padding`."""
-    if first.radius < second.radius:  # the smaller one's turning moves its surface less
+    # The smaller one's turning moves its surface less. A fixture stays first, to judge contacts.
+    if first.radius < second.radius and not isinstance(first, Fixture):
         return _between(second, there, first, here, padding)
     centers = there.carry(second.center[None])[:, 0] - here.position
     centers = np.einsum("nji,nj->ni", here.rotation, centers)
@@ -115,8 +116,9 @@ def _between(first: Solid, here: Places, second: Solid, there: Places, padding: 
         if (bound := of_hulls(tick)) >= best:
             return bound
         most = max(best, 0) * (1 + 3 * TOLERANCE) + padding + _DEPTH_TOLERANCE
-        apart = first.distance(second, placement(rotation[tick], position[tick]), most)
-        return apart - padding if apart > 0 else min(bound, -padding)
+        where = placement(rotation[tick], position[tick])
+        apart = first.distance(second, where, most)
+        return (apart if apart > 0 else -first.depth(second, where)) - padding
 
     least, tick = _search(lambda tick, _: of_hulls(tick), path, (FAR, None))
     if tick is not None and not (first.convex and second.convex):
@@ -158,8 +160,13 @@ def _primitive(kind: str, *size: float) -> Solid:
     return Solid([Part(kind, size, np.eye(4))])
 
 
+def _room_in_cylinder(radius: float, length: float, points: Array) -> Array:
+    across, along = np.linalg.norm(points[..., :2], axis=-1), np.abs(points[..., 2])
+    return np.minimum(radius - across, length / 2 - along)
+
+
 def _from_obstacle(solid: Solid, where: Places, spec: Spec, origin: Places) -> _Least:
-    """`where` is the link's frame from the obstacle's centre, which is at `origin`."""
+    """`where` is the link's frame as seen from the obstacle's, which is at `origin`."""
     if spec["kind"] == "half_space":
         return _above(solid, where, np.divide(spec["normal"], np.linalg.norm(spec["normal"])), 0)
     if spec["kind"] == "sphere":
@@ -167,7 +174,12 @@ def _from_obstacle(solid: Solid, where: Places, spec: Spec, origin: Places) -> _
         if spec["keep"] == "inside":
             return _within(solid, where, lambda points: radius - np.linalg.norm(points, axis=2))
         return _between(solid, where, _primitive("sphere", _SPECK), origin, radius - _SPECK)
-    sides = np.subtract(spec["upper"], spec["lower"], dtype=float)
+    if spec["kind"] == "cylinder":
+        size = spec["radius"], spec["length"]
+        if spec["keep"] == "inside":
+            return _within(solid, where, partial(_room_in_cylinder, *size))
+        return _between(solid, where, _primitive("cylinder", *size), origin, 0)
+    sides = sides_of(spec)
     if spec["keep"] == "outside":
         return _between(solid, where, _primitive("box", *sides), origin, 0)
     faces = [(side * np.eye(3)[k], -sides[k] / 2) for side in (1, -1) for k in range(3)]
@@ -182,12 +194,19 @@ class Truth:
     ) -> None:
         self._kinematics, self.guards = Kinematics(model), list(guards)
         self._solids = {link: Solid(own, read_with_coal) for link, own in parts.items()}
+        specs = {id(guard.other): guard.other for guard in guards}
+        self._fixtures = {
+            key: Fixture(np.array(spec["vertices"], dtype=float), np.array(spec["faces"]))
+            for key, spec in specs.items()
+            if not isinstance(spec, str) and spec["kind"] == "mesh"
+        }
+        """By the identity of their entries, which the guards of one barrier share."""
 
     def __call__(self, q: Array, context: Array) -> list[Closest]:
         """For each guard. `q` has a row for each tick, and `context` one too, or one for all.
 
         A contact's depth is exact for convex links, and against planes and balls. Otherwise it is
-        that of the convex hulls, which is never less.
+        that of the convex hulls, which is never less, or that through a concave mesh's triangles.
         """
         if not (np.isfinite(q).all() and np.isfinite(context).all()):
             raise NonFiniteError("the motion holds a NaN or an infinity, so it has no distances.")
@@ -200,7 +219,11 @@ class Truth:
                 least = _between(solid, where, self._solids[other], places[other], 0)
             else:
                 center = center_of(other) if slot is None else context[:, slot : slot + 3]
-                where = Places(where.rotation, where.position - center)
-                least = _from_obstacle(solid, where, other, joints[0])
+                axes = rotation_of(other)
+                where = Places(axes.T @ where.rotation, (where.position - center) @ axes)
+                if fixture := self._fixtures.get(id(other)):
+                    least = _between(fixture, joints[0], solid, where, 0)
+                else:
+                    least = _from_obstacle(solid, where, other, joints[0])
             found.append(Closest(name, *least))
         return found

@@ -1,11 +1,15 @@
 """Pairs of links and true distances, against Pinocchio's own geometry measured at every pose."""
 
+from pathlib import Path
+
 import coal
 import numpy as np
 import pinocchio as pin
 import pytest
+from fixtures import BRACKET, CYLINDER, TURNED_BOX, bracket_pieces, write_bracket
 from helpers import ROOT, published
 from robots import SELF, TABLE, guarded, their_geometry, two_arms
+from scipy.spatial.transform import Rotation
 
 from pdl import NonFiniteError
 from pdl.arm.geometry import urdf_path
@@ -89,6 +93,99 @@ def test_depths_and_inside_barriers_are_those_worked_out_by_hand():
     assert distances == pytest.approx([-0.02, 0.91 - corner, -0.01, 0.03], abs=1e-5)
     with pytest.raises(NonFiniteError):
         truth(q * np.nan, system.resting_context)
+
+
+def hand_points(system, q):
+    """Points 2.5 mm apart all over the shipped arm's hand, which is a box."""
+    steps = [
+        np.linspace(0, 0.15, 61),
+        np.linspace(-0.025, 0.025, 21),
+        np.linspace(-0.015, 0.015, 13),
+    ]
+    grid = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1)
+    on_faces = np.ones(grid.shape[:3], dtype=bool)
+    on_faces[1:-1, 1:-1, 1:-1] = False
+    tree, data = system.model.pinocchio, system.model.data
+    pin.framesForwardKinematics(tree, data, q)
+    hand = data.oMf[tree.getFrameId("hand")]
+    return grid[on_faces] @ hand.rotation.T + hand.translation
+
+
+def signed(beyond):
+    """The distance to a box or a cylinder, from how far points are beyond each of its faces."""
+    return np.linalg.norm(beyond.clip(0), axis=1) + beyond.max(axis=1).clip(None, 0)
+
+
+def clearance(spec, points):
+    """The least that any of the points has."""
+    points = Rotation.from_euler("xyz", spec["rpy"]).inv().apply(points - spec["center"])
+    if spec["kind"] == "mesh":
+        boxes = [
+            np.abs(points - center) - np.divide(sides, 2) for center, sides in bracket_pieces()
+        ]
+        return min(signed(beyond).min() for beyond in boxes)
+    if spec["kind"] == "box":
+        beyond = np.abs(points) - np.divide(spec["size"], 2)
+    else:
+        beyond = np.column_stack([np.hypot(*points[:, :2].T), np.abs(points[:, 2])])
+        beyond -= [spec["radius"], spec["length"] / 2]
+    return (signed(beyond) * (-1 if spec.get("keep") == "inside" else 1)).min()
+
+
+def bracket(**place):
+    entry = {"kind": "mesh", "file": write_bracket(Path("bracket.obj"))}
+    return entry | {"center": BRACKET["center"], "rpy": BRACKET["rpy"]} | place
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        lambda: TURNED_BOX,
+        lambda: TURNED_BOX | {"keep": "inside", "center": [0, 0, 0.3], "size": [1.2, 1.3, 1.4]},
+        lambda: CYLINDER,
+        lambda: CYLINDER | {"keep": "inside", "center": [0, 0, 0.3], "radius": 0.7, "length": 1.1},
+        bracket,
+    ],
+    ids=["box", "in a box", "cylinder", "in a cylinder", "mesh"],
+)
+def test_turned_obstacles_are_as_far_as_from_points_all_over_the_link(obstacle):
+    spec = obstacle() | {"links": ["hand"]}
+    params = guarded([spec])
+    system, random, kinds = system_for(params), np.random.default_rng(5), set()
+    truth = system.truth(params)
+    poses = random.uniform(system.lower, system.upper, (400, 4))
+    nearness = [abs(clearance(spec, hand_points(system, pose)[::50]) - FAR / 2) for pose in poses]
+    for start in poses[np.argsort(nearness)[:40]]:
+        q = start + np.linspace(0, random.normal(0, 0.1, 4), 8)
+        ((_, distance, tick),) = truth(q, np.zeros(0))
+        sampled = np.array([clearance(spec, hand_points(system, pose)) for pose in q])
+        if sampled.min() <= 0:
+            assert distance <= 0 and sampled[tick] < 1.5e-3
+        else:
+            least = min(sampled.min(), FAR)
+            assert least - 1.5e-3 <= distance <= least / (1 - TOLERANCE) + 1e-5
+        kinds.add("far" if tick is None else "near" if distance > 0 else "touching")
+    assert kinds >= {"near", "touching"}
+
+
+@pytest.mark.parametrize(
+    ("corner", "expected"), [([1.02, 0.2], 0.02), ([0.997, 0.2], -0.003), ([1.05, 0.05], None)]
+)
+def test_a_link_in_a_meshs_hollow_is_clear_and_one_buried_in_it_is_not(corner, expected):
+    """The hand ends at x = 0.9. The bracket's walls are 0.1 thick, and it opens towards the arm."""
+    params = guarded([bracket(center=[*corner, 0.3], rpy=[0, 0, np.pi], links=["hand"])])
+    ((_, distance, _),) = system_for(params).truth(params)(np.zeros((1, 4)), np.zeros(0))
+    assert distance < -0.01 if expected is None else distance == pytest.approx(expected, abs=1e-5)
+
+
+def test_clouds_and_speed_limits_have_nothing_to_measure():
+    cloud = {"kind": "points", "name": "camera", "radius": 0.01, "links": "all"}
+    barriers = [cloud, {"kind": "speed", "limit": 0.25, "links": ["hand"]}]
+    alone, with_table = guarded(barriers), guarded([*barriers, TABLE])
+    assert system_for(alone).truth(alone) is None
+    guards = system_for(with_table).truth(with_table).guards
+    assert {guard.other["kind"] for guard in guards} == {"half_space"}
 
 
 def h_of(system, q):
