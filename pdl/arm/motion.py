@@ -11,7 +11,9 @@ from pdl.arm.excitation.tones import Passage, Tones
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.barriers.base import extend
+from pdl.controller import Controller
 from pdl.exceptions import InputError
+from pdl.filtering.select import build_filter
 from pdl.systems.base import System
 from pdl.systems.task import Task
 
@@ -100,7 +102,8 @@ def _excitation(system: System, params: ArmParams, duration: float) -> ArmTask:
         _check_start(system, start := np.array(waypoints[0]), may_rest=False)
     else:
         start = find_start(system, random)
-    passages = design(Envelope(system, start), duration, random)
+    tick = build_filter(Controller.from_params(params)) if params.needs_shapes else None
+    passages = design(Envelope(system, start, tick), duration, random)
     task = _task([start.tolist()] * (len(passages) + 1), duration / len(passages))
     task["passages"], task["duration"] = passages, duration
     return task

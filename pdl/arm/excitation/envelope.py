@@ -6,6 +6,7 @@ from pdl.arrays import Array
 from pdl.barriers.base import extend
 from pdl.barriers.joints import position_unit
 from pdl.exceptions import InputError
+from pdl.filtering.base import SafetyFilter
 from pdl.systems.base import System
 
 # The robot strays from the plan, as its model is wrong, so the plan keeps well inside every limit.
@@ -78,9 +79,13 @@ def find_start(system: System, random: np.random.Generator) -> Array:
 
 
 class Envelope:
-    """The limits of a motion about `start`. Standing still there is always inside them."""
+    """The limits of a motion about `start`. Standing still there is always inside them.
 
-    def __init__(self, system: System, start: Array) -> None:
+    A `tick` for the same barriers gives h a thousand times sooner where they guard whole links.
+    """
+
+    def __init__(self, system: System, start: Array, tick: SafetyFilter | None = None) -> None:
+        self._tick = tick
         self.system, self.start, scales = system, start, joint_scales(system)
         reach = _REACH * scales
 
@@ -107,16 +112,22 @@ class Envelope:
         self._least_h = np.minimum(straying, _CLEARANCE_KEPT * h)
         self._h_room = np.maximum(h - self._least_h, 1e-9)
 
-    def excess(self, motion: Array) -> Array:
-        """Times × limits, for 3 × times × joints of q, q̇ and q̈. Positive is beyond a limit."""
-        (q, dq, ddq), model, context = motion, self.system.model, self.system.resting_context
-        torque = [
-            model.mass_matrix(position) @ acceleration + model.bias(position, speed)
-            for position, speed, acceleration in zip(q, dq, ddq, strict=True)
-        ]
+    def _h(self, q: Array, dq: Array) -> Array:
+        context = self.system.resting_context
+        if self._tick:
+            return self._tick.predict_many(np.hstack([q, dq]), np.tile(context, (len(q), 1))).h
         h = [
             np.array([barrier.evaluate(*state, context)[0] for state in zip(q, dq, strict=True)])
             for barrier in self.system.barriers
+        ]
+        return np.hstack(h)
+
+    def excess(self, motion: Array) -> Array:
+        """Times × limits, for 3 × times × joints of q, q̇ and q̈. Positive is beyond a limit."""
+        (q, dq, ddq), model = motion, self.system.model
+        torque = [
+            model.mass_matrix(position) @ acceleration + model.bias(position, speed)
+            for position, speed, acceleration in zip(q, dq, ddq, strict=True)
         ]
         return np.hstack(
             [
@@ -125,6 +136,6 @@ class Envelope:
                 np.abs(dq) / self.speed - 1,
                 np.abs(ddq) / self.acceleration - 1,
                 np.abs(torque) / self.torque - 1,
-                (self._least_h - np.hstack(h)) / self._h_room,
+                (self._least_h - self._h(q, dq)) / self._h_room,
             ]
         )
