@@ -12,7 +12,7 @@ from pdl.settings.params import Params
 
 _OF_THE_ROBOT = {"system", "urdf", "actuated", "rotor_inertia", "command"}
 """Parts of a description whose change means another robot, of which old logs tell nothing."""
-_DERIVED = {"period", "left_out", "locked"}
+_DERIVED = {"period", "left_out", "locked", "fine_shapes"}
 """They follow from `filter.rate`, and from the URDF, the shapes and the barriers."""
 
 

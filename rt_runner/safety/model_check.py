@@ -20,12 +20,13 @@ _NOT_COMPARED = (
     "rotor_inertia",
     "period",
     "shapes",
+    "fine_shapes",
     "left_out",
     "locked",
     "pairs",
 )
 """Compared by other means, or what a controller may believe differently from the workspace."""
-_SIGNIFICANT_KEYS = {"frame", "links", "clearance"}
+_SIGNIFICANT_KEYS = {"frame", "links", "clearance", "except", "size", "rpy"}
 """A barrier that has one of these, and did not before, guards something else."""
 
 
