@@ -30,6 +30,7 @@ nav:
       - guides/robot.md
       - guides/barriers.md
       - guides/whole-body.md
+      - guides/scenes.md
       - guides/servo.md
       - guides/episodes.md
       - guides/import.md

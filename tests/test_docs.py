@@ -124,6 +124,15 @@ def test_the_guide_to_the_whole_body_moves_the_ball():
     assert (controller.h - with_the_ball_near).max() > 0.2 and not controller.left_out
 
 
+@pytest.mark.slow
+def test_the_guide_to_scenes_guards_the_cube_against_the_cloud():
+    found = follow("guides/scenes.md")
+    controller, holding = found["controller"], found["controller"].h[-1]
+    controller.detach("cube")
+    controller.filter([0.0, -1.1, 1.9, 0.4, 0, 0, 0, 0], found["u"], t=0.008)
+    assert 0.15 < holding < controller.h[-1] - 0.005
+
+
 def test_the_guide_to_servos_takes_a_small_step_towards_the_target():
     found = follow("guides/servo.md")
     step, way = (np.subtract(found[name], found["x"][:4]) for name in ("u", "target"))
@@ -140,6 +149,7 @@ def test_the_guide_to_gymnasium_keeps_the_barriers_and_logs():
 
 def test_no_guide_has_code_that_is_not_run():
     run = {"README", "own-robot", "own-loop", "barriers", "whole-body", "servo", "gymnasium"}
+    run |= {"scenes"}
     mappings = {"import"}  # pdl/importing/test_mapping.py reads these
     with_code = [p for p in WRITTEN if {"python", "yaml"} & {b.language for b in blocks(p)}]
     assert {page.stem for page in with_code} - {"architecture"} == run | mappings

@@ -23,6 +23,7 @@ _BARRIER = ("evaluate", "symbolic", "row_labels")
 MEMBERS = {
     "pdl.Controller": (
         *("filter", "reset", "flags", "h", "inverse_dynamics", "mass_matrix"),
+        *("set_points", "attach", "detach"),
         *("screening", "left_out", "hazards", "checksum", "save"),
     ),
     "pdl.PositionBarrier": _BARRIER,

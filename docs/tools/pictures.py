@@ -11,14 +11,15 @@ from PIL import Image
 
 import pdl
 from docs.tools.markdown import DOCS
-from docs.tools.pressing import PERIOD, START, TARGETS, Motion, examples, press
+from docs.tools.pressing import CLOUD, PERIOD, START, TARGETS, Motion, examples, press
+from pdl.arm.description import obstacle_shapes
 from pdl.arrays import Array
 
 IMAGES = DOCS / "images"
 BLUE, RED, GREY, PALE_RED, AMBER = "#1f5fbf", "#c62828", "#9aa0a6", "#f8dcdc", "#ffd98a"
 _JOINTS = ("turret", "upper_arm", "forearm", "hand", "tool")
 _LEFT, _RIGHT, _BOTTOM, _TOP = -0.15, 1.0, -0.05, 0.8
-_UNITS = {"joint_limits": "rad", "joint_speeds": "rad/s", "custom": "rad"}
+_UNITS = {"joint_limits": "rad", "joint_speeds": "rad/s", "speed": "m/s", "custom": "rad"}
 
 
 def _save(figure: Figure, name: str) -> None:
@@ -59,8 +60,13 @@ def _obstacle(axes: Axes, controller: pdl.Controller) -> None:
     forbidden = {"facecolor": PALE_RED, "edgecolor": RED, "zorder": 0}
     if spec["kind"] == "half_space":
         axes.add_patch(Rectangle((spec["point"][0], -1), 2, 3, **forbidden))
-    elif spec["kind"] == "sphere":
+    elif spec["kind"] in ("sphere", "cylinder"):
         axes.add_patch(Circle(spec["center"][::2], spec["radius"], **forbidden))
+    elif spec["kind"] == "mesh":
+        corners = np.add(spec["vertices"], spec["center"])
+        axes.plot(corners[:, 0], corners[:, 2], color=RED, zorder=0)
+    elif spec["kind"] == "points":
+        axes.scatter(CLOUD[::10, 0], CLOUD[::10, 2], s=2, color=RED, zorder=0)
     elif spec["kind"] == "box":
         axes.set_facecolor(PALE_RED)
         size = np.subtract(spec["upper"], spec["lower"])[::2]
@@ -69,7 +75,7 @@ def _obstacle(axes: Axes, controller: pdl.Controller) -> None:
 
 def _spheres(axes: Axes, controller: pdl.Controller, q: Array) -> None:
     model = controller.system.model
-    for link, spheres in controller.document["system"].get("shapes", {}).items():
+    for link, spheres in obstacle_shapes(controller.document["system"]).items():
         model.point(frame := model.frame_id(link), q, 0 * q)  # which places the frame
         for *center, radius in spheres:
             placed = model.data.oMf[frame].act(np.array(center))
@@ -81,7 +87,7 @@ def _comparison(kind: str, controller: pdl.Controller, free: Motion, held: Motio
     _side_view(left)
     _obstacle(left, controller)
     _spheres(left, controller, held.q[-1])
-    shown = round(0.5 / PERIOD) if kind == "joint_speeds" else -1
+    shown = round(0.5 / PERIOD) if "speed" in kind else -1
     _arm(left, controller, START, GREY, alpha=0.6)
     right.plot([], [], color=GREY, linewidth=4, alpha=0.6, label="start")
     for motion, colour, label in ((free, RED, "without the filter"), (held, BLUE, "with it")):
@@ -89,7 +95,7 @@ def _comparison(kind: str, controller: pdl.Controller, free: Motion, held: Motio
         left.plot(*path.T, ":", color=colour)
         _arm(left, controller, motion.q[shown], colour, alpha=0.45 if motion is free else 1)
         right.plot(PERIOD * np.arange(len(motion.h)), motion.h, color=colour, label=label)
-    if kind == "joint_speeds":
+    if "speed" in kind:
         left.text(0.0, 0.72, "after 0.5 s")
     right.set_ylim(right.get_ylim())
     right.axhspan(-100, 0, color=PALE_RED, zorder=0)

@@ -1,6 +1,7 @@
 """Simulate each example of the guide to barriers, under a command that would break it."""
 
 import contextlib
+import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -20,12 +21,18 @@ TARGETS = {
     "half_space": np.array([0.0, -0.7, 1.1, -0.4]),
     "sphere": np.array([0.0, -0.6, 0.7, 0.2]),
     "box": np.array([0.0, -1.1, 0.8, 0.2]),
+    "cylinder": np.array([0.0, -0.6, 0.7, 0.2]),
+    "mesh": np.array([0.0, -0.7, 1.1, 0.2]),
+    "points": np.array([0.0, -0.7, 1.1, -0.4]),
+    "speed": _REACHING,
     "self_collision": np.array([0.0, -0.6, 2.6, 0.9]),
     "joint_limits": _REACHING,
     "joint_speeds": _REACHING,
     "custom": np.array([0.0, -1.1, 2.1, 1.5]),
 }
 """Where the unsafe command leads the shipped arm, for each kind of barrier."""
+CLOUD = np.random.default_rng(0).uniform([0.697, -0.2, 0.0], [0.703, 0.2, 0.8], (3000, 3))
+"""What a camera sees of a wall."""
 _FREQUENCY = 5.0
 """rad/s of the critically damped approach to the target."""
 
@@ -45,6 +52,8 @@ def examples() -> Iterator[tuple[str, pdl.Controller]]:
         for block in blocks(DOCS / "guides" / "barriers.md"):
             if block.file:
                 Path(block.file).write_text(block.code)
+            elif block.language == "sh":
+                subprocess.run(block.code, shell=True, check=True)
             elif block.language == "yaml":
                 Path("params.yaml").write_text(
                     f"system: arm\nfilter: {{rate: {1 / PERIOD}}}\n{block.code}"
@@ -58,7 +67,9 @@ def press(controller: pdl.Controller, target: Array, filtered: bool) -> Motion:
     controller.reset()
     first = [row.name.startswith("barriers[0]") for row in controller.system.barrier_rows]
     q, dq, ticks = START, np.zeros(4), []
-    for t in np.arange(0, SECONDS, PERIOD):
+    for tick, t in enumerate(np.arange(0, SECONDS, PERIOD)):
+        for name in controller.system.scene.clouds if tick % 100 == 0 else ():
+            controller.set_points(name, CLOUD)
         ddq = _FREQUENCY**2 * (target - q) - 2 * _FREQUENCY * dq
         wanted = controller.inverse_dynamics(q, dq, ddq)
         if filtered:

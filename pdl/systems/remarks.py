@@ -79,6 +79,15 @@ def left_out(description: Mapping[str, Any]) -> list[str]:
             f"joint_speeds leaves out {', '.join(joints)}: the URDF gives no speed limit. "
             "Give the barrier a `limit`."
         )
+    kinds = (
+        {spec["kind"] for spec in description["barriers"]}
+        if description.get("system") == "arm"
+        else set()
+    )
+    if "speed" in kinds and "joint_speeds" not in kinds:
+        gaps.append(
+            "`speed` does not hold while joints race with the tool still. Add joint_speeds."
+        )
     return gaps
 
 

@@ -266,3 +266,9 @@ def test_a_stored_controller_keeps_its_mesh_and_the_robot_stays_out_of_its_corne
     x, _, z = arm.go([0.0, -0.3, 1.1, 0.0], 2, arm.place).T
     assert x[-1] > 0.55 and x.max() < 0.6 and z[-1] < 0.14 and z.min() > 0.1
     assert arm.controller.document["format_version"] == 4
+
+
+def test_a_speed_limit_with_no_limit_on_the_joints_is_said_to_be_a_gap():
+    limit = {"kind": "speed", "limit": 0.25, "frame": "tool"}
+    assert "Add joint_speeds" in Controller.from_params(guarded([limit])).left_out[0]
+    assert not Controller.from_params(guarded([limit, {"kind": "joint_speeds"}])).left_out
