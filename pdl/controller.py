@@ -286,7 +286,8 @@ class Controller:
         may then adapt, predict across the robot's lag and limit the torque's rate. A time earlier
         than the last begins a new motion.
 
-        Inputs are torques, positions or velocities, as `robot.command` says.
+        Inputs are torques, positions or velocities, as `robot.command` says. `context` has the
+        position and the velocity of each named obstacle, or the biped's next stone.
 
         In a motion, wrapped angles of continuous joints are unwrapped. Any other impossible jump
         of the state warns, sets `Flag.STOP` and holds the robot until `reset`.

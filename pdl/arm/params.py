@@ -17,7 +17,7 @@ _COLUMN_PREFIXES = ("q", "dq", "u", "h", "true")
 
 class SphereShape(Section):
     center: Vector3 = Field(description="m, in the link's frame")
-    radius: Positive
+    radius: Positive = Field(description="m")
 
 
 class LinkShapes(Section):
@@ -82,9 +82,13 @@ class NominalParams(Section):
 
 class JointLimitParams(Section):
     kind: Literal["joint_limits"]
-    joints: list[str] | None = Field(None, min_length=1)
-    lower: float | list[float] | None = None
-    upper: float | list[float] | None = None
+    joints: list[str] | None = Field(
+        None, min_length=1, description="null is all that the URDF limits"
+    )
+    lower: float | list[float] | None = Field(
+        None, description="rad or m, one or one each; null follows the URDF"
+    )
+    upper: float | list[float] | None = Field(None, description="likewise")
     clearance: NonNegative | list[NonNegative] | None = Field(
         None, description="rad or m kept inside the URDF's range; null is 3% of it"
     )
@@ -102,8 +106,12 @@ class JointLimitParams(Section):
 
 class JointSpeedParams(Section):
     kind: Literal["joint_speeds"]
-    joints: list[str] | None = Field(None, min_length=1)
-    limit: Positive | list[Positive] | None = None
+    joints: list[str] | None = Field(
+        None, min_length=1, description="null is all that the URDF limits"
+    )
+    limit: Positive | list[Positive] | None = Field(
+        None, description="rad/s or m/s, one or one each; null is 80% of the URDF's"
+    )
 
 
 class GuardParams(Section):
@@ -112,8 +120,10 @@ class GuardParams(Section):
     model_config = ConfigDict(serialize_by_alias=True)
 
     kind: str
-    frame: str | None = None
-    links: Literal["all"] | Annotated[list[str], Field(min_length=1)] | None = None
+    frame: str | None = Field(None, description="the link whose origin is guarded")
+    links: Literal["all"] | Annotated[list[str], Field(min_length=1)] | None = Field(
+        None, description="in place of `frame`, the links whose whole shapes are"
+    )
     excepted: list[str] | None = Field(
         None, alias="except", description="links that this barrier does not guard"
     )
@@ -148,8 +158,8 @@ class ObstacleParams(GuardParams):
 
 class HalfSpaceParams(ObstacleParams):
     kind: Literal["half_space"]
-    point: Vector3
-    normal: Vector3
+    point: Vector3 = Field(description="m, any point of the plane")
+    normal: Vector3 = Field(description="it points to the safe side")
 
     @field_validator("normal")
     @classmethod
@@ -166,7 +176,7 @@ class BoxParams(ObstacleParams):
     center: Vector3 | None = Field(None, description="m; with `size`, in place of the corners")
     size: Sizes | None = Field(None, description="m, its three sides")
     rpy: Vector3 | None = Field(None, description=_RPY)
-    keep: Keep
+    keep: Keep = Field(description="the side that is safe")
 
     @model_validator(mode="after")
     def _has_volume(self) -> "BoxParams":
@@ -182,11 +192,11 @@ class BoxParams(ObstacleParams):
 
 class CylinderParams(ObstacleParams):
     kind: Literal["cylinder"]
-    center: Vector3
-    radius: Positive
+    center: Vector3 = Field(description="m")
+    radius: Positive = Field(description="m")
     length: Positive = Field(description="m, along its own z")
     rpy: Vector3 | None = Field(None, description=_RPY)
-    keep: Keep
+    keep: Keep = Field(description="the side that is safe")
 
 
 class MeshParams(ObstacleParams):
@@ -211,9 +221,9 @@ class SpeedParams(GuardParams):
 
 class SphereParams(ObstacleParams):
     kind: Literal["sphere"]
-    center: Vector3
-    radius: Positive
-    keep: Keep
+    center: Vector3 = Field(description="m")
+    radius: Positive = Field(description="m")
+    keep: Keep = Field(description="the side that is safe")
 
 
 class SelfCollisionParams(Section):
@@ -222,8 +232,8 @@ class SelfCollisionParams(Section):
 
 class CustomParams(Section):
     kind: Literal["custom"]
-    name: str
-    options: dict[str, Any] = Field({})
+    name: str = Field(description="your class, as file.py:Class")
+    options: dict[str, Any] = Field({}, description="keyword arguments for it")
 
 
 BarrierParams = Annotated[

@@ -36,14 +36,14 @@ class Barrier(ABC):
 
     @abstractmethod
     def evaluate(self, q: Array, dq: Array, context: Array) -> tuple[Array, Array, Array]:
-        """h and its derivatives, as the subclass's docstring lists them."""
+        """h and its derivatives at one state, as the class's description lists them."""
 
     def symbolic(self, q: Any, dq: Any, context: Any) -> Any:
         """h as a CasADi column. Optional: it lets the barrier run in the compiled tick."""
         raise NotCompilable(f"barrier {type(self).__name__} has no `symbolic` method")
 
     def row_labels(self) -> list[RowLabel] | None:
-        """A name and a unit for each row of h. Optional: without it, rows are numbered."""
+        """A name and a unit for each entry of h. Optional: without it, they are numbered."""
         return None
 
 

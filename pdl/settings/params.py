@@ -27,10 +27,12 @@ class Params(Section):
     task_sections: ClassVar[tuple[str, ...]] = ()
     """The subclass's sections that shape an experiment and no controller."""
 
-    format_version: Literal[1] = Field(1, description="of this file")
+    format_version: Literal[1] = Field(1, description="the version of params.yaml's format")
     system: str = Field("biped", description="biped, or arm for any fixed-base robot")
     seed: int = Field(0, ge=0, lt=2**31, description="sensor noise, held-out steps and training")
-    episodes: int = Field(3, ge=0, le=1000, description="T fits, T + 1 experiments")
+    episodes: int = Field(
+        3, ge=0, le=1000, description="how often to learn; the robot runs once more"
+    )
     plant: PlantParams = Field(PlantParams(), description="the true robot, unknown to the learner")
     filter: FilterParams = Field(FilterParams(), description="the safety filter")
     dataset: DatasetParams = Field(DatasetParams(), description="from a log to residuals")

@@ -20,7 +20,9 @@ class PlantSetup:
     system: System
     """The robot as the workspace describes it."""
     task: Mapping[str, Any]
+    """What the experiment does. Its `start` is the first state, [q, q̇]."""
     params: PlantParams
+    """The `plant` section of params.yaml."""
     seed: int
     period: float
     """Seconds between ticks."""
@@ -34,6 +36,7 @@ class Reading:
     q: Array
     dq: Array
     context: Array | Sequence[float] = ()
+    """The position and the velocity of each named obstacle."""
     step: int = 0
     """Counts discontinuities, such as impacts. Nothing is differentiated across one."""
     truth: Array | Sequence[float] = ()
@@ -52,6 +55,7 @@ class Plant(ABC):
     wall_clock: bool = False
     """True for a simulation that keeps its own time."""
     truth_names: Sequence[str] = ()
+    """Further columns for the log, such as a simulator's true state."""
     command: str = "torque"
     """What `apply` takes: `torque`, `position` or `velocity`. No other controller is admitted."""
     compensates_gravity: bool = False
