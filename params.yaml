@@ -1,8 +1,8 @@
 # Other settings take their defaults. docs/reference/settings.md lists them all.
-format_version: 1  # of this file
+format_version: 1  # the version of params.yaml's format
 system: biped  # biped, or arm for any fixed-base robot
 seed: 0  # sensor noise, held-out steps and training
-episodes: 3  # T fits, T + 1 experiments
+episodes: 3  # how often to learn; the robot runs once more
 
 plant:  # the true robot, unknown to the learner
   inertia_scale: 10.0  # × every link's inertia
