@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 from PIL.Image import Image
+from scipy.spatial import ConvexHull
 
+from flows.report.scene import DRAWN, Scene, solid_faces
+from flows.report.still import draw_still
 from flows.report.views import BLUE, GREEN, GREY, INK, ORANGE, RED, Stroke, View
 from flows.workspace.runs import Episode
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
-from pdl.barriers.specs import Spec, slot_of
+from pdl.barriers.specs import Spec, center_of, slot_of
 from pdl.barriers.spheres import Pose, Spheres
 from pdl.evaluation.wording import amount_text
 from pdl.settings.schema import validate
@@ -21,14 +24,16 @@ _PALE_BLUE, _PALE_RED = "#d3e3f3", "#f3c1bf"
 
 
 def _outline(spec: Spec) -> Array:
+    """As seen along y. A mesh's is that of its convex hull."""
     if spec["kind"] == "half_space":
         along = 3 * np.array([-spec["normal"][2], spec["normal"][0]])
         return np.array(spec["point"][::2]) + np.outer([-1, 1], along)
     if spec["kind"] == "sphere":
         angles = np.linspace(0, 2 * np.pi, 50)
         return spec["center"][::2] + spec["radius"] * np.c_[np.cos(angles), np.sin(angles)]
-    (a, b), (c, d) = spec["lower"][::2], spec["upper"][::2]
-    return np.array([(a, b), (c, b), (c, d), (a, d), (a, b)])
+    corners = (solid_faces(spec).reshape(-1, 3) + center_of(spec))[:, ::2]
+    around = ConvexHull(corners, qhull_options="QJ").vertices
+    return corners[[*around, around[0]]]
 
 
 class ArmView(View):
@@ -37,6 +42,7 @@ class ArmView(View):
         model, description = self.system.model, self.system.description
         self._specs = [spec for spec in description["barriers"] if {"frame", "links"} & spec.keys()]
         self._frames = [model.frame_id(spec["frame"]) for spec in self._specs if "frame" in spec]
+        self._outlines = [(spec, _outline(spec)) for spec in self._specs if spec["kind"] in DRAWN]
         self._bodies = [Spheres.on(model, *item) for item in description.get("shapes", {}).items()]
         self._h = self.log[self.system.columns("h")].to_numpy()
         self._contexts = self.log[list(self.system.context_names)].to_numpy(dtype=float)
@@ -68,11 +74,10 @@ class ArmView(View):
 
     def scenery(self, row: int) -> list[Stroke]:
         moved, strokes = self._contexts[row] - self.system.resting_context, []
-        for spec in self._specs:
-            outline = _outline(spec)
-            if (slot := slot_of(spec, self.system.context_names)) is not None:
-                outline = outline + moved[[slot, slot + 2]]
-            strokes.append(Stroke(outline, GREY, 0.006))
+        for spec, outline in self._outlines:
+            slot = slot_of(spec, self.system.context_names)
+            shift = 0 if slot is None else moved[[slot, slot + 2]]
+            strokes.append(Stroke(outline + shift, GREY, 0.006))
         return strokes
 
     def window(self, row: int) -> tuple[float, float, float]:
@@ -83,12 +88,13 @@ class ArmView(View):
         """The deepest contact of the true meshes or, with none, the least h of any link."""
         if not self._bodies:
             return None
-        from flows.report.scene import Scene
-        from flows.report.still import draw_still
-
         scene = Scene(self.system, validate(ArmParams, settings, "run.json"))
         names = [row.name for row in self.system.barrier_rows]
-        h = np.where([bool(subject.links) for subject in scene.subjects], self._h, np.inf)
+        rows = zip(scene.subjects, self.system.barrier_rows, strict=True)
+        distances = [bool(subject.links) and row.unit == "m" for subject, row in rows]
+        if not any(distances):
+            return None
+        h = np.where(distances, self._h, np.inf)
         tick, row = map(int, np.unravel_index(h.argmin(), h.shape))
         name, (barrier, links) = names[row], scene.subjects[row]
         figure = f"h = {amount_text(h[tick, row], 'm')}"

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
+from pdl.arm.description import obstacle_shapes
 from pdl.arm.geometry import true_parts
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array
-from pdl.barriers.specs import Spec, center_of, slot_of
+from pdl.barriers.specs import Spec, center_of, rotation_of, sides_of, slot_of
 from pdl.exceptions import InputError
 from pdl.shapes.kinematics import Kinematics
-from pdl.shapes.meshes import triangles
-from pdl.shapes.robot import as_parts
+from pdl.shapes.meshes import ball, triangles
 from pdl.systems.base import System
 from pdl.urdf.collision import Part
 
@@ -21,6 +21,10 @@ _BONE, _MARKER = 0.015, 0.015
 _SMALLEST = 0.2
 """m. No scene reaches less far."""
 _POSES = 200
+DRAWN = ("half_space", "box", "sphere", "cylinder", "mesh")
+"""The kinds of barrier whose shape a controller holds. A cloud's points are not stored."""
+_MANY_SPHERES, _FEW_CORNERS = 24, 60
+"""A link with more spheres than this has small ones, and each is drawn with so many corners."""
 _SQUARE = np.array([[[-1, -1, 0], [1, -1, 0], [1, 1, 0]], [[1, 1, 0], [-1, 1, 0], [-1, -1, 0]]])
 
 
@@ -52,6 +56,25 @@ def _shape(kind: str, *size: float, placement: Any = None) -> Array:
     return triangles([Part(kind, size, np.eye(4) if placement is None else placement)])
 
 
+def _balls(spheres: Array) -> Array:
+    unit = ball(_FEW_CORNERS) if len(spheres) > _MANY_SPHERES else ball()
+    return np.concatenate([radius * unit + center for *center, radius in spheres])
+
+
+def solid_faces(spec: Spec) -> Array:
+    """The triangles of a sphere, a box, a cylinder or a mesh, about its centre and turned."""
+    if spec["kind"] == "sphere":
+        faces = _shape("sphere", spec["radius"])
+    elif spec["kind"] == "box":
+        faces = _shape("box", *sides_of(spec))
+    elif spec["kind"] == "cylinder":
+        faces = _shape("cylinder", spec["radius"], spec["length"])
+    else:
+        faces = np.array(spec["vertices"])[spec["faces"]]
+        faces = np.concatenate([faces, faces[:, ::-1]])  # a file's triangles may face either way
+    return faces @ rotation_of(spec).T
+
+
 def _turned(axis: Array, position: Array) -> Array:
     """A placement whose z lies along `axis`."""
     turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), axis)
@@ -67,8 +90,8 @@ class Scene:
     def __init__(self, system: System, params: ArmParams | None) -> None:
         self.system, self.notes = system, list[str]()
         self._kinematics, self._specs = Kinematics(system.model), system.description["barriers"]
-        shapes = system.description.get("shapes", {})
-        self.spheres = {link: triangles(as_parts(rows)) for link, rows in shapes.items()}
+        shapes = obstacle_shapes(system.description)
+        self.spheres = {link: _balls(np.array(rows)) for link, rows in shapes.items()}
         for frame in (spec["frame"] for spec in self._specs if "frame" in spec):
             self.spheres.setdefault(frame, _shape("sphere", _MARKER))
         self.meshes = self._read(params) or self._rods()
@@ -77,8 +100,10 @@ class Scene:
         self.obstacles = [
             self._obstacle(index, spec)
             for index, spec in enumerate(self._specs)
-            if spec["kind"] in ("half_space", "box", "sphere")
+            if spec["kind"] in DRAWN
         ]
+        if clouds := [spec["name"] for spec in self._specs if spec["kind"] == "points"]:
+            self.notes.append(f"No points are shown for {', '.join(clouds)}, as none are stored.")
         self.subjects = [
             Subject(index, self._links(spec, row))
             for index, (spec, rows) in enumerate(zip(self._specs, system.row_counts, strict=True))
@@ -134,10 +159,8 @@ class Scene:
             offset = self.middle - center
             place = _turned(normal, offset - (offset @ normal) * normal)
             faces = self.reach * _SQUARE @ place[:3, :3].T + place[:3, 3]
-        elif spec["kind"] == "sphere":
-            faces = _shape("sphere", spec["radius"])
         else:
-            faces = _shape("box", *np.subtract(spec["upper"], spec["lower"]))
+            faces = solid_faces(spec)
         encloses = spec.get("keep") == "inside"
         return Obstacle(index, faces[:, ::-1] if encloses else faces, center, slot, encloses)
 

@@ -53,9 +53,9 @@ def read_mesh(path: Path) -> Array:
 
 
 @cache
-def _ball() -> Array:
+def ball(corners: int = _BALL_CORNERS) -> Array:
     """Triangles that just clear the unit sphere, each anticlockwise from outside."""
-    hull = ConvexHull(directions(_BALL_CORNERS))
+    hull = ConvexHull(directions(corners))
     faces = hull.points[hull.simplices] / np.abs(hull.equations[:, 3]).min()
     return np.where(np.linalg.det(faces)[:, None, None] > 0, faces, faces[:, ::-1])
 
@@ -90,14 +90,14 @@ def _unplaced(part: Part, read: MeshReader) -> Array:
         return _prism(square, 1.0) * part.size
     radius = part.size[0]
     if part.kind == "sphere":
-        return radius * _ball()
+        return radius * ball()
     turns, length = 2 * np.pi * np.arange(_SIDES) / _SIDES, part.size[1]
     circle = np.column_stack([np.cos(turns), np.sin(turns)]) / np.cos(np.pi / _SIDES)
     tube = _prism(radius * circle, length)
     if part.kind == "cylinder":
         return tube
-    ball, end = radius * _ball(), np.array([0, 0, length / 2])
-    return np.concatenate([tube, ball + end, ball - end])
+    cap, end = radius * ball(), np.array([0, 0, length / 2])
+    return np.concatenate([tube, cap + end, cap - end])
 
 
 def triangles(parts: Sequence[Part], read: MeshReader = read_mesh) -> Array:
