@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdl.arm.description import ArmDescription, Geometry
-from pdl.arm.hands import MOST_SPHERES, hand_links
 from pdl.arm.joints import choose_actuated
 from pdl.arm.locking import Locking, free_model, plan_locking
 from pdl.arm.params import ArmParams, RobotParams
@@ -118,24 +117,24 @@ def _against_obstacles(params: ArmParams, links: Iterable[str]) -> list[str]:
 
 
 def _fine_shapes(
-    params: ArmParams, urdf: str, locking: Locking, guarded: Iterable[str]
+    params: ArmParams, urdf: str, locking: Locking, shaped: Mapping[str, Shaped]
 ) -> dict[str, list[list[float]]]:
     """Of the hands' links. One that is swept over a travel has no surface to fit closely."""
-    from pdl.shapes.fine import CLUSTER, MOST_WITH_TIP
+    from pdl.arm.hands import sphere_budgets
     from pdl.shapes.robot import fine_spheres
 
     robot, skeleton, collisions = params.robot, locking.skeleton, _collisions(params.robot)
     solid = [k for k in skeleton.links if k in robot.shapes or collisions.has_geometry(k)]
-    locked, eligible = Skeleton(urdf), []
-    for link in _against_obstacles(params, guarded):
+    driven, eligible = Skeleton(urdf), {}
+    for link in _against_obstacles(params, shaped):
         swept = any(skeleton.leader(joint) in locking.travel for joint in skeleton.moving(link))
-        if locked.moving(link) and not swept and not _is_replaced(robot, link):
-            eligible.append(link)
-    if not (links := hand_links(skeleton, solid, eligible)):
-        return {}
-    most = min(MOST_WITH_TIP, MOST_SPHERES // len(links) // CLUSTER * CLUSTER)
-    fitted = {k: fine_spheres(collisions.parts(k), _own_spheres(robot, k), most) for k in links}
-    return {link: rows for link, rows in fitted.items() if rows}
+        if driven.moving(link) and not swept and not _is_replaced(robot, link):
+            eligible[link] = shaped[link]
+    return {
+        link: rows
+        for link, most in sphere_budgets(skeleton, solid, eligible).items()
+        if (rows := fine_spheres(collisions.parts(link), _own_spheres(robot, link), most))
+    }
 
 
 def _remarks(

@@ -8,10 +8,11 @@ tip is held to `TIGHT` throughout, so it is the rest of a large link that is fit
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from pdl.arrays import Array
 from pdl.shapes.covering import Cover
-from pdl.shapes.fitting import GRAIN, enclosing_radii, rounded_out
+from pdl.shapes.fitting import GRAIN, grown_radii, rounded_out, take_in
 from pdl.shapes.medial import Balls, inner_balls
 from pdl.shapes.meshes import triangles
 from pdl.shapes.volume import Volume, scatter, thinned
@@ -25,8 +26,10 @@ CLUSTER = 8
 """The tick takes so many consecutive spheres at a time, and skips those that are far together."""
 _LEAST_ALLOWANCE = TIGHT - 2e-4
 """m. The rest of `TIGHT` is for the surface between the points that the search covers."""
-_FIRST_ALLOWANCE = 0.015
-"""m. Spheres that stand out further are no better than the link's coarse ones."""
+_LOOSEST = 0.015
+"""m, the most from which a search begins. Over `_RAMP`, it leaves a tip clear of larger spheres."""
+_LEAST_WITH_TIP = 64
+"""Spheres. Of fewer, a tip would leave too few for the rest."""
 _TIP_LENGTH, _TIP_WIDTH = 0.015, 0.04
 """m. The end of a link that is furthest from its origin is a tip if it is no wider than this."""
 _RAMP = 0.03
@@ -35,7 +38,9 @@ _TIP_SPACING = 4.5e-4
 """m between the points on a tip."""
 _SKIN = 3e-5
 """m by which the spheres clear every point tried."""
-_STEPS_PER_SPHERE = 30
+_STEPS_PER_SPHERE = 24
+_AT_ONCE = 500
+"""Points or triangles, so that their distances fit the processor's cache."""
 _DECIMALS = 5
 
 
@@ -55,8 +60,13 @@ def _points(faces: Array, volume: Volume, tip_start: float) -> Array:
     return np.vstack([volume.surface, thinned(on_tip, _TIP_SPACING / 2) if len(on_tip) else on_tip])
 
 
-def _search(points: Array, balls: Balls, tip_start: float, most: int) -> Array | None:
-    """The tightest spheres found that hold the points, and of those the fewest."""
+def _search(
+    points: Array, balls: Balls, tip_start: float, most: int, allowance: float
+) -> Array | None:
+    """The tightest spheres found that hold the points, and of those the fewest.
+
+    None if `most` do not hold them even with the first `allowance`.
+    """
     centers, best = np.rint(balls.centers / GRAIN), None
     behind_tip = tip_start - np.linalg.norm(balls.centers, axis=1) - balls.depths
     looseness = np.clip(behind_tip / _RAMP, 0, 1)
@@ -65,7 +75,7 @@ def _search(points: Array, balls: Balls, tip_start: float, most: int) -> Array |
         allowances = _LEAST_ALLOWANCE + looseness * (allowance - _LEAST_ALLOWANCE)
         return np.rint((balls.depths + allowances) / GRAIN)
 
-    allowance, count = _FIRST_ALLOWANCE, most
+    count = most
     cover = Cover(np.rint(points / GRAIN), centers, radii(allowance))
     for _ in range(_STEPS_PER_SPHERE * most):
         while cover.is_complete():
@@ -96,18 +106,29 @@ def clustered(spheres: Array) -> Array:
     return np.vstack([clustered(spheres[:middle]), clustered(spheres[middle:])])
 
 
-def fit_fine(parts: Sequence[Part], most: int = MOST_WITH_TIP) -> Array | None:
+def _enclosing(spheres: Array, points: Array, faces: Array) -> Array:
+    """The spheres, each trimmed to the points that need it and then grown to hold the triangles."""
+    centers, planned, radii = spheres[:, :3], spheres[:, 3], np.zeros(len(spheres))
+    for first in range(0, len(points), _AT_ONCE):
+        take_in(radii, planned, cdist(points[first : first + _AT_ONCE], centers), _SKIN)
+    for first in range(0, len(faces), _AT_ONCE):
+        radii = grown_radii(centers, radii, planned, faces[first : first + _AT_ONCE], _SKIN)
+    return rounded_out(np.column_stack([centers, radii])[radii > 0], _DECIMALS)
+
+
+def fit_fine(parts: Sequence[Part], most: int, loosest: float) -> Array | None:
     """Rows of x, y, z and radius that enclose the parts' whole surface, in the link's frame.
 
-    None if `most` spheres are too few to fit it closely.
+    None if `most` spheres would stand out by more than `loosest`, in metres.
     """
     faces = triangles(parts)
     volume = Volume(faces)
-    tip_start = _tip_start(volume)
-    most = min(most, MOST_WITH_TIP if np.isfinite(tip_start) else MOST_WITHOUT)
-    points = _points(faces, volume, tip_start)
-    found = _search(points, inner_balls(faces, volume), tip_start, most)
-    if found is None:
-        return None
-    radii = enclosing_radii(found[:, :3], found[:, 3], points, faces, _SKIN)
-    return clustered(rounded_out(np.column_stack([found[:, :3], radii])[radii > 0], _DECIMALS))
+    balls, tries = inner_balls(faces, volume), [(np.inf, min(most, MOST_WITHOUT))]
+    if most >= _LEAST_WITH_TIP and np.isfinite(start := _tip_start(volume)):
+        tries.insert(0, (start, most))
+    for tip_start, count in tries:
+        points = _points(faces, volume, tip_start)
+        found = _search(points, balls, tip_start, count, min(loosest, _LOOSEST))
+        if found is not None:
+            return clustered(_enclosing(found, points, faces))
+    return None

@@ -126,28 +126,31 @@ def _halved(faces: Array) -> Array:
     return np.concatenate([np.stack([apex, end, middle], axis=1) for end in (left, right)])
 
 
-def enclosing_radii(
-    centers: Array, depths: Array, points: Array, faces: Array, skin: float = _SKIN
-) -> Array:
-    """Radii with which every piece of every triangle lies wholly in one sphere.
+def take_in(radii: Array, depths: Array, distances: Array, skin: float) -> None:
+    """Grow `radii` in place. A point goes to the sphere that then passes its depth by the least."""
+    loose = distances[(distances + skin > radii).all(axis=1)]
+    owner = np.rint((loose - depths) / GRAIN).argmin(axis=1)
+    np.maximum.at(radii, owner, loose[np.arange(len(loose)), owner] + skin)
+
+
+def grown_radii(centers: Array, radii: Array, depths: Array, faces: Array, skin: float) -> Array:
+    """Radii, no less than these, with which every piece of every triangle lies in one sphere.
 
     A sphere that holds a triangle's corners holds the triangle. Any other triangle is halved.
-    Each point, of `points` first, goes to the sphere that then passes its `depths` by the least.
     """
-    radii = np.zeros(len(centers))
-
-    def take_in(distances: Array) -> None:
-        loose = distances[(distances + skin > radii).all(axis=1)]
-        owner = np.rint((loose - depths) / GRAIN).argmin(axis=1)
-        np.maximum.at(radii, owner, loose[np.arange(len(loose)), owner] + skin)
-
-    take_in(cdist(points, centers))
+    radii = radii.copy()
     while len(faces):
         distances = cdist(faces.reshape(-1, 3), centers)
-        take_in(distances)
+        take_in(radii, depths, distances, skin)
         held = (distances.reshape(len(faces), 3, -1) <= radii).all(axis=1).any(axis=1)
         faces = _halved(faces[~held])
     return radii
+
+
+def _radii(centers: Array, volume: Volume, faces: Array) -> Array:
+    radii, depths = np.zeros(len(centers)), volume.depth(centers)
+    take_in(radii, depths, cdist(volume.surface, centers), _SKIN)
+    return grown_radii(centers, radii, depths, faces, _SKIN)
 
 
 def rounded_out(spheres: Array, decimals: int = DECIMALS) -> Array:
@@ -167,8 +170,7 @@ def fit_spheres(parts: Sequence[Part], counts: Sequence[int] = COUNTS) -> Array:
     search = _Search(volume)
     for count in counts:
         centers = search.refined(search.on_grid(count))
-        radii = enclosing_radii(centers, volume.depth(centers), volume.surface, faces)
-        spheres = np.column_stack([centers, radii])
+        spheres = np.column_stack([centers, _radii(centers, volume, faces)])
         spheres = rounded_out(spheres[spheres[:, 3] > 0])
         worst = (spheres[:, 3] - volume.depth(spheres[:, :3])).max()
         if worst <= WORST_GAP and plane_gaps(spheres, volume.extremes).median <= MEDIAN_GAP:

@@ -10,8 +10,8 @@ import numpy as np
 from pdl.arrays import Array
 from pdl.dynamics.model import Model
 from pdl.shapes.admitting import Admission, Admitter
-from pdl.shapes.fine import fit_fine
-from pdl.shapes.fitting import Gaps, fit_spheres, plane_gaps, rounded_out
+from pdl.shapes.fine import TIGHT, fit_fine
+from pdl.shapes.fitting import DECIMALS, Gaps, fit_spheres, plane_gaps, rounded_out
 from pdl.shapes.kinematics import Kinematics
 from pdl.shapes.meshes import fingerprint, triangles
 from pdl.shapes.pairs import Body, Verdict, judge_pairs
@@ -66,14 +66,14 @@ def fine_spheres(
 ) -> list[list[float]]:
     """At most `most` small spheres fitted to `parts`, and after them the user's `own`.
 
-    Empty if so few cannot fit the link closely, or if its geometry is spheres already.
+    Empty if the link's coarse spheres are within `TIGHT` already, or if so few are no better.
     """
 
     def fit() -> list[list[float]]:
-        spheres = fit_fine(parts, most)
+        spheres = fit_fine(parts, most, coarse)
         return [] if spheres is None else spheres.tolist()
 
-    if all(part.kind == "sphere" for part in parts):
+    if (coarse := round(shape_link(parts).gaps.worst, DECIMALS) if parts else 0) <= TIGHT:
         return []
     if not (rows := remembered("fine", [_method(), fingerprint(parts), most], fit)):
         return []
