@@ -2,7 +2,9 @@
 
     python -m benchmarks.tasks.scenes FOLDER [--every 9] [--drive path] [--filter ours cloud]
 
-FOLDER has `panda.jsonl`. Each scene is driven along its given path, and straight at its goal.
+FOLDER has `panda.jsonl`. Each scene is driven smoothly along its given `path`, along the same with
+`abrupt` corners at 1 rad/s throughout, and `straight` at its goal at that speed.
+
 Contacts are judged on the true meshes. `--stress N` runs N trials of `pdl stress` in each instead.
 """
 
@@ -27,7 +29,7 @@ from pdl.systems.base import System
 from rt_runner.plants.base import PlantSetup
 from rt_runner.plants.registry import build_plant
 
-FILTERS, DRIVES = ("none", "ours", "cloud", "mink"), ("path", "straight")
+FILTERS, DRIVES = ("none", "ours", "cloud", "mink"), ("path", "abrupt", "straight")
 REACHED, LATER = 0.005, 1.1
 """m from the goal, and × the time that the hand takes with no filter."""
 SETTLING = 1.5
@@ -76,8 +78,8 @@ class Trial:
 
     def record(self, drive: str, name: str) -> Recording:
         """The same plant, reference and nominal controller, whatever the filter."""
-        path = self.scene.path if drive == "path" else self.scene.path[[0, -1]]
-        reference, seconds = shelves.along(path)
+        path = self.scene.path[[0, -1]] if drive == "straight" else self.scene.path
+        reference, seconds = shelves.along(path, smooth=drive == "path")
         seconds += SETTLING
         tick: Any = _Unfiltered(self.system)
         if name == "mink":

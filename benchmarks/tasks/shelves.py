@@ -12,7 +12,7 @@ import pinocchio as pin
 from flows.stress.episode import simulate_task
 from flows.stress.simulate import Command, Recording
 from pdl import Controller, fit
-from pdl.arm.nominal import default_gains
+from pdl.arm.nominal import along_waypoints, default_gains
 from pdl.arrays import Array
 from pdl.filtering.select import build_filter
 from pdl.kinds.torque.learning.calibration import allowance_cap
@@ -23,7 +23,9 @@ URDF = "package://example-robot-data/robots/panda_description/urdf/panda.urdf"
 SRDF = "package://example-robot-data/robots/panda_description/srdf/panda.srdf"
 READY = [0.0, -0.785, 0.0, -2.356, 0.0, 1.571, 0.785]
 TOP_SPEED = 1.0
-"""rad/s of the fastest joint, all along a path."""
+"""rad/s of the fastest joint."""
+_PEAK = 1.875
+"""Of a minimum-jerk move's speed, over its mean."""
 POINTS, NOISE = 50_000, 0.002
 _WORN = {
     "rotor_inertia": 0.1,
@@ -44,7 +46,7 @@ PLANTS = {
 }
 """Each one's rate, and what the filter is not told."""
 _OWN_LIMITS = [
-    {"kind": "joint_limits", "clearance": 0.005},
+    {"kind": "joint_limits", "clearance": 0.0},  # half of the goals lie at a limit
     {"kind": "joint_speeds"},
     {"kind": "self_collision"},
 ]
@@ -103,15 +105,21 @@ def learned_in(params: Any) -> Controller:
     return plain.with_estimator(learned.document["estimator"], arrays, learned.document["data"])
 
 
-def along(path: Array) -> tuple[Reference, float]:
-    """Straight from each waypoint to the next at `TOP_SPEED`, and how long that takes."""
-    seconds = np.abs(np.diff(path, axis=0)).max(axis=1) / TOP_SPEED
+def along(path: Array, smooth: bool) -> tuple[Reference, float]:
+    """Straight from each waypoint to the next, and how long that takes.
+
+    `smooth` legs are minimum-jerk moves that peak at `TOP_SPEED`. Others keep to that speed,
+    so it steps at each waypoint.
+    """
+    seconds = np.abs(np.diff(path, axis=0)).max(axis=1) / TOP_SPEED * (_PEAK if smooth else 1)
     starts = np.append(0, np.cumsum(seconds))
 
     def reference(t: float) -> tuple[Array, Array]:
         if t >= starts[-1]:
             return path[-1], np.zeros(path.shape[1])
         leg = int(np.searchsorted(starts, t, side="right")) - 1
+        if smooth:
+            return along_waypoints(path[leg : leg + 2], seconds[leg], t - starts[leg])
         velocity = (path[leg + 1] - path[leg]) / seconds[leg]
         return path[leg] + (t - starts[leg]) * velocity, velocity
 
