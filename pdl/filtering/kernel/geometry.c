@@ -1,6 +1,9 @@
 /* Distances from a cluster of spheres to an obstacle, or to one sphere of another cluster.
  * barriers/obstacles.py and barriers/bodies.py are the reference. */
 
+/* m by which a distance may read low where it is all but zero. */
+#define ROUND_OFF (4 * PDL_TOUCHING)
+
 typedef struct {
     vec value;
     vec3 normal;
@@ -23,7 +26,7 @@ typedef struct {
     const double *context;
     double seconds, dodge;
     int together; /* whether all spheres leave a ball's way by its `escape` */
-    /* If `bounded`, a surface may be overlooked where its h stays above `within` for `closing` s. */
+    /* If `bounded`, a surface may be overlooked where h stays above `within` for `closing` s. */
     int bounded;
     double within, closing;
 } outlook;
@@ -221,6 +224,13 @@ INLINE int is_on_speed(const pdl_geometry *g, const pdl_check *c) {
     return c->obstacle >= 0 && g->obstacles[c->obstacle].kind == PDL_SPEED;
 }
 
+INLINE int is_on_surface(const pdl_geometry *g, const pdl_check *c) {
+    return c->obstacle >= 0 && g->obstacles[c->obstacle].kind == PDL_SURFACE;
+}
+
+/* The largest of some lanes' vectors. */
+INLINE double largest_size(vec3 a) { return sqrt(most(dot3(a, a))); }
+
 static void from_sphere(const points *other, long lane, const points *at, vec reach, measures *m) {
     const vec3 velocity = sub3(at->velocity, lane3(&other->velocity, lane));
     const distance d = length_of(sub3(at->position, lane3(&other->position, lane)), velocity);
@@ -252,6 +262,11 @@ INLINE void middle_of(const pdl_cluster *c, const pose *p, double *middle) {
                     f[3 + k][c->lane] * c->middle[1] + f[6 + k][c->lane] * c->middle[2];
 }
 
+INLINE double separation(const double *a, const double *b) {
+    const double offset[] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+    return size_of(offset);
+}
+
 /* Note where an obstacle is, for `at_least`. Returns its speed. */
 INLINE double locate(pdl_obstacle *o, outlook seen) {
     const double *state = state_of(o, seen.context), speed = speed_of(o, seen.context);
@@ -279,4 +294,14 @@ INLINE double at_least(const pdl_obstacle *o, double x, double y, double z) {
     const double across = sqrt(p.x * p.x + p.y * p.y);
     if (o->kind == PDL_TUBE_INSIDE) return o->size[0] - larger(across, o->size[0] / 2);
     return larger(across - o->size[0], fabs(p.z) - o->size[2]);
+}
+
+/* No more than any h of a check, given where the middles of its group's clusters are. */
+INLINE double check_at_least(const pdl_geometry *g, const pdl_group *group, const pdl_check *c) {
+    const pdl_cluster *own = g->clusters + group->cluster;
+    const double radius = own->radius + ROUND_OFF;
+    if (c->obstacle >= 0)
+        return at_least(g->obstacles + c->obstacle, own->at[0], own->at[1], own->at[2]) - radius;
+    const pdl_cluster *other = g->clusters + group->other;
+    return separation(own->at, other->at) - other->radius - radius;
 }

@@ -23,6 +23,7 @@ GEOMETRY: Structs = {
         Field("middle", "double", "of a sphere that holds them all, in the joint's frame", (3,)),
         Field("radius", "double", "of that sphere"),
         Field("at", "double", "where its middle is in this tick", (3,)),
+        Field("travel", "double", "how much nearer to anything its spheres may get on a path"),
         Field("placed", "long", "whether `points` is of this tick"),
     ],
     "pdl_surface": [

@@ -20,6 +20,7 @@ typedef struct {
     vec q[SAMPLES], lead[SAMPLES], reach[SAMPLES];
     vec doubt[SAMPLES]; /* the most that the margin and the choice of v can move each joint by */
     vec speed_doubt;    /* likewise for its speed */
+    double obstacle_travel; /* the most that any moves along the path */
 } path;
 
 INLINE double norm(vec value) { return sqrt(dot(value, value)); }
@@ -79,17 +80,22 @@ static void hold_group(path *p, const pdl_group *group, const pose *poses) {
     const pdl_geometry *g = &s->geometry;
     const points *at = (const points *)g->clusters[group->cluster].points;
     const points *other = group->other < 0 ? at : (const points *)g->clusters[group->other].points;
-    double doubt[SAMPLES];
+    double doubt[SAMPLES], far = 0;
     vec lever[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
         lever[k] = group->lever + dot(s->tree.slides, sizes(p->q[k])) * sizes(group->moved_by);
         doubt[k] = dot(lever[k], p->doubt[k]);
+        far = larger(far, doubt[k]);
     }
+    far += g->clusters[group->cluster].travel;
+    far += group->other < 0 ? p->obstacle_travel : g->clusters[group->other].travel;
     for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
         if (is_on_speed(g, c)) {
             hold_point_speeds(p, group, c, poses, lever[0]);
             continue;
         }
+        if (!is_on_surface(g, c) && check_at_least(g, group, c) >= far + s->margins[c->row])
+            continue;
         measures m[SAMPLES];
         lanes near = {0};
         for (int k = 0; k < SAMPLES; k++) {
@@ -150,6 +156,27 @@ static void hold_code(path *p) {
     }
 }
 
+/* Note where each cluster and obstacle starts on the path, and how far it may get from there. */
+static void bound_travel(path *p, const pose *poses) {
+    const pdl_tick_state *s = p->s;
+    const pdl_geometry *g = &s->geometry;
+    const double longest_stretch = p->share[0] * p->horizon;
+    for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++) {
+        const points *at = (const points *)c->points;
+        middle_of(c, poses, c->at);
+        c->travel = 0;
+        for (int k = 0; k < SAMPLES; k++) {
+            const double moved = largest_size(sub3(at[k].position, at->position));
+            const double closing = longest_stretch * largest_size(at[k].velocity);
+            c->travel = larger(c->travel, moved + closing);
+        }
+    }
+    for (pdl_obstacle *o = g->obstacles; o < g->obstacles + g->obstacle_count; o++) {
+        const double speed = locate(o, (outlook){s->in + PDL_NX, s->lag});
+        p->obstacle_travel = larger(p->obstacle_travel, speed * (p->horizon + longest_stretch));
+    }
+}
+
 /* Give the QP its rows, linearised about a velocity, and set s->depths. Returns the least h that is
  * expected. */
 static double set_conditions(const pdl_tick_state *s, const call_plan *plan, vec about,
@@ -180,6 +207,7 @@ static double set_conditions(const pdl_tick_state *s, const call_plan *plan, vec
         for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++)
             place(c, poses + k, (points *)c->points + k);
     }
+    bound_travel(&p, poses);
     qp->count = 0;
     for (long r = 0; r < 2 * s->row_count; r++) s->depths[r] = 0;
     for (long k = 0; k < g->group_count; k++) hold_group(&p, g->groups + k, poses);
@@ -197,12 +225,15 @@ void pdl_describe(pdl_tick_state *s) {
     pose_at(&s->tree, q, dq, &p);
     for (long r = 0; r < s->row_count; r++) s->h[r] = INFINITY;
     for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++)
-        place(c, &p, (points *)c->points);
+        place(c, &p, (points *)c->points), middle_of(c, &p, c->at);
+    for (long k = 0; k < g->obstacle_count; k++)
+        locate(g->obstacles + k, (outlook){s->in + PDL_NX});
     for (const pdl_group *group = g->groups; group < g->groups + g->group_count; group++) {
         const points *at = (const points *)g->clusters[group->cluster].points;
         const points *other =
             group->other < 0 ? at : (const points *)g->clusters[group->other].points;
         for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
+            if (!is_on_surface(g, c) && check_at_least(g, group, c) >= s->h[c->row]) continue;
             measures m;
             const outlook seen = {s->in + PDL_NX, .bounded = 1, .within = s->h[c->row]};
             measure_check(g, c, seen, at, other, &m);

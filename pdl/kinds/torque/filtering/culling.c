@@ -9,8 +9,6 @@
 
 /* m/s^2 or rad/s^2 of room below which components are held from the start. It saves rounds. */
 #define FIRST_NEED 4.0
-/* m by which a distance may read low where it is all but zero. */
-#define ROUND_OFF (4 * PDL_TOUCHING)
 /* The room of a check that has not been measured in this tick. */
 #define UNSEEN (-INFINITY)
 
@@ -60,19 +58,24 @@ INLINE vec speed_room(const sieve *v, const measures *here, vec at_rest) {
     return t->gain * (here->h - kept) + others;
 }
 
-/* Components that are further off than this have that much room, if none moves faster than
- * `speed`. */
-INLINE double far_enough(const sieve *v, double speed, double room) {
+/* Components have that much room if they are further off than this at places that lie `share` of
+ * the path apart, and their speed and their acceleration at ddq = 0 are no more than these. */
+INLINE double far_from(const sieve *v, double speed, double bend, double room, double share) {
     const setting *t = v->t;
-    const double bend = speed * (2 * v->spin + t->s->geometry.tightest_curve * speed);
     const double alpha = PDL_BRAKING ? t->gain : t->s->alpha;
     const double alpha_e = PDL_BRAKING ? t->gain : t->s->alpha_e;
     const double here =
         (room + v->margin + bend + (alpha + alpha_e) * speed) * (1 / (alpha * alpha_e));
     if (!PDL_BRAKING) return here;
     const double later =
-        speed * t->path.reach + (speed + (room + v->margin) * t->path.reach) * (1 / alpha);
+        speed * share * t->path.reach + (speed + (room + v->margin) * t->path.reach) * (1 / alpha);
     return v->clearance + larger(here, later);
+}
+
+/* The same, from their distance at the start of the path alone. */
+INLINE double far_enough(const sieve *v, double speed, double room) {
+    const double bend = speed * (2 * v->spin + v->t->s->geometry.tightest_curve * speed);
+    return far_from(v, speed, bend, room, 1);
 }
 
 /* A cluster's points along the path. */
@@ -89,18 +92,47 @@ static const points *placed(sieve *v, long index) {
     return at;
 }
 
+/* The lanes that have `need` of room from a surface, as no point of it is near their path. Such a
+ * search ends far sooner than one for the nearest point, however far off that is. */
+static lanes clear_of_surface(const sieve *v, const pdl_check *c, const points *at, double need) {
+    const setting *t = v->t;
+    const pdl_geometry *g = &t->s->geometry;
+    double speed = 0;
+    for (int k = 0; k < POINTS; k++) speed = larger(speed, largest_size(at[k].velocity));
+    speed += speed_of(g->obstacles + c->obstacle, t->s->in + PDL_NX);
+    const double bend = largest_size(at->acceleration);
+    const double far = far_from(v, speed, bend, need, 1.0 / PDL_SEGMENTS);
+    lanes clear = c->used;
+    for (int k = 0; k < POINTS; k++) {
+        outlook seen = outlook_at(t, k);
+        measures m;
+        seen.bounded = 1, seen.within = far;
+        measure_check(g, c, seen, at + k, at + k, &m);
+        clear &= m.h >= far;
+    }
+    return clear;
+}
+
 /* Hold the components of one check that have less room than `need`, unless they are held
  * already. */
 static void sift_check(sieve *v, const pdl_group *group, pdl_check *c, double need) {
     const pdl_geometry *g = &v->t->s->geometry;
     const points *at = placed(v, group->cluster);
     const points *other = group->other < 0 ? at : placed(v, group->other);
+    if (c->room == UNSEEN) c->waiting = c->used;
+    pdl_check rest;
+    const pdl_check *measured = c;
+    lanes clear = {0};
+    if (is_on_surface(g, c)) {
+        rest = *c, rest.used = c->waiting, measured = &rest;
+        rest.used &= ~(clear = clear_of_surface(v, &rest, at, need));
+    }
     measures path[POINTS];
     for (int k = 0; k < POINTS; k++)
-        measure_check(g, c, outlook_at(v->t, k), at + k, other + k, path + k);
+        measure_check(g, measured, outlook_at(v->t, k), at + k, other + k, path + k);
     const double at_rest = is_on_speed(g, c) ? g->obstacles[c->obstacle].depth : 0;
-    const vec room = is_on_speed(g, c) ? speed_room(v, path, every(at_rest)) : room_of(v, path);
-    if (c->room == UNSEEN) c->waiting = c->used;
+    vec room = is_on_speed(g, c) ? speed_room(v, path, every(at_rest)) : room_of(v, path);
+    room = where(clear, every(need), room);
     const lanes wanted = c->waiting & ~(room >= need); /* so is a NaN */
     c->waiting &= ~wanted;
     c->room = least(where(c->waiting, room, every(INFINITY)));
@@ -190,18 +222,12 @@ static void begin_joints(const sieve *v, pdl_joint_check *c) {
 
 static void begin_group(const sieve *v, pdl_group *group) {
     const pdl_geometry *g = &v->t->s->geometry;
-    const pdl_cluster *own = g->clusters + group->cluster;
-    const double x = own->at[0], y = own->at[1], z = own->at[2], radius = own->radius + ROUND_OFF;
-    double apart = 0, nearest = INFINITY;
-    if (group->other >= 0) {
-        const pdl_cluster *other = g->clusters + group->other;
-        const double offset[] = {x - other->at[0], y - other->at[1], z - other->at[2]};
-        apart = size_of(offset) - other->radius;
-    }
-    const pdl_obstacle *obstacles = g->obstacles;
-    for (pdl_check *c = g->checks + group->first, *end = g->checks + group->end; c < end; c++) {
-        const double distance =
-            (c->obstacle < 0 ? apart : at_least(obstacles + c->obstacle, x, y, z)) - radius;
+    double nearest = INFINITY, distance = 0;
+    for (pdl_check *first = g->checks + group->first, *c = first; c < g->checks + group->end; c++) {
+        /* A group's spheres share one bound, and so do a surface's first and second points. */
+        const long last = c > first ? c[-1].obstacle : -2;
+        const int second = c->obstacle >= 0 && g->obstacles[c->obstacle].second;
+        if (last != c->obstacle - second) distance = check_at_least(g, group, c);
         c->distance = distance, c->room = UNSEEN;
         nearest = smaller(nearest, distance);
     }

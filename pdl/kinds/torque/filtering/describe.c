@@ -17,7 +17,9 @@ static void describe_group(pdl_tick_state *s, const pdl_group *group, const pose
     for (const pdl_check *c = g->checks + group->first; c < g->checks + group->end; c++) {
         pdl_row *row = s->rows + c->row;
         measures m;
-        measure_check(g, c, (outlook){s->in + PDL_NX}, at, other, &m);
+        outlook seen = {s->in + PDL_NX, .bounded = 1, .closing = 1 / s->alpha_e};
+        seen.within = larger(row->h, row->extended / s->alpha_e);
+        measure_check(g, c, seen, at, other, &m);
         row->h = smaller(row->h, least(where(c->used, m.h, every(INFINITY))));
         const vec extended = row->degree == 1 ? m.h : m.slope + s->alpha_e * m.h;
         if (least(where(c->used, extended, every(INFINITY))) >= row->extended) continue;
