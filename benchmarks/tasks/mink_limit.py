@@ -58,7 +58,7 @@ def limited(
         ),
     ]
     steps = []
-    for t in np.arange(0, seconds + 2 * PERIOD, PERIOD):
+    for t in np.arange(0, seconds + 3 * PERIOD, PERIOD):
         task.set_target(reference(t + PERIOD)[0])
         try:
             velocity = mink.solve_ik(configuration, [task], PERIOD, "daqp", limits=limits)

@@ -127,7 +127,7 @@ def along(path: Array, smooth: bool) -> tuple[Reference, float]:
 
 
 def nominal(command: str, reference: Reference) -> Command:
-    """What every filter is given. It carries gravity by the learned model, so it can arrive."""
+    """What every filter is given. It uses the learned model, so that it tracks well."""
     learned, still = episode(command)[0], np.zeros(len(READY))
     system, period = learned.system, 1 / PLANTS[command][0]
     if command == "position":
@@ -137,7 +137,8 @@ def nominal(command: str, reference: Reference) -> Command:
 
     def torque(t: float, x: Array) -> Array:
         (q, dq), (wanted, speed) = x.reshape(2, -1), reference(t)
-        u = model.gravity(q) + kp * (wanted - q) + kd * (speed - dq)
+        acceleration = (reference(t + period)[1] - speed) / period
+        u = learned.inverse_dynamics(q, speed, acceleration) + kp * (wanted - q) + kd * (speed - dq)
         return np.clip(u, -system.torque_limit, system.torque_limit)
 
     return torque
