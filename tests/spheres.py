@@ -49,8 +49,11 @@ def random_urdf(parents, random):
     return "".join([*parts, "</robot>"])
 
 
-def made_up(parents, seed=0, obstacles=OBSTACLES, **gains):
-    """A controller with every kind of barrier, and every learned term but a network."""
+def made_up(parents, seed=0, obstacles=OBSTACLES, mimics=(), **gains):
+    """A controller with every kind of barrier, and every learned term but a network.
+
+    Each of `mimics` is a follower's number, its leader's and their ratio.
+    """
     random, joints = np.random.default_rng(seed), len(parents)
     links = [f"link{joint}" for joint in range(joints + 1)]
     counts = dict(zip(links, random.choice([1, 3, 10], len(links)).tolist(), strict=True))
@@ -71,10 +74,17 @@ def made_up(parents, seed=0, obstacles=OBSTACLES, **gains):
         {"kind": "self_collision"},
         {"kind": "joint_speeds", "joints": None, "limit": None},
     ]
+    urdf, leading = random_urdf(parents, random), [f"joint{k}" for k in range(1, joints + 1)]
+    for follower, leader, ratio in mimics:
+        child = f'<child link="link{follower}"/>'
+        tag = f'<mimic joint="joint{leader}" multiplier="{ratio}" offset="0.05"/>'
+        urdf = urdf.replace(child, child + tag)
+        leading.remove(f"joint{follower}")
+    joints = len(leading)
     description = {
         "system": "arm",
-        "urdf": random_urdf(parents, random),
-        "actuated": [f"joint{joint}" for joint in range(1, joints + 1)],
+        "urdf": urdf,
+        "actuated": leading,
         "torque_limit": None,
         "rotor_inertia": 0.05,
         "barriers": barriers,

@@ -251,7 +251,8 @@ INLINE vec gradient(const pdl_group *group, const pose *p, const points *at, con
                     int lane) {
     const vec3 normal = lane3(&m->normal, lane),
                moment = cross3(lane3(&at->position, lane), normal);
-    return group->moved_by * (dot3(p->axis.linear, normal) + dot3(p->axis.angular, moment));
+    const vec on_joints = dot3(p->axis.linear, normal) + dot3(p->axis.angular, moment);
+    return gather(p->tree, group->moved_by * on_joints);
 }
 
 /* Where the centre of the sphere that holds a whole cluster is. */

@@ -181,7 +181,9 @@ class Geometry:
         for record, (clusters, members) in zip(groups, self._groups.items(), strict=True):
             (own, own_levers), (theirs, their_levers) = map(self._carried, clusters)
             fill(record["moved_by"], own - theirs)
-            fill(record["lever"], np.abs(own - theirs) * (own_levers + their_levers))
+            between, ratios = np.abs(own - theirs), np.abs(self._tree.ratios)
+            fill(record["moved"], between @ ratios)
+            fill(record["lever"], between * (own_levers + their_levers) @ ratios)
             record["cluster"], record["other"] = clusters
             record["first"], record["end"] = end, (end := end + len(members))
         return checks, groups

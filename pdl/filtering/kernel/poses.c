@@ -14,7 +14,26 @@ typedef struct {
     twist axis;     /* of each joint, at unit speed */
     twist velocity; /* of each body */
     twist rate;     /* of that velocity, at ddq = 0 */
+    const pdl_tree *tree;
 } pose;
+
+/* Joints that mimic another: see dynamics/mimics.py. Their lanes follow those of q. */
+#define FOLLOWERS (PDL_BODIES - NQ)
+
+INLINE vec joint_rates(const pdl_tree *tree, vec dq) {
+    return FOLLOWERS ? tree->ratio * pick(dq, tree->leader) : dq;
+}
+
+INLINE vec joint_positions(const pdl_tree *tree, vec q) {
+    return FOLLOWERS ? joint_rates(tree, q) + tree->shift : q;
+}
+
+/* Forces on the tree's joints, or a gradient by them, as those of q. */
+INLINE vec gather(const pdl_tree *tree, vec values) {
+    vec sum = FOLLOWERS ? tree->own * values : values;
+    for (int i = NQ; i < PDL_BODIES; i++) sum += tree->drives[i] * values[i];
+    return sum;
+}
 
 INLINE vec3 turned(const frame *f, vec3 a) {
     return add3(add3(scale3(a.x, f->x), scale3(a.y, f->y)), scale3(a.z, f->z));
@@ -27,6 +46,7 @@ INLINE vec3 down_chain(const pdl_tree *tree, vec3 a) {
 }
 
 static void pose_at(const pdl_tree *tree, vec q, vec dq, pose *p) {
+    q = joint_positions(tree, q), dq = joint_rates(tree, dq);
     vec sine, cosine;
     sine_cosine(tree->turns * q, &sine, &cosine);
     const vec3 x = load3(tree->placement[0]), y = load3(tree->placement[1]);
@@ -45,7 +65,7 @@ static void pose_at(const pdl_tree *tree, vec q, vec dq, pose *p) {
     const twist own = {scale3(dq, angular), scale3(dq, linear)};
     const twist v = {down_chain(tree, own.angular), down_chain(tree, own.linear)};
     const vec3 sweep = add3(cross3(v.angular, own.linear), cross3(v.linear, own.angular));
-    p->at = f;
+    p->at = f, p->tree = tree;
     p->axis = (twist){angular, linear};
     p->velocity = v;
     p->rate = (twist){down_chain(tree, cross3(v.angular, own.angular)), down_chain(tree, sweep)};

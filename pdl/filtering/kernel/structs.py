@@ -8,8 +8,13 @@ KINEMATICS: Structs = {
         Field("turns", "vec", "1 where the joint turns"),
         Field("slides", "vec", "1 where it slides"),
         Field("ancestor", "lanes", "the joint 1, 2, 4... further up", ("ROUNDS",)),
-        Field("moved_by", "vec", "1 for the joints that move each body", ("NQ",)),
-        Field("moves", "vec", "1 for the bodies that each joint moves", ("NQ",)),
+        Field("leader", "lanes", "the entry of q that each joint follows"),
+        Field("ratio", "vec", "of its speed to that entry's"),
+        Field("shift", "vec", "where it stands while that is zero"),
+        Field("own", "vec", "1 for the joints that q lists"),
+        Field("drives", "vec", "each joint's ratio, in its leader's lane", ("BODIES",)),
+        Field("moved_by", "vec", "1 for the joints that move each body", ("BODIES",)),
+        Field("moves", "vec", "1 for the bodies that each joint moves", ("BODIES",)),
     ],
 }
 
@@ -67,6 +72,7 @@ GEOMETRY: Structs = {
     "pdl_group": [
         Field("lever", "vec", "no |dh/dq| is more, while the sliding joints are at zero"),
         Field("moved_by", "vec", "1 for joints that move only the cluster, -1 only the other"),
+        Field("moved", "vec", "how many of those joints each entry of q moves, by their ratios"),
         Field("cluster", "long", "whose spheres the checks are of"),
         Field("other", "long", "another cluster, or -1 for obstacles"),
         Field("held", "long", "1 if the cluster is of an object that the robot holds"),

@@ -1,4 +1,7 @@
-"""A model as the kernel's data. There, each joint's frame is turned so that z is its axis."""
+"""A model as the kernel's data. There, each joint's frame is turned so that z is its axis.
+
+The joints that q lists have the first lanes. Those that mimic another come after them.
+"""
 
 import numpy as np
 
@@ -6,7 +9,6 @@ from pdl.arrays import Array, Indices
 from pdl.barriers.spheres import supports
 from pdl.dynamics.model import Model
 from pdl.dynamics.symbolic import joint_twists
-from pdl.exceptions import NotCompilable
 from pdl.filtering.kernel.layout import LANES, Records
 
 _TENSOR = [[4, 5, 7], [5, 6, 8], [7, 8, 9]]
@@ -15,15 +17,14 @@ _TENSOR = [[4, 5, 7], [5, 6, 8], [7, 8, 9]]
 
 def tree_sizes(model: Model) -> dict[str, int]:
     """A vector has a lane to spare, and ROUNDS doublings reach the root from any joint."""
-    if followers := model.mimics.followers:
-        raise NotCompilable(f"the compiled tick cannot follow the mimic joints {list(followers)}")
-    joints = model.nq
+    joints, bodies = model.nq, model.body_count
     return {
         "NQ": joints,
+        "BODIES": bodies,
         "NX": 2 * joints,
         "NU": model.nu,
-        "WIDTH": max(LANES, 1 << joints.bit_length()),
-        "ROUNDS": max(1, (joints - 1).bit_length()),
+        "WIDTH": max(LANES, 1 << bodies.bit_length()),
+        "ROUNDS": max(1, (bodies - 1).bit_length()),
     }
 
 
@@ -46,8 +47,15 @@ class Tree:
         self.model, tree = model, model.pinocchio
         self.parents: list[int] = list(tree.parents)
         self.width = tree_sizes(model)["WIDTH"]
-        self.supports = supports(model)
-        self.slides = np.zeros(model.nq + 1)
+        own = model.mimics.own
+        self.order = np.append(own, np.setdiff1d(np.arange(model.body_count), own))
+        """The joint in each lane, counted from 0."""
+        self._lanes = [self.width - 1, *np.argsort(self.order).tolist()]
+        self.ratios = model.mimics.matrix[self.order]
+        """Lanes × q."""
+        self.supports = supports(model)[:, self.order]
+        """For each body, 1 in the lanes of the joints that move it."""
+        self.slides = np.zeros(model.body_count + 1)
         self.turned: list[Array] = [np.eye(3)]
         for joint, twist in enumerate(joint_twists(model), 1):
             self.slides[joint] = not twist[3:].any()
@@ -56,13 +64,13 @@ class Tree:
 
     def lane(self, joint: int) -> int:
         """The world has the last."""
-        return (joint - 1) % self.width
+        return self._lanes[joint]
 
     def levers(self, joint: int, reach: float) -> Array:
         """The most that each joint moves a point within `reach` of this one's origin, per unit."""
-        levers = np.zeros(self.model.nq)
+        levers = np.zeros(self.model.body_count)
         while joint:
-            levers[joint - 1] = 1.0 if self.slides[joint] else reach
+            levers[self.lane(joint)] = 1.0 if self.slides[joint] else reach
             reach += float(np.linalg.norm(self.model.pinocchio.jointPlacements[joint].translation))
             joint = self.parents[joint]
         return levers
@@ -78,15 +86,25 @@ class Tree:
             above[self.lane(joint)] = self.lane(parent)
         for ancestors in record["ancestor"]:
             ancestors[:], above = above, above[above]
-        fill(record["slides"], self.slides[1:])
-        fill(record["turns"], 1 - self.slides[1:])
-        fill(record["moved_by"], self.supports[1:])
-        fill(record["moves"], self.supports[1:].T)
+        slides, moved_by = self.slides[1:][self.order], self.supports[1:][self.order]
+        mimics, joints = self.model.mimics, self.model.nq
+        for name, values in {
+            "slides": slides,
+            "turns": 1 - slides,
+            "moved_by": moved_by,
+            "moves": moved_by.T,
+            "leader": np.abs(self.ratios).argmax(axis=1),
+            "ratio": self.ratios.sum(axis=1),
+            "shift": mimics.positions(np.zeros(joints))[self.order],
+            "own": np.ones(joints),
+            "drives": self.ratios,
+        }.items():
+            fill(record[name], values)
 
     def pack_model(self, record: Records, model: Model) -> None:
         """Fill a `pdl_model` from a model with this tree, all but its error in torque."""
-        for lane, turned in enumerate(self.turned[1:]):
-            body = model.theta.body(lane)
+        for lane, index in enumerate(self.order):
+            body, turned = model.theta.body(index), self.turned[index + 1]
             tensor = turned.T @ body[_TENSOR] @ turned
             record["mass"][lane], record["moment"][:, lane] = body[0], turned.T @ body[1:4]
             record["diagonal"][:, lane] = np.diag(tensor)

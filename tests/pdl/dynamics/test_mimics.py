@@ -113,7 +113,6 @@ def tied(changes):
     return settings("arm", motion | changes)
 
 
-@pytest.mark.filterwarnings("ignore:.*reference tick")
 def test_the_simulated_plant_moves_as_pinocchio_says(both):
     _, theirs, data = both
     params = tied({"plant": {}, "filter.enabled": False})
@@ -126,7 +125,6 @@ def test_the_simulated_plant_moves_as_pinocchio_says(both):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*reference tick")
 @pytest.mark.parametrize("command", ["torque", "position"])
 def test_such_a_robot_learns_and_holds_its_barrier(command, tmp_path):
     changes = {"robot.command": command, "episodes": 1, "learner.network": "never"}

@@ -1,4 +1,4 @@
-"""Both ticks agree on every kind of obstacle, on a speed limit and on a held object."""
+"""Both ticks agree on every kind of obstacle, a speed limit, mimic joints and a held object."""
 
 import numpy as np
 import pytest
@@ -20,20 +20,29 @@ SCENES = {
     ],
     "mesh": [BRACKET | {"center": [-0.35, -0.35, 0.1]}],
     "cloud": [{"kind": "points", "name": "camera", "radius": 0.005, "timeout": 1e3}],
+    "mimics": [TURNED_BOX, {"kind": "speed", "limit": 1.5}],
     "speed": [{"kind": "speed", "limit": 0.6}],
 }
+MIMICS = [(2, 5, -1.5), (3, 1, 0.05), (7, 5, 0.7)]
+"""One comes before its leader, one slides as its leader turns, and two share a leader."""
 
 
 def controller_in(scene, command):
     controller = made_up(
-        CHAIN, obstacles=SCENES[scene], **({"alpha": 30.0} if command == "linear" else {})
+        CHAIN,
+        0,
+        SCENES[scene],
+        MIMICS * (scene == "mimics"),
+        **({"alpha": 30.0} if command == "linear" else {}),
     )
     if command in ("position", "velocity"):
         description = controller.document["system"] | {"command": command, "period": 0.01}
         system, settings = build_system(description), FilterParams(rate=100.0, acceleration=10.0)
         record = Filtering.of(system.kind).record(settings, system)
-        document = {"system": description, "filter": record, "estimator": {"kind": "none"}}
-        controller = Controller(document, {})
+        document = {"system": description, "filter": record, "estimator": {"kind": "servo"}}
+        sag = np.random.default_rng(0).normal(0, 1e-3, (system.model.nq, len(CHAIN), 4))
+        response = np.outer([1, 0.03, 0, 0.01, 0, 0, 1e-3, 2e-3], np.ones(system.model.nq))
+        controller = Controller(document, {"sag": sag, "response": response})
     if scene == "cloud":
         corner = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 1500, 3))
         corner[0, :, 0], corner[1, :, 1] = 0.3, 0.3
@@ -54,7 +63,7 @@ def test_the_compiled_tick_is_the_reference(scene, command):
         calls = pressing_calls(controller, 4 if scene in ("mesh", "cloud") else 12, random, rows)
         for x, u, context in calls:
             if command in ("position", "velocity"):
-                u = (command == "position") * x[:7] + random.normal(size=7)
+                u = (command == "position") * x[: len(u)] + random.normal(size=len(u))
             compiled, reference = (tick(x, u, context).copy() for tick in ticks)
             np.testing.assert_allclose(compiled, reference, atol=1e-4)
             np.testing.assert_allclose(ticks[0].h, ticks[1].h, atol=1e-8)

@@ -46,8 +46,10 @@ class CompiledGovernor(ServoFilter, KernelFilter):
         state = self.state
         for name, values in self.response._asdict().items():
             fill(state["response"][name], values)
-        weights = self.sag_weights * tree.supports[1:].T[..., None]
-        weights[..., 1:] = np.einsum("jbm,bmn->jbn", weights[..., 1:], np.array(tree.turned[1:]))
+        order, turned = tree.order, np.array(tree.turned[1:])[tree.order]
+        weights = self.sag_weights[np.abs(tree.ratios).argmax(axis=1)][:, order]
+        weights *= tree.supports[1:][order].T[..., None]
+        weights[..., 1:] = np.einsum("jbm,bmn->jbn", weights[..., 1:], turned)
         fill(state["sag"], weights.transpose(0, 2, 1))
         for record, timed in zip(state["laws"], (False, True), strict=True):
             mode = self.mode(timed)

@@ -83,7 +83,8 @@ static void hold_group(path *p, const pdl_group *group, const pose *poses) {
     double doubt[SAMPLES], far = 0;
     vec lever[SAMPLES];
     for (int k = 0; k < SAMPLES; k++) {
-        lever[k] = group->lever + dot(s->tree.slides, sizes(p->q[k])) * sizes(group->moved_by);
+        const double slid = dot(s->tree.slides, sizes(joint_positions(&s->tree, p->q[k])));
+        lever[k] = group->lever + slid * group->moved;
         doubt[k] = dot(lever[k], p->doubt[k]);
         far = larger(far, doubt[k]);
     }

@@ -50,7 +50,7 @@ GOVERNOR: Structs = {
     "pdl_tick_state": [
         Field("tree", "pdl_tree", "the robot's joints"),
         Field("response", "pdl_response", "of its servos"),
-        Field("sag", "vec", "each joint's weights, with a lane for each body", ("NQ", MOMENTS)),
+        Field("sag", "vec", "each joint's weights, with a lane for each body", ("BODIES", MOMENTS)),
         Field("laws", "pdl_law", "without a time, and with one", (2,)),
         Field("untimed_lead", "vec", "see base.py"),
         Field("lower", "vec", "the least that each input may be"),

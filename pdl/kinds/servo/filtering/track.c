@@ -16,20 +16,20 @@ static vec sag_at(const pdl_tick_state *s, vec q) {
     pose p;
     vec found = {0};
     pose_at(&s->tree, q, every(0), &p);
-    for (int j = 0; j < NQ; j++) {
+    for (int j = 0; j < PDL_BODIES; j++) {
         const vec mass = s->sag[j][0];
         const vec3 moment = add3(scale3(mass, p.at.origin), turned(&p.at, load3(s->sag[j] + 1)));
         found[j] = p.axis.linear.z[j] * total(mass) + p.axis.angular.x[j] * total(moment.y) -
                    p.axis.angular.y[j] * total(moment.x);
     }
-    return PDL_GRAVITY * found;
+    return PDL_GRAVITY * gather(&s->tree, found);
 }
 
 INLINE vec carried_at(const pdl_tick_state *s, vec position) {
     return s->response.offset + sag_at(s, position);
 }
 
-INLINE vec spare_lanes(const pdl_tick_state *s) { return 1 - s->tree.turns - s->tree.slides; }
+INLINE vec spare_lanes(const pdl_tick_state *s) { return 1 - s->tree.own; }
 
 static commanding commanding_of(const pdl_tick_state *s, const pdl_track *k, const pdl_law *law,
                                 vec carried) {

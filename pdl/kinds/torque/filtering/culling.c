@@ -192,7 +192,7 @@ static void sift(sieve *v, vec ddq, double floor) {
     for (pdl_joint_check *c = g->joint_checks; c < g->joint_checks + g->joint_check_count; c++)
         sift_joints(v, c, positive(-c->sign * ddq) + extra);
 
-    const double shared = floor + v->slid * total(demand);
+    const double shared = floor + v->slid * total(sizes(joint_rates(&t->s->tree, demand)));
     for (pdl_group *group = g->groups; group < g->groups + g->group_count; group++) {
         const double need = dot(group->lever, demand) + lengthening * group->speed + shared;
         const double far = far_enough(v, group->speed, need);
@@ -243,8 +243,9 @@ static void begin_sieve(sieve *v, const setting *t) {
     v->t = t, v->posed = 1, v->allowed = most_allowed(t);
     v->margin = s->most_margin + s->most_residual + (PDL_BRAKING ? 0 : caution);
     v->clearance = s->most_standoff + caution / (s->alpha * s->alpha);
-    v->slid = 2 * dot(s->tree.slides, sizes(t->x.q) + t->path.reach * sizes(t->x.dq));
-    v->spin = total(sizes(t->x.dq)), v->fastest = 0;
+    const vec q = joint_positions(&s->tree, t->x.q), speeds = sizes(joint_rates(&s->tree, t->x.dq));
+    v->slid = 2 * dot(s->tree.slides, sizes(q) + t->path.reach * speeds);
+    v->spin = total(speeds), v->fastest = 0;
     for (long k = 0; k < g->obstacle_count; k++)
         v->fastest = larger(v->fastest, locate(g->obstacles + k, outlook_at(t, 0)));
     for (pdl_cluster *c = g->clusters; c < g->clusters + g->cluster_count; c++) {

@@ -64,7 +64,7 @@ static __attribute__((noinline)) void up_tree(const pdl_tree *tree, vec *values,
     for (int k = 0; k < count; k++) {
         const double *each = (const double *)(values + k);
         vec sum = {0};
-        for (int i = 0; i < NQ; i++) sum += tree->moved_by[i] * each[i];
+        for (int i = 0; i < PDL_BODIES; i++) sum += tree->moved_by[i] * each[i];
         values[k] = sum;
     }
 }
@@ -99,15 +99,24 @@ static void bodies_at(const pdl_tree *tree, const pdl_model *m, const pose *p, f
     up_tree(tree, sum.all, 16);
 
     const twist per_unit = momentum_of(&sum.i, p->axis);
-    b->base_gain = per_unit.linear;
+    const vec3 push = per_unit.linear;
+    b->base_gain = (vec3){gather(tree, push.x), gather(tree, push.y), gather(tree, push.z)};
     b->diagonal = power(p->axis, per_unit) + m->rotor;
-    for (int i = 0; i < NQ; i++) {
+    for (int i = 0; i < PDL_BODIES; i++) {
         const vec above = tree->moved_by[i] * power(p->axis, lane_twist(&per_unit, i));
         const vec below = tree->moves[i] * power(per_unit, lane_twist(&p->axis, i));
-        b->mass[i] = where((lanes)PDL_LANE_NUMBERS == i, b->diagonal, above + below);
+        const vec row = where((lanes)PDL_LANE_NUMBERS == i, b->diagonal, above + below);
+        if (i < NQ)
+            b->mass[i] = gather(tree, row);
+        else
+            b->mass[tree->leader[i]] += tree->ratio[i] * gather(tree, row);
     }
-    b->gravity = PDL_GRAVITY * per_unit.linear.z;
-    b->load = power(p->axis, sum.force) + b->gravity;
+    if (FOLLOWERS) {
+        b->diagonal = every(0);
+        for (int i = 0; i < NQ; i++) b->diagonal += unit(i) * b->mass[i];
+    }
+    b->gravity = PDL_GRAVITY * b->base_gain.z;
+    b->load = gather(tree, power(p->axis, sum.force)) + b->gravity;
     b->bias = b->load + drive.fixed + drive.per_load * roots(b->load * b->load + PDL_LOAD_ROUNDING);
 }
 
