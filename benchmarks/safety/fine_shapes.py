@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,7 +21,6 @@ from flows.console import print_table
 from pdl.arm.description import obstacle_shapes
 from pdl.arm.geometry import true_parts
 from pdl.arm.guarded import obstacles_of
-from pdl.arm.params import ArmParams
 from pdl.arrays import Array
 from pdl.shapes.kinematics import Kinematics
 from pdl.shapes.meshes import directions, triangles
@@ -43,7 +43,7 @@ NEEDED = 0.003
 """m of clearance that the filter wants besides."""
 
 
-def built(name: str, barrier: dict[str, object]) -> tuple[ArmParams, System, float]:
+def built(name: str, barrier: dict[str, Any]) -> tuple[Any, System, float]:
     file, locked = ROBOTS[name]
     robot = {"urdf": f"package://example-robot-data/robots/{file}", "locked": locked}
     params = make_params({"system": "arm", "robot": robot, "barriers": [barrier]})
@@ -63,7 +63,7 @@ def standing_out(spheres: Array, volume: Volume, surface: KDTree) -> list[float]
 def link_rows(name: str) -> list[list[str]]:
     built(name, {"kind": "speed", "limit": 1.0, "links": "all"})  # fits the coarse spheres alone
     params, system, seconds = built(name, TABLE)
-    rows = []
+    rows: list[list[str]] = []
     for link, fine in system.description["fine_shapes"].items():
         faces = triangles(true_parts(params.robot, [link])[link])
         volume, surface = Volume(faces), KDTree(scatter(faces, SPACING)[0], leafsize=64)

@@ -23,10 +23,13 @@ def _holds(centers: Array, radii: Array, points: Array) -> Mask:
 
 
 class Cover:
-    """A choice among the balls with these `centers` and `radii`, to hold all of `points`."""
+    """A choice among the balls with these `centers` and `radii`, to hold all of `points`.
 
-    def __init__(self, points: Array, centers: Array, radii: Array) -> None:
-        self._points, self._centers, self._radii = points, centers, radii
+    A point that none of them holds gets a ball of its own, with the radius `spare`.
+    """
+
+    def __init__(self, points: Array, centers: Array, radii: Array, spare: float) -> None:
+        self._points, self._centers, self._radii, self._spare = points, centers, radii, spare
         self._random, self._dropped = np.random.default_rng(0), -1
         self._homes = np.zeros(len(points), dtype=int)
         """The ball in which each point was last found."""
@@ -43,6 +46,11 @@ class Cover:
     def chosen(self) -> list[int]:
         """Rows of `centers`."""
         return list(self._held)
+
+    @property
+    def balls(self) -> Array:
+        """A row of x, y, z and radius for each that is chosen."""
+        return np.column_stack([self._centers[self.chosen], self._radii[self.chosen]])
 
     def _some(self, rows: Indices, most: int) -> Indices:
         return rows if len(rows) <= most else self._random.choice(rows, most, replace=False)
@@ -88,7 +96,7 @@ class Cover:
 
     def shrink(self, radii: Array) -> None:
         """Go on with radii that are no larger."""
-        self._radii = radii
+        self._radii = np.append(radii, self._radii[len(radii) :])
         for ball in self.chosen:
             self._remove(ball)
             self._add(ball)
@@ -101,17 +109,18 @@ class Cover:
         self._dropped = older[losses[older].argmin()]
         self._remove(self._dropped)
 
-    def extend(self) -> bool:
-        """Add the best ball that holds one of the bare points. False if no ball holds it."""
+    def extend(self) -> None:
+        """Add the best ball that holds one of the bare points."""
         bare = np.flatnonzero(self._counts == 0)
         point = self._watched[bare[self._random.integers(len(bare))], None]
         distances = cdist(point, self._centers, "sqeuclidean")[0]
         if not len(tried := np.flatnonzero(distances <= self._radii**2)):
-            return False
+            tried = np.array([len(self._radii)])
+            self._centers = np.vstack([self._centers, point])
+            self._radii = np.append(self._radii, self._spare)
         if len(tried) > 1:
             tried = self._some(tried[tried != self._dropped], _MOST_TRIED)
         weighed = self._some(bare, _MOST_WEIGHED)
         holds = _holds(self._centers[tried], self._radii[tried], self._watched[weighed])
         self._add(int(tried[(holds @ self._weights[weighed]).argmax()]))
         self._weights[self._counts == 0] += 1
-        return True

@@ -38,7 +38,7 @@ _TIP_SPACING = 4.5e-4
 """m between the points on a tip."""
 _SKIN = 3e-5
 """m by which the spheres clear every point tried."""
-_STEPS_PER_SPHERE = 24
+_STEPS_PER_SPHERE = 30
 _AT_ONCE = 500
 """Points or triangles, so that their distances fit the processor's cache."""
 _DECIMALS = 5
@@ -76,23 +76,23 @@ def _search(
         return np.rint((balls.depths + allowances) / GRAIN)
 
     count = most
-    cover = Cover(np.rint(points / GRAIN), centers, radii(allowance))
+    cover = Cover(
+        np.rint(points / GRAIN), centers, radii(allowance), round(_LEAST_ALLOWANCE / GRAIN)
+    )
     for _ in range(_STEPS_PER_SPHERE * most):
         while cover.is_complete():
-            chosen = cover.chosen
-            best = GRAIN * np.column_stack([centers, radii(allowance)])[chosen]
+            best = GRAIN * cover.balls
             if allowance > _LEAST_ALLOWANCE:
-                factor = 0.98 * np.cbrt(len(chosen) / most)  # lower while many spheres are spare
+                factor = 0.98 * np.cbrt(len(best) / most)  # lower while many spheres are spare
                 allowance = max(round(factor * allowance, _DECIMALS), _LEAST_ALLOWANCE)
                 cover.shrink(radii(allowance))
-            elif count := len(chosen) - 1:
+            elif count := len(best) - 1:
                 cover.drop()
             else:
                 return best
         if len(cover.chosen) >= count:
             cover.drop()
-        if not cover.extend():
-            break
+        cover.extend()
     return best
 
 
@@ -108,7 +108,7 @@ def clustered(spheres: Array) -> Array:
 
 def _enclosing(spheres: Array, points: Array, faces: Array) -> Array:
     """The spheres, each trimmed to the points that need it and then grown to hold the triangles."""
-    centers, planned, radii = spheres[:, :3], spheres[:, 3], np.zeros(len(spheres))
+    centers, planned, radii = spheres[:, :3], spheres[:, 3], np.zeros_like(spheres[:, 3])
     for first in range(0, len(points), _AT_ONCE):
         take_in(radii, planned, cdist(points[first : first + _AT_ONCE], centers), _SKIN)
     for first in range(0, len(faces), _AT_ONCE):

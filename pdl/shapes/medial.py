@@ -47,7 +47,7 @@ def _from_skin(skin: KDTree, normals: Array, centers: Array, spacing: float) -> 
     chords = centers[:, None] - skin.data[nearest]
     heights = (chords * normals[nearest]).sum(axis=2)
     aside = np.linalg.norm(chords - heights[..., None] * normals[nearest], axis=2)
-    return np.hypot(heights, np.maximum(aside - spacing, 0)).min(axis=1)
+    return np.hypot(heights, np.maximum(aside - spacing / np.sqrt(2), 0)).min(axis=1)
 
 
 def _seeds(points: Array, spacing: float) -> Indices:

@@ -72,6 +72,8 @@ def test_each_run_of_eight_lies_together():
 def test_a_cover_is_complete_only_once_it_holds_the_points_outside_its_sample_too():
     crowd = np.random.default_rng(0).integers(0, 10, (100_000, 3))
     points = np.vstack([crowd, [[500, 0, 0]]]).astype(float)
-    cover = Cover(points, np.array([[5.0, 5, 5], [500, 0, 0]]), np.array([10.0, 1]))
-    assert cover.extend() and cover.chosen == [0] and not cover.is_complete()
-    assert cover.extend() and cover.is_complete()
+    cover = Cover(points, np.array([[5.0, 5, 5]]), np.array([10.0]), spare=1)
+    cover.extend()
+    assert cover.chosen == [0] and not cover.is_complete()
+    cover.extend()
+    assert cover.is_complete() and cover.balls.tolist() == [[5, 5, 5, 10], [500, 0, 0, 1]]
