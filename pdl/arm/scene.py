@@ -21,11 +21,11 @@ from pdl.barriers.surfaces import SurfaceOutside
 from pdl.dynamics.model import Model
 from pdl.exceptions import InputError
 from pdl.settings.schema import nearest
-from pdl.shapes.kinematics import Kinematics
 from pdl.systems.scene import Scene
 
-if TYPE_CHECKING:  # it brings SciPy, which a filter with no cloud is spared
+if TYPE_CHECKING:  # they bring SciPy and the shapes, which a filter with no cloud is spared
     from pdl.arm.clouds import Body, Cloud
+    from pdl.shapes.kinematics import Kinematics
 
 _POSE_SECONDS, _POSES = 0.015, 16
 """A camera's picture is late, so the robot is taken out in so many recent poses, this far apart."""
@@ -83,6 +83,8 @@ class ArmScene(Scene):
 
     @cached_property
     def _robot(self) -> tuple[Kinematics, list[Spheres]]:
+        from pdl.shapes.kinematics import Kinematics
+
         shapes = obstacle_shapes(self._description).items()
         return Kinematics(self._model), [Spheres.on(self._model, *shape) for shape in shapes]
 
