@@ -86,7 +86,7 @@ def test_an_object_that_rests_in_the_table_waits_goes_no_deeper_and_may_be_lifte
     arm = Ideal(command, [TABLE])
     arm.go(BELOW, 2)
     there = arm.q.copy()
-    arm.go(there, 0.5)
+    arm.go(there, 2)
     depth, own = arm.lowest(), arm.controller.h.min()
     arm.controller.attach("cube", "tool", CUBE)
     flags = arm.go(there, 0.5, lambda: arm.controller.flags)
