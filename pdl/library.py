@@ -66,7 +66,7 @@ def fit(
     learned, _ = learn(controller, [data], None, learning, cutting.smoothing, seed)
     if learned is None:
         raise InputError("fit: no stretch of the recording is long enough. Record for longer.")
-    notices += Scoring.of(system.kind).worse_notes(learned.fit.report, "held-out data")
+    notices += Scoring.of(system.kind).held_out_notes(learned.fit.report)
     notices += [f"failed screening: {cause}" for cause in learned.estimator.get("screening", ())]
     if pairs := system.self_collisions(stack(data, system.columns("q"))):
         notices.append(

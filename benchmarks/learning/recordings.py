@@ -146,6 +146,7 @@ def study(name: str, data: Path) -> dict[str, object]:
         "mm, most": 1000 * walls["largest_cost"].max(),
         "screening": "; ".join(controller.screening) or "passed",
         "terms": ", ".join(imported.summary["fit"]["terms"]),
+        "taken for contact": imported.summary["fit"].get("contact_share", 0.0),
     }
 
 

@@ -29,7 +29,7 @@ class Cell:
 
         self._by_torque = settings["robot"].get("command", "torque") == "torque"
         gains = settings["nominal"] if self._by_torque else {"kp": self._plant["servo_stiffness"]}
-        self._stiffness, self._damping = np.array(gains["kp"]), np.array(gains.get("kd", 0))
+        self.stiffness, self._damping = np.array(gains["kp"]), np.array(gains.get("kd", 0))
         self._scratch = mujoco.MjData(self.model)
 
     def reset(self, q, cube, yaw=0.0, seed=0) -> None:
@@ -53,13 +53,13 @@ class Cell:
         for stage in (mujoco.mj_kinematics, mujoco.mj_comPos, mujoco.mj_comVel):
             stage(self.model, scratch)
         mujoco.mj_rne(self.model, scratch, 0, scratch.qfrc_bias)
-        return q + scratch.qfrc_bias[: self.joints] / self._stiffness
+        return q + scratch.qfrc_bias[: self.joints] / self.stiffness
 
     def command(self, target, x) -> np.ndarray:
         """The target itself or, for a robot that takes torques, a PD law's."""
         if not self._by_torque:
             return target
-        return self._stiffness * (target - x[: self.joints]) - self._damping * x[self.joints :]
+        return self.stiffness * (target - x[: self.joints]) - self._damping * x[self.joints :]
 
     def read(self) -> np.ndarray:
         """x = [q, q̇] of the arm, without the gripper."""

@@ -78,10 +78,10 @@ class Script:
             q = np.clip(q + change, lower + _INSIDE_LIMITS, upper - _INSIDE_LIMITS)
         return q
 
-    def _fingers(self, hand) -> np.ndarray:
+    def fingers(self, hand) -> np.ndarray:
         return hand.xpos + hand.xmat.reshape(3, 3) @ self._point
 
-    def _move(self, name: str, place, holding: bool) -> Iterator[Tick]:
+    def move(self, name: str, place, holding: bool) -> Iterator[Tick]:
         """Along a straight line with the least jerk, and then wait for the hand to arrive."""
         cell, targets = self.cell, [self._target]
         for knot in np.linspace(self._place, place, _KNOTS + 1)[1:]:
@@ -94,12 +94,12 @@ class Script:
         for target in CubicSpline(np.linspace(0, 1, _KNOTS + 1), targets)(progress):
             yield Tick(target, holding, holding)
 
-        end = self._fingers(self._data.body(self._gripper.link))
+        end = self.fingers(self._data.body(self._gripper.link))
         for _ in range(round(PATIENCE / cell.period)):
-            if np.linalg.norm(self._fingers(cell.hand) - end) < ARRIVED:
+            if np.linalg.norm(self.fingers(cell.hand) - end) < ARRIVED:
                 return
             yield Tick(self._target, holding, holding)
-        if (miss := np.linalg.norm(self._fingers(cell.hand) - end)) > LOST:
+        if (miss := np.linalg.norm(self.fingers(cell.hand) - end)) > LOST:
             self.gave_up = f"{1000 * miss:.0f} mm short of `{name}`"
 
     def __iter__(self) -> Iterator[Tick]:
@@ -111,7 +111,7 @@ class Script:
             ("set down", [*goal, self._low], False),
             ("leave", [*goal, self._high], False),
         ):
-            yield from self._move(name, np.array(place), holding)
+            yield from self.move(name, np.array(place), holding)
             if self.gave_up:
                 return
             if closed != holding:

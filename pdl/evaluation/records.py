@@ -77,6 +77,8 @@ class FitReport(TypedDict, total=False):
     """
 
     training_steps: int
+    contact_share: float
+    """Of the rows: those left out because the robot pressed on something."""
 
     # With torque commands.
     held_out_steps: int

@@ -89,6 +89,16 @@ class Scoring(Strategy, ABC):
             ]
         return [f"{covers}. Learn from motion like this too, or raise learner.margin_factor"]
 
+    def held_out_notes(self, report: Figures) -> list[str]:
+        """What anyone who fits should be told."""
+        notes = self.worse_notes(report, "held-out data")
+        if share := report.get("contact_share"):
+            notes.append(
+                f"{share:.0%} of the rows were left out, because the robot stood against a load "
+                "that its model does not explain. If it touched nothing, check for a stuck joint"
+            )
+        return notes
+
     def worse_notes(self, figures: Figures, data: str) -> list[str]:
         """A sentence if the figures show that learning did harm."""
         fitted, plain = (figures.get(key, 0.0) for key in self.error_keys)

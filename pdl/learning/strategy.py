@@ -10,6 +10,7 @@ from pdl.controller import Controller
 from pdl.estimators.record import EstimatorRecord
 from pdl.evaluation.records import Trace
 from pdl.learning.base import Fit
+from pdl.learning.contacts import Unexplained
 from pdl.settings.sections.learner import LearnerParams
 from pdl.systems.kind import Strategy
 
@@ -46,6 +47,10 @@ class Learning(Strategy, ABC):
     @abstractmethod
     def learn(self, given: Round) -> Learned | None:
         """Fit, then calibrate a margin on data that the fit did not see. None if too little."""
+
+    @abstractmethod
+    def unexplained(self, controller: Controller, dataset: pd.DataFrame) -> Unexplained | None:
+        """What a fit misses at each row, or None if contacts cannot be told from that."""
 
     @abstractmethod
     def problems(

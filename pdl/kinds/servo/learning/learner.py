@@ -15,8 +15,9 @@ from pdl.kinds.servo.learning.response import ServoModel, fit_servos
 from pdl.kinds.servo.learning.screening import servo_problems
 from pdl.kinds.servo.model import KIND, Response
 from pdl.kinds.servo.scoring.misses import Misses, find_misses, servo_figures
-from pdl.kinds.servo.stretches import Stretch, read_stretches
+from pdl.kinds.servo.stretches import Stretch, read_stretches, stored_model
 from pdl.learning.base import Fit
+from pdl.learning.contacts import Unexplained
 from pdl.learning.folds import make_folds
 from pdl.learning.strategy import Learned, Learning, Round
 from pdl.systems.base import System
@@ -36,6 +37,11 @@ _MOST_GENTLE = 3.0
 _HARDER_MOTION = {"position": 1.5, "velocity": 1.0}
 """× the calibrated growth, as the filter meets more poses than an episode shows. A velocity servo's
 model starts again from each measured position, and needs no more."""
+_STANDING = 0.1
+"""rad/s of the fastest joint."""
+_MOVING_SHARES = (0.3, 0.95)
+"""Least squares takes a contact for sag. So if the robot moves in a share of the ticks between
+these, contacts are sought with a fit to those ticks alone."""
 
 
 def _unseen_misses(
@@ -125,6 +131,18 @@ class ServoLearning(Learning):
         fit.arrays["response"] = np.array(response)
         estimates = _estimates(system, response, model.determined)
         return Learned(fit, {"kind": KIND, "coverage": level, "servos": estimates}, trace)
+
+    def unexplained(self, controller: Controller, dataset: pd.DataFrame) -> Unexplained:
+        response, weights = stored_model(controller)
+        stretches = list(read_stretches(dataset, controller.system))
+        speeds = np.vstack([np.gradient(s.q, s.period, axis=0) for s in stretches])
+        moving = np.abs(speeds).max(axis=1) > _STANDING
+        if _MOVING_SHARES[0] < moving.mean() < _MOVING_SHARES[1]:
+            response, weights, _ = fit_servos(stretches, moving, response)
+        errors = np.full((len(dataset), len(weights)), np.nan)
+        for stretch in stretches:
+            errors[stretch.rows] = stretch.misses(response, weights, stretch.horizon(response))
+        return Unexplained(errors, response.dead_band)
 
     def problems(
         self, controller: Controller, dataset: pd.DataFrame, smoothing: float

@@ -53,7 +53,7 @@ class ServoScoring(Scoring):
         return servo_tables(estimator, figures, data)
 
     def fit_notes(self, estimator: EstimatorRecord, report: Figures) -> list[str]:
-        notes, servos = self.worse_notes(report, "held-out data"), estimator.get("servos", ())
+        notes, servos = self.held_out_notes(report), estimator.get("servos", ())
         still = [servo["joint"] for servo in servos if not servo["determined"]]
         if 0 < len(still) < len(servos):
             notes.append(

@@ -7,11 +7,15 @@ from pdl.arrays import Array
 from pdl.controller import Controller
 from pdl.estimators.record import EstimatorRecord
 from pdl.exceptions import PdlError
+from pdl.kinds.torque.estimators.structured import learned_model
 from pdl.kinds.torque.learning.calibration import MAX_ROOM_USED, calibrate
 from pdl.kinds.torque.learning.familiarity import map_data
 from pdl.kinds.torque.learning.screening import torque_problems
 from pdl.kinds.torque.scoring.coverage import per_unit
+from pdl.kinds.torque.scoring.errors import torques
+from pdl.kinds.torque.scoring.motion import read_motion
 from pdl.learning.base import Learner, Trial
+from pdl.learning.contacts import Unexplained
 from pdl.learning.strategy import Learned, Learning, Round
 from pdl.plugins import load_class
 from pdl.settings.sections.learner import LearnerParams
@@ -60,6 +64,15 @@ class TorqueLearning(Learning):
         if fit.identified:
             estimator["identified"] = fit.identified
         return Learned(fit, estimator, calibration.trace)
+
+    def unexplained(self, controller: Controller, dataset: pd.DataFrame) -> Unexplained | None:
+        system, arrays = controller.system, controller.arrays
+        if "parameters" not in arrays or system.model.nu < system.model.nq:
+            return None
+        motion = read_motion(dataset, system)
+        errors = np.full((len(dataset), system.model.nq), np.nan)
+        errors[motion.row] = torques(system.model, arrays, motion).error
+        return Unexplained(errors, learned_model(system.model, arrays).theta.coulomb)
 
     def problems(
         self, controller: Controller, dataset: pd.DataFrame, smoothing: float

@@ -72,7 +72,7 @@ class TorqueScoring(Scoring):
         ]
 
     def fit_notes(self, estimator: EstimatorRecord, report: Figures) -> list[str]:
-        notes, joints = self.worse_notes(report, "held-out data"), estimator.get("identified", ())
+        notes, joints = self.held_out_notes(report), estimator.get("identified", ())
         if report.get("terms"):
             notes.append(f"kept because they help on unseen data: {', '.join(report['terms'])}")
         if open_joints := [joint["joint"] for joint in joints if not joint["determined"]]:
