@@ -1,4 +1,4 @@
-"""Pick a cube behind the filter. While the robot holds it, the cube is guarded as a link is.
+"""Pick a cube behind the filter. While the robot carries it, the cube is guarded as a link is.
 
 The Panda is simulated, with real contact. It needs `pip install example-robot-data`.
 """
@@ -28,12 +28,12 @@ for name, clearance in (("carried over the wall", 0.03), ("carried too low", -0.
     job = Job(start=(0.5, -0.2), goal=(0.55, 0.2), clearance=clearance)
     script, attached = Script(cell, job), False
     controller.reset(cell.last_command)
-    for target, closed, holding in script:
-        if holding and not attached:
+    for target, closed, carrying in script:
+        if carrying and not attached:
             controller.attach("cube", "panda_hand", cell.cube_spheres())
-        if attached and not holding:
+        if attached and not carrying:  # over its goal: attached, it would be kept off the table
             controller.detach("cube")
-        attached = holding
+        attached = carrying
         u = controller.filter(cell.read(), target, t=cell.t)
         cell.step(u, closed)  # the gripper is commanded beside the filter
 

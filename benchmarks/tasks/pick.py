@@ -101,11 +101,11 @@ def play(
         x = cell.read()
         u = cell.command(tick.target, x)
         if controller:
-            if attaches and tick.holding and not attached:
+            if attaches and tick.carrying and not attached:
                 controller.attach("cube", cell.robot.gripper.link, cell.cube_spheres())
-            if attached and not tick.holding:
+            if attached and not tick.carrying:
                 controller.detach("cube")
-            attached = attaches and tick.holding
+            attached = attaches and tick.carrying
             u = controller.filter(x, u, t=cell.t)
         cell.step(u, tick.closed)
         yield tick
@@ -120,7 +120,7 @@ def run(
     script, gap, drop, infeasible = Script(cell, job, seed), _FAR, np.nan, False
     for tick in play(script, controller, attaches):
         gap = min(gap, _gap(cell, "wall"))
-        if tick.holding:
+        if tick.closed:
             drop = _gap(cell, "table")
         if controller:
             infeasible |= pdl.Flag.INFEASIBLE in controller.flags

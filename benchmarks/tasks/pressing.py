@@ -37,7 +37,10 @@ def press(cell: Cell, force: float, seed: int) -> Iterator[Array]:
     """Targets that put the fingertips on the table, lean on it, and lift them again."""
     script = Script(cell, random_job(cell.robot, seed), seed)
     cell.data.joint("cube").qpos[:2] = _ASIDE
-    down = [tick.target for tick in script.move("touch", np.r_[script.job.start, TOUCHING], False)]
+    down = [
+        tick.target
+        for tick in script.move("touch", np.r_[script.job.start, TOUCHING], False, False)
+    ]
     yield from down
     jacobian = np.zeros((3, cell.model.nv))
     mujoco.mj_jac(cell.model, cell.data, jacobian, None, script.fingers(cell.hand), cell.hand.id)
@@ -45,7 +48,9 @@ def press(cell: Cell, force: float, seed: int) -> Iterator[Array]:
     times = np.arange(0, 2 * RISE + HOLD, cell.period)
     for share in np.interp(times, [0, RISE, RISE + HOLD, 2 * RISE + HOLD], [0, 1, 1, 0]):
         yield down[-1] + share * lean
-    yield from (tick.target for tick in script.move("leave", np.r_[script.job.start, CLEAR], False))
+    yield from (
+        tick.target for tick in script.move("leave", np.r_[script.job.start, CLEAR], False, False)
+    )
 
 
 def on_table(cell: Cell) -> float:

@@ -37,8 +37,8 @@ class Tick(NamedTuple):
     target: np.ndarray
     closed: bool
     """What the gripper is told."""
-    holding: bool
-    """From when the fingers have closed until they begin to open."""
+    carrying: bool
+    """From when the fingers have closed until the cube is over its goal."""
 
 
 class Script:
@@ -81,7 +81,7 @@ class Script:
     def fingers(self, hand) -> np.ndarray:
         return hand.xpos + hand.xmat.reshape(3, 3) @ self._point
 
-    def move(self, name: str, place, holding: bool) -> Iterator[Tick]:
+    def move(self, name: str, place, closed: bool, carrying: bool) -> Iterator[Tick]:
         """Along a straight line with the least jerk, and then wait for the hand to arrive."""
         cell, targets = self.cell, [self._target]
         for knot in np.linspace(self._place, place, _KNOTS + 1)[1:]:
@@ -92,32 +92,32 @@ class Script:
         phase = np.linspace(0, 1, round(seconds / cell.period))
         progress = 10 * phase**3 - 15 * phase**4 + 6 * phase**5
         for target in CubicSpline(np.linspace(0, 1, _KNOTS + 1), targets)(progress):
-            yield Tick(target, holding, holding)
+            yield Tick(target, closed, carrying)
 
         end = self.fingers(self._data.body(self._gripper.link))
         for _ in range(round(PATIENCE / cell.period)):
             if np.linalg.norm(self.fingers(cell.hand) - end) < ARRIVED:
                 return
-            yield Tick(self._target, holding, holding)
+            yield Tick(self._target, closed, carrying)
         if (miss := np.linalg.norm(self.fingers(cell.hand) - end)) > LOST:
             self.gave_up = f"{1000 * miss:.0f} mm short of `{name}`"
 
     def __iter__(self) -> Iterator[Tick]:
-        start, goal, holding = self.job.start, self.job.goal, False
-        for name, place, closed in (
-            ("grip", [*start, self._low], True),
-            ("lift", [*start, self._high], True),
-            ("carry", [*goal, self._high], True),
-            ("set down", [*goal, self._low], False),
-            ("leave", [*goal, self._high], False),
+        start, goal, closed = self.job.start, self.job.goal, False
+        for name, place in (
+            ("grip", [*start, self._low]),
+            ("lift", [*start, self._high]),
+            ("carry", [*goal, self._high]),
+            ("set down", [*goal, self._low]),
+            ("leave", [*goal, self._high]),
         ):
-            yield from self.move(name, np.array(place), holding)
+            yield from self.move(name, np.array(place), closed, name in ("lift", "carry"))
             if self.gave_up:
                 return
-            if closed != holding:
+            if name in ("grip", "set down"):
+                closed, self._point = not closed, np.array(self._gripper.holding)
                 ticks = round(GRIP_SECONDS / self.cell.period)
-                yield from [Tick(self._target, closed, False)] * ticks
-                holding, self._point = closed, np.array(self._gripper.holding)
+                yield from [Tick(self._target, closed, carrying=False)] * ticks
 
 
 def swings(cell: Cell, seconds: float, seed: int = 0) -> Iterator[np.ndarray]:
