@@ -244,6 +244,11 @@ class Controller:
         """The barriers' values in the latest call of `filter`."""
         return self._tick.h.copy()
 
+    @property
+    def h_names(self) -> list[str]:
+        """What each entry of `h` guards."""
+        return [row.name for row in self.system.barrier_rows]
+
     def reset(self, u: ArrayLike | None = None) -> None:
         """Forget the motion that calls of `filter` with `t` have followed.
 

@@ -22,7 +22,7 @@ PUBLIC = [
 _BARRIER = ("evaluate", "symbolic", "row_labels")
 MEMBERS = {
     "pdl.Controller": (
-        *("filter", "reset", "flags", "h", "inverse_dynamics", "mass_matrix"),
+        *("filter", "reset", "flags", "h", "h_names", "inverse_dynamics", "mass_matrix"),
         *("set_points", "attach", "detach"),
         *("screening", "left_out", "hazards", "checksum", "save"),
     ),

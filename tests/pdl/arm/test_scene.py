@@ -272,3 +272,11 @@ def test_a_speed_limit_with_no_limit_on_the_joints_is_said_to_be_a_gap():
     limit = {"kind": "speed", "limit": 0.25, "frame": "tool"}
     assert "Add joint_speeds" in Controller.from_params(guarded([limit])).left_out[0]
     assert not Controller.from_params(guarded([limit, {"kind": "joint_speeds"}])).left_out
+
+
+def test_each_entry_of_h_has_a_name():
+    arm = Ideal("position", [TABLE, {"kind": "joint_limits"}])
+    arm.go(BELOW, 1)
+    named = dict(zip(arm.controller.h_names, arm.controller.h, strict=True))
+    assert min(named, key=named.get).startswith("barriers[0] ")
+    assert len(named) == len(arm.controller.h)
