@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import Array, Indices
 from pdl.barriers.obstacles import TOUCHING, Distance, Obstacle, dots
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def surface_obstacles(
     return [SurfaceOutside(surface, center, axes, padding, second) for second in (False, True)]
 
 
-def mesh_surface(vertices: Array, faces: Array) -> Surface:
+def mesh_surface(vertices: Array, faces: Indices) -> Surface:
     """It is closed if each edge is passed as often one way as the other."""
     triangles, following = vertices[faces], np.roll(faces, -1, axis=1)
     forward, back = (faces * len(vertices) + following), (following * len(vertices) + faces)
