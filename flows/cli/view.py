@@ -21,6 +21,10 @@ def view(
         ),
     ] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="A log to replay.")] = None,
+    points: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FILE", help="A cloud for a `points` barrier, as a .npy file."),
+    ] = None,
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="8080, on loopback.")] = None,
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
@@ -29,7 +33,7 @@ def view(
     from flows.viewer.app import serving
     from flows.workspace.root import from_root
 
-    with serving(path and from_root(path), log and from_root(log), port) as viewer:
+    with serving(path and from_root(path), log and from_root(log), port, points or ()) as viewer:
         for note in viewer.notes:
             say(f"note: {note}")
         print(f"{viewer.address} (Ctrl-C stops it)", flush=True)

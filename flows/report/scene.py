@@ -1,5 +1,6 @@
 """A fixed-base robot and its barriers as triangles, for the report's still and for `pdl view`."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,9 +86,12 @@ class Scene:
     """`meshes` and `spheres` hold each link's triangles in its own frame.
 
     The meshes come from `params`. Without them, rods join the joints, and `notes` says why.
+    `given` names the clouds whose points the caller draws.
     """
 
-    def __init__(self, system: System, params: ArmParams | None) -> None:
+    def __init__(
+        self, system: System, params: ArmParams | None, given: Collection[str] = ()
+    ) -> None:
         self.system, self.notes = system, list[str]()
         self._kinematics, self._specs = Kinematics(system.model), system.description["barriers"]
         shapes = obstacle_shapes(system.description)
@@ -102,8 +106,11 @@ class Scene:
             for index, spec in enumerate(self._specs)
             if spec["kind"] in DRAWN
         ]
-        if clouds := [spec["name"] for spec in self._specs if spec["kind"] == "points"]:
-            self.notes.append(f"No points are shown for {', '.join(clouds)}, as none are stored.")
+        self.notes += [
+            f"No points are stored. `pdl view --points {spec['name']}=FILE` shows some."
+            for spec in self._specs
+            if spec["kind"] == "points" and spec["name"] not in given
+        ]
         self.subjects = [
             Subject(index, self._links(spec, row))
             for index, (spec, rows) in enumerate(zip(self._specs, system.row_counts, strict=True))

@@ -4,7 +4,7 @@ import contextlib
 import html
 import io
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from flows.processes import claim_port
 from flows.report.scene import Scene
 from flows.viewer.canvas import Canvas, paragraphs
+from flows.viewer.clouds import locate, set_cloud
 from flows.viewer.replay import Moment, Replay, moment
 from flows.workspace import root as workspace
 from flows.workspace.differences import differences, same_robot
@@ -28,6 +29,7 @@ from pdl.systems.remarks import remarks
 PORT = 8080
 FRAME_SECONDS = 1 / 30
 _SPEEDS = {"1×": 1.0, "0.3×": 0.3, "0.1×": 0.1}
+_POINT_COLOUR, _POINT_SIZE = (200, 60, 60), 0.004
 _STEP = 0.001
 """Of every slider, in s, rad or m."""
 
@@ -142,12 +144,17 @@ def _subject(folder: Path | None, log: Path | None) -> tuple[Controller, ArmPara
 
 
 @contextlib.contextmanager
-def serving(folder: Path | None, log: Path | None, port: int | None) -> Iterator[Viewer]:
+def serving(
+    folder: Path | None, log: Path | None, port: int | None, points: Sequence[str] = ()
+) -> Iterator[Viewer]:
     """A viewer of a controller: by default the one beside the log, or else the workspace's."""
     _require_viser()
+    files = locate(points)
     controller, params = _subject(folder, log)
+    clouds = {name: set_cloud(controller, name, file) for name, file in files.items()}
     system = controller.system
-    replay, scene = Replay(log, system) if log else None, Scene(system, params)
+    system.scene.take_up()
+    replay, scene = Replay(log, system) if log else None, Scene(system, params, clouds)
     waypoints = params.motion.waypoints if params else None
     fits = waypoints and len(waypoints[0]) == system.model.nq
     start = np.array(waypoints[0]) if waypoints and fits else system.home
@@ -156,6 +163,10 @@ def serving(folder: Path | None, log: Path | None, port: int | None) -> Iterator
     with contextlib.redirect_stdout(io.StringIO()):  # its banner
         server = viser.ViserServer("127.0.0.1", claim_port(port or PORT), "pdl", verbose=False)
     try:
+        for name, cloud in clouds.items():
+            server.scene.add_point_cloud(
+                f"/clouds/{name}", cloud, _POINT_COLOUR, point_size=_POINT_SIZE
+            )
         yield Viewer(server, scene, start, replay)
     finally:
         with contextlib.redirect_stdout(io.StringIO()):

@@ -69,9 +69,9 @@ class Canvas:
                 rim = one.faces[:, [[0, 1], [1, 2]]].reshape(-1, 2, 3)
                 name, color = f"/barriers/{one.barrier}/rim", ImageColor.getrgb(GREY)
                 server.scene.add_line_segments(name, rim, color, thickness=_RIM)
-        layers = {"Meshes": self.meshes, "Spheres": self.spheres, "Barriers": self.obstacles}
-        for label, nodes in layers.items():
-            self._add_switch(label, list(nodes.values()))
+        self._add_switch("Meshes", list(self.meshes.values()))
+        self._add_switch("Spheres", list(self.spheres.values()))
+        self._add_switch("Barriers", list(self.obstacles.values()))
         self.rows = server.gui.add_html("")
 
     def _add(

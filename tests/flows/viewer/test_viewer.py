@@ -73,3 +73,17 @@ def test_the_page_is_served_on_loopback_and_follows_its_controls(log):
         viewer.controls.sliders[1].value = 1.5  # the shoulder swings the arm through the table
         viewer.refresh(0)
         assert tuple(viewer.canvas.spheres["forearm"].color) == ImageColor.getrgb(RED)
+
+
+@pytest.mark.slow
+def test_a_cloud_from_a_file_is_guarded_against_and_a_bad_one_is_named():
+    pytest.importorskip("viser", minversion="1.1")
+    camera = {"kind": "points", "name": "camera", "links": ["hand"], "radius": 0.01}
+    Controller.from_params(settings("arm", {"barriers": [camera]})).save("controller")
+    np.save("cloud.npy", [[0.85, 0, 0.3], [np.nan, 0, 0]])
+    with serving(Path("controller"), None, claim_port(), ["camera=cloud.npy"]) as viewer:
+        assert not any("No points" in note for note in viewer.notes)
+        assert viewer.controls.moment((0, 0, 0, 0)).h.min() < 0
+    for option, message in (("cloud.npy", "NAME=FILE"), ("camera=gone.npy", r"gone\.npy")):
+        with pytest.raises(InputError, match=message):
+            serving(Path("controller"), None, claim_port(), [option]).__enter__()
