@@ -29,7 +29,7 @@ from pdl.systems.remarks import remarks
 PORT = 8080
 FRAME_SECONDS = 1 / 30
 _SPEEDS = {"1×": 1.0, "0.3×": 0.3, "0.1×": 0.1}
-_POINT_COLOUR, _POINT_SIZE = (200, 60, 60), 0.004
+_POINT_COLOR, _POINT_SIZE = (110, 115, 125), 0.003
 _STEP = 0.001
 """Of every slider, in s, rad or m."""
 
@@ -165,7 +165,7 @@ def serving(
     try:
         for name, cloud in clouds.items():
             server.scene.add_point_cloud(
-                f"/clouds/{name}", cloud, _POINT_COLOUR, point_size=_POINT_SIZE
+                f"/clouds/{name}", cloud, _POINT_COLOR, point_size=_POINT_SIZE
             )
         yield Viewer(server, scene, start, replay)
     finally:
