@@ -17,6 +17,8 @@ _FLAT = 1e-4
 """m. A mesh with no dent deeper than this is its own hull."""
 _MOST_CHECKED = 2000
 """Triangles. A finer mesh is not worth testing for convexity."""
+_FINEST_CELL = 1e-5
+"""m."""
 _PRIMITIVES = {
     "box": coal.Box,
     "sphere": coal.Sphere,
@@ -35,9 +37,23 @@ def placement(rotation: Array, position: Array) -> Any:
 
 
 def _convex(corners: Array) -> Any:
-    points = coal.StdVec_Vec3s()
-    points.extend(list(corners))
-    return coal.ConvexBase.convexHull(points, False, "Qt Q12")
+    """The hull of `corners` or, if coal refuses it, that of the grid cells which hold them.
+
+    coal allows a corner about 255 neighbours, and a cone's tip or a round face may have more.
+    The grid is the finest that coal takes. A coarse one has too few corners to be refused.
+    """
+    around, cell = corners, _FINEST_CELL
+    while True:
+        points = coal.StdVec_Vec3s()
+        points.extend(list(around))
+        try:
+            return coal.ConvexBase.convexHull(points, False, "Qt Q12")
+        except RuntimeError:
+            if cell > np.ptp(corners, axis=0).max():
+                raise
+        cells = np.floor(corners / cell)[:, None] + list(itertools.product((0, 1), repeat=3))
+        hull = hull_of(np.unique(cells.reshape(-1, 3), axis=0))
+        around, cell = cell * hull.points[hull.vertices], 2 * cell
 
 
 def _is_convex(faces: Array) -> bool:
