@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flows.workspace import root as workspace
+from pdl.arm.params import ArmParams
 from pdl.controller import Controller
 from pdl.exceptions import InputError
 from pdl.filtering.select import build_filter
@@ -14,7 +15,7 @@ from pdl.learning.base import Learner
 from pdl.plugins import load_class
 from pdl.settings.params import Params
 from pdl.settings.schema import parse_assignments, validate
-from pdl.systems.base import System
+from pdl.systems.base import System, system_for
 from pdl.systems.loading import load_params
 from rt_runner.plants.bridge import BridgeOptions
 from rt_runner.plants.registry import plant_class
@@ -27,6 +28,13 @@ def check(params: Params, experiment: bool = True) -> Params:
 
     A job that runs no `experiment` needs no task, plant or runner.
     """
+    if (
+        experiment
+        and isinstance(params, ArmParams)
+        and params.system == "arm"
+        and params.needs_shapes
+    ):
+        _check_against_urdf(params)
     controller = Controller.from_params(params)
     build_filter(controller, "reference")
     if ":" in params.learner.kind:
@@ -35,6 +43,23 @@ def check(params: Params, experiment: bool = True) -> Params:
         _check_task(params, controller.system)
         _check_plant(params, controller.system)
     return params
+
+
+def _check_against_urdf(params: ArmParams) -> None:
+    """Name what belongs to another robot at once, since fitting shapes may take minutes."""
+    from pdl.arm.motion import check_waypoints
+
+    bare, problems = system_for(params.model_copy(update={"barriers": []})), []
+    for attempt in (
+        lambda: check_waypoints(bare, params.motion),
+        lambda: bare.true_model(params.plant),
+    ):
+        try:
+            attempt()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
 
 
 def _check_task(params: Params, system: System) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from pdl.arm.excitation.design import design
 from pdl.arm.excitation.envelope import Envelope, find_start
 from pdl.arm.excitation.tones import Passage, Tones
-from pdl.arm.params import ArmParams
+from pdl.arm.params import ArmParams, MotionParams
 from pdl.arrays import Array
 from pdl.barriers.base import extend
 from pdl.controller import Controller
@@ -43,9 +43,10 @@ def visited_poses(task: Mapping[str, Any]) -> Array:
     return np.vstack([tones.at(waypoints[0], times)[0] for tones in passages])
 
 
-def _check_waypoints(system: System, waypoints: list[list[float]]) -> None:
-    joints = system.model.joints
-    for index, waypoint in enumerate(waypoints):
+def check_waypoints(system: System, motion: MotionParams) -> None:
+    """Refuse those in use that do not fit the joints. A designed motion uses only the first."""
+    joints, waypoints = system.model.joints, motion.waypoints or []
+    for index, waypoint in enumerate(waypoints[:1] if motion.excite else waypoints):
         where = f"params.yaml: motion.waypoints[{index}]"
         if len(waypoint) != len(joints):
             raise InputError(
@@ -98,7 +99,7 @@ def _excitation(system: System, params: ArmParams, duration: float) -> ArmTask:
         )
     random = np.random.default_rng(params.seed)
     if waypoints := params.motion.waypoints:
-        _check_waypoints(system, waypoints[:1])
+        check_waypoints(system, params.motion)
         _check_start(system, start := np.array(waypoints[0]), may_rest=False)
     else:
         start = find_start(system, random)
@@ -119,6 +120,6 @@ def plan(system: System, params: ArmParams) -> ArmTask:
             "params.yaml: motion: this command runs an experiment, which needs a motion. "
             "Set motion.excite to its length in seconds, such as 20, or give motion.waypoints."
         )
-    _check_waypoints(system, motion.waypoints)
+    check_waypoints(system, motion)
     _check_start(system, np.array(motion.waypoints[0]), may_rest=True)
     return _task(motion.waypoints, motion.seconds)
