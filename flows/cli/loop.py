@@ -23,7 +23,8 @@ def init(
     from pdl.settings.schema import render
 
     params = presets.preset(preset)
-    if not workspace.create(folder, render(params), render_pipeline(params)):
+    text = render(params, marked=presets.ROBOT_SPECIFIC)
+    if not workspace.create(folder, text, render_pipeline(params)):
         print("using the git repository that is already here; commit the new files to it")
     print(f"made {folder}. Next: cd {folder} && pdl run")
 

@@ -67,6 +67,8 @@ _OFTEN_CHANGED = {
     "arm": ["plant.backend", "filter.rate", "robot.urdf", "robot.command", "robot.packages"],
 }
 """The keys that `pdl init` writes for each system, even at their defaults."""
+ROBOT_SPECIFIC = ("urdf", "payload", "barriers", "waypoints")
+"""The keys of the arm's preset that name the shipped arm, its links or its joints."""
 
 
 def preset(name: str) -> Params:

@@ -193,14 +193,18 @@ def _inline(value: Any) -> str:
     return value if is_word and value.lower() not in _YAML_WORDS else json.dumps(value)
 
 
-def render(section: Section, indent: str = "") -> str:
-    """YAML for the settings that were given, each with its description as a comment."""
+def render(section: Section, indent: str = "", marked: Sequence[str] = ()) -> str:
+    """YAML for the settings that were given, each with its description as a comment.
+
+    The keys that are `marked` are said to need changing for another robot.
+    """
     lines = []
     for name, plain in section.model_dump(exclude_unset=True).items():
         value = getattr(section, name)
-        key, comment = f"{indent}{name}:", f"  # {type(section).model_fields[name].description}\n"
+        key, mark = f"{indent}{name}:", "CHANGE for your robot: " if name in marked else ""
+        comment = f"  # {mark}{type(section).model_fields[name].description}\n"
         if isinstance(value, Section) and plain:
-            lines += ["" if indent else "\n", key, comment, render(value, indent + "  ")]
+            lines += ["" if indent else "\n", key, comment, render(value, indent + "  ", marked)]
         elif isinstance(value, list) and value and isinstance(value[0], Section | list):
             lines += ["" if indent else "\n", key, comment]
             lines += [f"{indent}  - {_inline(item)}\n" for item in plain]

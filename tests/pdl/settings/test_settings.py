@@ -6,7 +6,7 @@ from helpers import OWN_PREFECT, ROOT, command, make_workspace, pdl, processes_i
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.workspace.presets import PRESETS, preset
+from flows.workspace.presets import PRESETS, ROBOT_SPECIFIC, preset
 from pdl.biped.course import read_course
 from pdl.exceptions import InputError
 from pdl.settings.schema import flatten, render
@@ -39,6 +39,12 @@ def test_a_presets_file_is_short_and_changes_no_setting(name):
 def test_the_arms_file_shows_what_another_robot_needs(tmp_path):
     written = flatten(read_yaml(make_workspace(tmp_path, preset("arm")) / "params.yaml"))
     assert {"robot.urdf", "robot.command", "barriers", "motion.waypoints"} <= set(written)
+
+
+def test_the_arms_file_marks_what_belongs_to_the_shipped_arm():
+    lines = render(preset("arm"), marked=ROBOT_SPECIFIC).splitlines()
+    marked = {line.split(":")[0].strip() for line in lines if "CHANGE for your robot" in line}
+    assert marked == {"urdf", "payload", "barriers", "waypoints"}
 
 
 @pytest.mark.parametrize("note", ["null", "true", "No", "1e3", "a: b # c", "", "plain"])
