@@ -19,7 +19,10 @@ class LearnerParams(Section):
         False, description="pdl: Algorithm 1 alone, with no damping, context, noise or margins"
     )
     damping: float = Field(
-        0.65, gt=-1, lt=1, description="pdl: weight of the last estimate; below 0 overshoots"
+        0.65,
+        gt=-1,
+        lt=1,
+        description="share of its last estimate that learner pdl keeps; below 0 steps further",
     )
     context_input: bool = Field(True, description="pdl: the network also sees the context")
     phase_window: Annotated[list[float], Field(min_length=2, max_length=2)] | None = Field(
