@@ -76,12 +76,12 @@ def _options(
 
 
 def _show_warnings_plainly() -> None:
-    """Each distinct warning is one line, shown once."""
+    """Each distinct warning is one line, shown once. So are gaps that controllers share."""
     shown = set[str]()
 
     def show(message: Warning | str, *_where: Any, **_more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
+        if (gist := str(message).rpartition(": not all is guarded.")[2]) not in shown:
+            shown.add(gist)
             print(f"warning: {message}", file=sys.stderr)
 
     warnings.showwarning = show

@@ -137,6 +137,8 @@ def _conduct(
         def show(record: Record) -> None:
             status.update(f"  {record['phase']}: step {record.get('step', 0)}")
             notices = list(record.get("notices", ()))
+            if record.get("simulated"):  # loading the controller has warned of its gaps
+                notices = [n for n in notices if not n.endswith(tuple(controller.left_out))]
             if record["phase"] == "waiting":
                 notices.append(
                     f"the robot is real. Arm it: pdl runner arm --address {client.address}"

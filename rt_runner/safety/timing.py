@@ -21,7 +21,8 @@ def tick_and_notices(controller: Controller, choice: str) -> tuple[SafetyFilter,
         warnings.simplefilter("always", RuntimeWarning)
         tick = build_filter(controller, choice)
     said = [str(each.message) for each in caught if issubclass(each.category, RuntimeWarning)]
-    return tick, [*(f"not guarded: {sentence}" for sentence in controller.left_out), *said]
+    gaps = [g if g.startswith("Not guarded") else f"not guarded: {g}" for g in controller.left_out]
+    return tick, gaps + said
 
 
 def _tick_seconds(tick: SafetyFilter, x: Array, period: float) -> float:
