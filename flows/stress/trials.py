@@ -16,9 +16,12 @@ from flows.stress.simulate import Recording, simulate
 from flows.stress.twin import Twin
 from pdl.arm.params import ArmParams
 from pdl.arrays import Array, Mask
+from pdl.barriers.joints import position_unit
 from pdl.controller import Controller
+from pdl.data.headers import NO_UNIT
 from pdl.data.tables import write_table
 from pdl.evaluation.metrics import good_rows, measure
+from pdl.evaluation.wording import amount_text
 from pdl.exceptions import InputError
 from pdl.filtering.flags import Flag
 from pdl.filtering.select import build_filter
@@ -50,6 +53,8 @@ class Verdict(NamedTuple):
     """Whether a speed was passed just after an obstruction's jolt, which fails no trial."""
     stopped: bool = False
     """Whether the filter took the motion for a sensor fault, and obeyed no command after it."""
+    excess: str | None = None
+    """The barrier that was crossed and the URDF limit that was passed, and by how much."""
 
     @property
     def touched(self) -> bool:
@@ -58,6 +63,13 @@ class Verdict(NamedTuple):
     @property
     def held(self) -> bool:
         return self.depth <= 1 and self.fault is None and not self.touched
+
+    @property
+    def reason(self) -> str:
+        """Why it did not hold."""
+        depth = amount_text(abs(self.mesh_distance or 0), "m")
+        contact = self.touched and f"the meshes of {self.mesh_name} touched, {depth} deep"
+        return "; ".join(cause for cause in (self.excess or self.fault, contact) if cause)
 
 
 class Attempt(NamedTuple):
@@ -92,7 +104,8 @@ class Rig:
         by_degree = {1: params.stress.speed_tolerance, 2: params.stress.tolerance}
         self._tolerances = np.array([by_degree[degree] for degree in system.barrier_degrees()])
 
-    def _limit_passed(self, truth: Array, jolted: Mask) -> str | None:
+    def _limit_passed(self, truth: Array, jolted: Mask) -> tuple[str, str] | None:
+        """The first limit that was passed, and by how much at most."""
         system = self.controller.system
         lower = np.concatenate([system.lower, -system.speed_limit])
         upper = np.concatenate([system.upper, system.speed_limit])
@@ -100,7 +113,11 @@ class Rig:
         passed[jolted, system.model.nq :] = False
         if not len(beyond := np.argwhere(passed)):
             return None
-        return f"{system.state_columns[beyond[0, 1]]} passed its URDF limit"
+        column, joints = beyond[0, 1], system.model.joints
+        most = np.maximum(lower - truth, truth - upper)[passed[:, column], column].max()
+        unit = position_unit(system.model, joints[column % len(joints)])
+        amount = amount_text(most, unit if column < len(joints) else f"{unit}/s")
+        return f"{system.state_columns[column]} passed its URDF limit", amount
 
     def _draw_plant(self, number: int) -> tuple[PlantParams, np.random.Generator]:
         """A trial's plant, and the stream from which the rest of the trial is drawn."""
@@ -129,15 +146,22 @@ class Rig:
         jolted = blocked.jolted(recording.t) if blocked else np.zeros(len(h), dtype=bool)
         excused = np.outer(jolted, np.array(system.barrier_degrees()) == 1)
         depths, speeds = -h / self._tolerances, recording.truth[jolted, system.model.nq :]
+        counted = np.where(excused, np.minimum(depths, 0), depths).max(axis=0)
+        limit = None if recording.broke_off else self._limit_passed(recording.truth, jolted)
+        causes = [" by ".join(limit) if limit else recording.broke_off]
+        if counted[deepest := counted.argmax()] > 1:
+            row, depth = system.barrier_rows[deepest], counted[deepest] * self._tolerances[deepest]
+            causes.insert(0, f"{row.name} was crossed by {amount_text(depth, row.unit or NO_UNIT)}")
         verdict = Verdict(
             number,
             command,
             h.min(axis=0).tolist(),
-            float(np.where(excused, np.minimum(depths, 0), depths).max()),
-            recording.broke_off or self._limit_passed(recording.truth, jolted),
+            float(counted.max()),
+            limit[0] if limit else recording.broke_off,
             float(np.mean(recording.flags & Flag.INFEASIBLE.value > 0)),
             stopped=bool((recording.flags & Flag.STOP.value).any()),
             jolted=bool((depths[excused] > 1).any() or (np.abs(speeds) > system.speed_limit).any()),
+            excess="; ".join(filter(None, causes)) or None,
         )
         return verdict, h
 

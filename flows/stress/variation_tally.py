@@ -7,9 +7,12 @@ import numpy as np
 
 from flows.stress.disturbances import JOLT_SECONDS, Disturbance
 from flows.stress.tally import tally
+from flows.stress.trials import Verdict
 from flows.stress.variations import Case, Variation
-from pdl.evaluation.wording import ABSENT, Table, amount_text, listed
+from pdl.evaluation.wording import ABSENT, Table, amount_text
 from pdl.systems.base import System
+
+_FAILURES_SHOWN = 3
 
 
 class CaseTally(TypedDict):
@@ -166,13 +169,34 @@ def variation_cautions(figures: VariationTally) -> list[str]:
             f"{failed} run(s) failed with a blocked joint. An impact alone can throw the other "
             "joints past a barrier, so they are not among the hostile trials' `violations`"
         )
-    if numbers := sorted(number for _, case in cases for number in case["failed_trials"]):
-        found.append(f"these failed in their variation: {listed(list(map(str, numbers)))}")
     if left_out := figures["swings_left_out"]:
         found.append(
             f"{left_out} harmless run(s) were left out, as no swing stayed clear of the barriers "
             "without the filter. Try a smaller stress.swing"
         )
+    return found
+
+
+def failure_lines(verdicts: Sequence[Verdict], variations: Sequence[Variation]) -> list[str]:
+    """Why the first few trials failed, and the first few variations."""
+
+    def how(case: Case) -> str:
+        commands = "hostile" if case.hostile else "harmless"
+        plain = case.disturbance is Disturbance.NONE
+        return f" with {commands} commands" + ("" if plain else f" ({spelled(case.disturbance)})")
+
+    trials = [(verdict, "") for verdict in verdicts]
+    varied = [(run.verdict, how(run.case)) for run in variations if run.verdict]
+    found = []
+    for noun, runs in (("trial(s)", trials), ("variation(s)", varied)):
+        lines = [
+            f"trial {one.number} failed{case}: {one.reason}. `--replay {one.number}` shows it"
+            for one, case in runs
+            if not one.held
+        ]
+        found += lines[:_FAILURES_SHOWN]
+        if rest := lines[_FAILURES_SHOWN:]:
+            found.append(f"{len(rest)} more {noun} failed. `--json` lists them as `failed_trials`")
     return found
 
 

@@ -15,6 +15,7 @@ from flows.stress.disturbances import Disturbance
 from flows.stress.tally import Tally, barrier_table, headline, tally, worst
 from flows.stress.trials import Rig, Verdict
 from flows.stress.variation_tally import (
+    failure_lines,
     spelled,
     tally_variations,
     variation_cautions,
@@ -152,9 +153,8 @@ def stress(
     if (pictures / _STILL).exists():
         attach(pictures, "still", {_STILL: "The worst moment of the worst trial."})
     ranges = params.stress.model_dump(exclude={"gate"})
-    cautions = (
-        _cautions(rig, figures) + variation_cautions(besides) + _false_alarms(verdicts, varied)
-    )
+    cautions = _cautions(rig, figures) + failure_lines(verdicts, varied)
+    cautions += variation_cautions(besides) + _false_alarms(verdicts, varied)
     tables = [
         _command_table(". ".join([headline(figures), *variation_headline(besides)]), verdicts),
         barrier_table(figures),

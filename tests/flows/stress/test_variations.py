@@ -1,5 +1,6 @@
 """Blocked joints, missed calls, noisy targets, and straying from harmless commands."""
 
+import re
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -20,7 +21,12 @@ from flows.stress.disturbances import (
 from flows.stress.harmless import Comparison, Unfiltered, draw_noise, draw_swing, follower
 from flows.stress.simulate import simulate
 from flows.stress.trials import Rig
-from flows.stress.variation_tally import tally_variations, variation_cautions, variation_headline
+from flows.stress.variation_tally import (
+    failure_lines,
+    tally_variations,
+    variation_cautions,
+    variation_headline,
+)
 from flows.stress.variations import CASES, Variation, case_of, harmless, variations
 from flows.workspace.runs import Run
 from pdl import Controller
@@ -70,6 +76,11 @@ def test_a_servos_snap_on_release_is_counted_and_fails_no_trial():
     assert excused.held and excused.jolted and not unexplained.held
     figures = tally_variations([Variation(0, CASES[1], excused)], system)
     assert "1 run(s) passed a speed limit" in variation_cautions(figures)[0]
+    assert failure_lines([excused], []) == []
+    first, *_, rest = failure_lines([], [Variation(0, CASES[1], unexplained)] * 5)
+    assert first.startswith("trial 0 failed with hostile commands (blocked joint): ")
+    assert re.search(r"dq_\w+ passed its URDF limit by [\d.]+ rad/s. `--replay 0` shows it", first)
+    assert rest.startswith("2 more variation(s) failed")
 
 
 def test_a_jolt_excuses_no_crossing_of_a_position_barrier():
