@@ -109,13 +109,15 @@ def difference_lines(differences: list[str]) -> list[str]:
     return [line] if differences else []
 
 
-def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
+def print_summary(summary: Mapping[str, Any], as_json: bool, learned: str | None = None) -> None:
     """The result of `run` or `evaluate`."""
     if as_json:
         return print_json(summary)
     episodes, best = summary["episodes"], summary["best_controller"]
     print_table(*episode_table(episodes))
     print()
+    if learned:
+        print(learned)
     for line in difference_lines(summary["differences"]) + caution_lines(episodes):
         print(f"note: {line}")
     if any(episode["screening"] for episode in episodes if episode["controller"] == best):

@@ -43,10 +43,11 @@ def run(
     with workspace.exclusive(), prefect_server() as ready:  # it starts while the rest loads
         from flows.console import print_summary
         from flows.jobs.run import run_learning
+        from flows.workspace.runs import Run
         from pdl.settings.schema import parse_assignments
 
         summary = run_learning(parse_assignments(changes or ()), resume, ready)
-    print_summary(summary, as_json)
+    print_summary(summary, as_json, Run(Path(summary["report"]).parents[1]).learning_sentence())
 
 
 @app.command()

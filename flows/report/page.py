@@ -99,6 +99,7 @@ def write_report(run: Run, after: Episode | None = None, before: Episode | None 
         f"pdl {record['kind']}: {record.get('label') or run.folder.name}",
         {folder / name: caption for name, caption in _CAPTIONS.items()} | left.pictures,
         facts=[*sorted(plants), f"pdl {record['code']['pdl']}"],
+        learned=run.learning_sentence(),
         note=record["params"]["tracking"]["note"],
         cautions=record.get("cautions", []) + notes,
         left_out=after.left_out(),

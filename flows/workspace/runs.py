@@ -177,6 +177,19 @@ class Run:
         begun = [self.episode(number) for number in self.numbers() if number <= last]
         return [episode for episode in begun if written(episode.log)]
 
+    def learning_sentence(self) -> str | None:
+        """How much better than the nominal model its latest fit predicts, if that was measured."""
+        from pdl.evaluation.strategy import Scoring  # it loads scipy.stats, which is slow
+
+        for episode in map(self.episode, reversed(self.numbers())):
+            if (report := episode.fit_report()) and episode.controller.exists():
+                with warnings.catch_warnings():  # the summary and the report already tell of these
+                    warnings.simplefilter("ignore")
+                    system = load_controller(episode.controller).system
+                text = Scoring.of(system.kind).learning_text(system.model, report)
+                return text and f"Episode {episode.number}: the {text}."
+        return None
+
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. Among equally good episodes, the latest is the best."""
         episodes = [episode.summary() for episode in self.episodes()]

@@ -65,6 +65,29 @@ class Scoring(Strategy, ABC):
     def fit_notes(self, estimator: EstimatorRecord, report: Figures) -> list[str]:
         """What the tables of a new fit leave unsaid."""
 
+    def error_text(self, error: float, unit: str) -> str:
+        """An error in what is predicted, given in one of `trace_units`."""
+        return f"{error:.3g} {unit}"
+
+    def learning_text(self, model: Model, report: Figures) -> str | None:
+        """A fit's prediction error before and after learning. None if no data was held out."""
+        if self.error_keys[0] in report:
+            units = dict.fromkeys(self.trace_units(model))
+            after, before = (
+                " or ".join(self.error_text(report[key], unit) for unit in units)
+                for key in self.error_keys
+            )
+            measure = f"RMS of the joints' {self.predicted}"
+        elif "held_out_mae" in report and "nominal_mae" in report:
+            after, before = f"{report['held_out_mae']:.3g}", f"{report['nominal_mae']:.3g}"
+            measure = "mean over the barriers' rates of change"
+        else:
+            return None
+        return (
+            f"prediction error on held-out data was {before} before learning and is {after} "
+            f"after it ({measure})"
+        )
+
     def score_notes(self, estimator: EstimatorRecord) -> list[str]:
         """What a score of this estimator does not show."""
         return []

@@ -49,6 +49,9 @@ class ServoScoring(Scoring):
     def trace_units(self, model: Model) -> list[str]:
         return [position_unit(model, joint) for joint in model.joints]
 
+    def error_text(self, error: float, unit: str) -> str:
+        return f"{1000 * error:.3g} m{unit}"
+
     def tables(self, estimator: EstimatorRecord, figures: Figures, data: str) -> list[Table]:
         return servo_tables(estimator, figures, data)
 
