@@ -82,6 +82,7 @@ def episode_table(episodes: Sequence[Mapping[str, Any]]) -> tuple[list[str], lis
         ]
     if any("meshes" in episode for episode in episodes):
         columns["true meshes"] = [mesh_text(episode) for episode in episodes]
+    if any(episode.get("meshes") for episode in episodes):
         nearest = [episode.get("meshes") or [{"name": ABSENT}] for episode in episodes]
         columns["nearest"] = [rows[0]["name"] for rows in nearest]
     columns["outcome"] = [outcome_text(episode) for episode in episodes]

@@ -11,7 +11,13 @@ from jinja2 import Environment
 from flows.console import caution_lines, difference_lines
 from flows.report import animation, figures
 from flows.report.attachments import collect
-from flows.report.tables import FOLDED_BEYOND, barrier_table, episode_tables, mesh_table
+from flows.report.tables import (
+    FOLDED_BEYOND,
+    barrier_table,
+    episode_tables,
+    mesh_table,
+    without_empty_columns,
+)
 from flows.report.views import view_of
 from flows.workspace.records import RunRecord
 from flows.workspace.runs import Episode, Run
@@ -103,6 +109,6 @@ def write_report(run: Run, after: Episode | None = None, before: Episode | None 
         note=record["params"]["tracking"]["note"],
         cautions=record.get("cautions", []) + notes,
         left_out=after.left_out(),
-        tables=tables + record.get("tables", []) + left.tables,
+        tables=tables + record.get("tables", []) + [*map(without_empty_columns, left.tables)],
         params=flatten(after.settings(record)),
     )

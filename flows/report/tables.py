@@ -121,11 +121,19 @@ def barrier_table(results: Sequence[EpisodeSummary]) -> list[Table]:
     return [("Least h of each barrier; below 0 is unsafe", headings, rows)] if rows else []
 
 
+def without_empty_columns(table: Table) -> Table:
+    """The table without the columns in which nothing was measured."""
+    title, headings, rows = table
+    kept = [i for i in range(len(headings)) if not rows or any(row[i] != ABSENT for row in rows)]
+    return title, [headings[i] for i in kept], [[row[i] for i in kept] for row in rows]
+
+
 def episode_tables(episodes: Sequence[Episode], results: Sequence[EpisodeSummary]) -> list[Table]:
-    """The tables with a row for each episode."""
-    return [
+    """The tables with a row for each episode, but for those that would hold only its number."""
+    tables = [
         ("Episodes", *episode_table(results)),
         _bounds(results),
         _estimators(episodes, results),
         _timing(episodes),
     ]
+    return [table for table in map(without_empty_columns, tables) if len(table[1]) > 1]

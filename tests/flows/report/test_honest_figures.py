@@ -77,6 +77,7 @@ def test_an_idle_filter_says_so(shown):
     for text in (*texts, *summary["best_controller_cautions"]):
         assert "the filter was never active" in text
     assert "slip" not in texts[0]
+    assert "<td>–</td>" not in texts[1], "a column of dashes is left out"
 
 
 @pytest.mark.filterwarnings("ignore:.*failed screening")
