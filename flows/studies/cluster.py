@@ -128,7 +128,7 @@ def run_trials(
         with _scheduler(cluster) as address:
             ready()
             noun = "batches" if kind == batch.KIND else "trials"
-            say(f"running {len(trials)} {noun} in {folder}")
+            say(f"running {len(trials)} {noun} in {folder}; each prints a line when it ends")
             runner: Any = DaskTaskRunner(address=address)
             flow(name=f"pdl-{kind}", flow_run_name=str(folder), task_runner=runner)(body)()
         version(episode for outcome in outcomes.values() for episode in outcome.run.episodes())

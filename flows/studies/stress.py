@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flows.console import difference_lines
+from flows.console import difference_lines, say
 from flows.report.animation import write_worst_moments
 from flows.report.attachments import attach
 from flows.report.stress import JointTrace, draw_disturbed, draw_straying, draw_stress
@@ -125,12 +125,16 @@ def stress(
     params: Params, controller: Controller, numbers: range, cluster: Cluster
 ) -> dict[str, Any]:
     """Run the trials with these numbers, keep the worst as a log, and publish the summary."""
+    say("compiling the filter and reading the robot's shapes, which can take a minute")
     rig, folder = Rig(params, controller), SWEEPS / new_name()
+    say(f"running trial {numbers[0]}")
     attempt = rig.attempt(numbers[0])  # bad settings fail here, before any worker starts
     if len(numbers) == 1:
         verdicts, varied = [attempt.verdict], variations(rig, numbers)
     else:
+        say(f"starting Prefect and the workers for {len(numbers)} trials and their variations")
         verdicts, varied = _in_parallel(rig, numbers, folder, cluster)
+        say("running the worst trial again, to keep its log")
         attempt = rig.attempt(worst(verdicts).number)
     kept, verdict = Episode(folder / "worst", 0), attempt.verdict
     with workspace.exclusive():
@@ -139,6 +143,7 @@ def stress(
         rig.save_log(attempt, kept.log)
         version([kept])
 
+    say("drawing the worst trials and writing the report")
     figures = tally(verdicts, controller.system)
     besides = tally_variations(varied, controller.system)
     least = np.array([each.least for each in verdicts])

@@ -49,6 +49,7 @@ def test_stress_prints_how_far_the_filter_strayed_and_what_is_not_guarded(tmp_pa
     params, lab = fenced(changes | {"filter.rate": 200.0}), tmp_path / "lab"
     workspaces.create(lab, render(params), render_pipeline(params))
     Controller.from_params(params).save(lab / "bare")
-    printed = pdl(lab, "stress", "bare", "--replay", "0").stdout
+    printed = (done := pdl(lab, "stress", "bare", "--replay", "0")).stdout
+    assert "running trial 0" in done.stderr and "running trial" not in printed
     assert re.search(r"noisy targets +1 ", printed) and "mrad from harmless commands" in printed
     assert re.search("note: not guarded.*hand", printed)
