@@ -14,6 +14,7 @@ from pdl.evaluation.wording import (
     amount_text,
     crossed_barriers,
     listed,
+    mesh_name,
     mesh_text,
     path_unit,
     slip_text,
@@ -83,8 +84,9 @@ def episode_table(episodes: Sequence[Mapping[str, Any]]) -> tuple[list[str], lis
     if any("meshes" in episode for episode in episodes):
         columns["true meshes"] = [mesh_text(episode) for episode in episodes]
     if any(episode.get("meshes") for episode in episodes):
-        nearest = [episode.get("meshes") or [{"name": ABSENT}] for episode in episodes]
-        columns["nearest"] = [rows[0]["name"] for rows in nearest]
+        columns["nearest"] = [
+            mesh_name(e["meshes"][0]["name"], e) if e.get("meshes") else ABSENT for e in episodes
+        ]
     columns["outcome"] = [outcome_text(episode) for episode in episodes]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 

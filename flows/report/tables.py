@@ -11,7 +11,7 @@ from flows.workspace.records import EpisodeSummary
 from flows.workspace.runs import Episode
 from pdl.data.headers import MeshFigures
 from pdl.data.tables import read_log_header
-from pdl.evaluation.wording import ABSENT, Table, amount_text, path_unit
+from pdl.evaluation.wording import ABSENT, Table, amount_text, mesh_name, path_unit
 
 FOLDED_BEYOND = 30
 """Of a table with more rows than this, the page shows this many and folds the rest away."""
@@ -85,7 +85,7 @@ def _timing(episodes: Sequence[Episode]) -> Table:
 def mesh_table(results: Sequence[EpisodeSummary]) -> list[Table]:
     """How near the true meshes came in these episodes, the nearest first. None or one."""
     results = [result for result in results if "meshes" in result]
-    found = [{row["name"]: row for row in result["meshes"]} for result in results]
+    found = [{mesh_name(row["name"], one): row for row in one["meshes"]} for one in results]
     nearest = sorted((row["distance_m"], name) for each in found for name, row in each.items())
     rows = [
         [name, *(_approach(each.get(name)) for each in found)]

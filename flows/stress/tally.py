@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 
 from flows.stress.trials import Verdict
 from pdl.data.headers import NO_UNIT
-from pdl.evaluation.wording import Table, amount_text
+from pdl.evaluation.wording import Table, amount_text, mesh_name
 from pdl.systems.base import System
 
 CONFIDENCE = 0.95
@@ -113,7 +113,8 @@ def headline(figures: Tally) -> str:
     if passing := figures["trials_with_a_passing_ball"]:
         sentences.append(f"A ball passed in {passing}")
     if meshes := figures["meshes"]:
-        nearest = f"{amount_text(meshes['closest_m'], 'm')} ({meshes['name']})"
+        name = mesh_name(str(meshes["name"]), figures)
+        nearest = f"{amount_text(meshes['closest_m'], 'm')}, at {name}"
         sentences.append(f"A true mesh touched in {meshes['touched']}; the least gap was {nearest}")
     return ". ".join(sentences)
 

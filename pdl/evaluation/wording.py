@@ -77,6 +77,13 @@ def mesh_text(figures: Figures) -> str:
     return f"{'' if figures['meshes'] else 'over '}{amount_text(clearance, 'm')} clear"
 
 
+def mesh_name(name: str, figures: Figures) -> str:
+    """The name of a distance between meshes, marked if it is of two links that have no row of h."""
+    rows = [set(row["name"].split()) for row in figures["barriers"]]
+    unguarded = "self_collision" in name.split() and set(name.split()) not in rows
+    return f"{name} (measured, but not guarded)" if unguarded else name
+
+
 def screening_caution(causes: list[str]) -> list[str]:
     """One sentence for a controller that failed screening; none for any other."""
     sentence = f"the controller failed screening, and may not move a robot: {'; '.join(causes)}"

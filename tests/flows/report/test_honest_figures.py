@@ -18,7 +18,7 @@ from flows.workspace.presets import PRESETS
 from flows.workspace.runs import Run
 from pdl import Controller
 from pdl.data.tables import read_header, read_table, write_table
-from pdl.evaluation.wording import measured_numbers
+from pdl.evaluation.wording import measured_numbers, mesh_name
 
 WALL = PRESETS["arm"]["barriers"][0]
 ONE_REACH = {
@@ -119,3 +119,9 @@ def test_a_log_of_the_first_release_is_qualified_too(tmp_path):
     document["system"]["barriers"] = [{"kind": "joint_speeds"}]
     path.write_text(json.dumps(document))
     assert list(episode.summary()["violations"]) == ["mixed units"]
+
+
+def test_a_pair_that_is_measured_but_not_guarded_says_so():
+    figures = {"barriers": [{"name": (guarded := "barriers[1] self_collision base hand")}]}
+    assert mesh_name(guarded, figures) == guarded
+    assert "not guarded" in mesh_name("barriers[1] self_collision forearm hand", figures)
