@@ -35,7 +35,7 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Continue the latest run.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Run the whole loop: experiment, validate, train, synthesize, and repeat."""
+    """Run the whole loop: move the robot, check the log, learn, make a controller, repeat."""
     from flows.orchestration.server import prefect_server
     from flows.workspace import root as workspace
 

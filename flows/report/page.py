@@ -33,7 +33,7 @@ _CAPTIONS = {
     "barriers.png": "Barriers before and after learning",
     "landings.png": "Landings against stones",
     "fit.png": "Fit of the residual",
-    "tiles.png": "Tiles",
+    "tiles.png": "Moments of the experiment, side by side",
     "comparison.png": "Barriers under each controller",
 }
 

@@ -31,7 +31,8 @@ def _amount(value: float | None, unit: str | None) -> str:
 
 
 def _bounds(results: Sequence[EpisodeSummary]) -> Table:
-    headings = ("episode", "|δ|∞", "|δ − δ̂|∞", "bound", "measured", "assumptions that fail")
+    errors = ("largest error of the nominal model", "of the controller's model")
+    headings = ("episode", *errors, "bound", "measured", "assumptions that fail")
     rows = [
         [
             result["episode"],
@@ -42,11 +43,11 @@ def _bounds(results: Sequence[EpisodeSummary]) -> Table:
         ]
         for result in results
     ]
-    return "PSSf bound", headings, rows
+    return "How far the model's error could let a barrier be crossed (PSSf bound)", headings, rows
 
 
 def _estimators(episodes: Sequence[Episode], results: Sequence[EpisodeSummary]) -> Table:
-    errors = ("mean |δ|", "held-out error", "margin")
+    errors = ("mean error of the nominal model", "held-out error", "margin")
     headings = ("episode", *errors, "stated coverage", "measured", "ticks far from data")
     rows = []
     for episode, result in zip(episodes, results, strict=True):
@@ -74,10 +75,10 @@ def _timing(episodes: Sequence[Episode]) -> Table:
         header = read_log_header(episode.log)
         cost = _cells(header["timing"], "tick_median_us", "tick_p99_us")
         if header["lockstep"]:  # it has no deadlines to meet
-            clock, punctuality = "lockstep", [ABSENT, ABSENT]
+            clock, punctuality = "simulated", [ABSENT, ABSENT]
         else:
             missed = str(header["timing"]["missed_deadlines"]) if header["rows"] else ABSENT
-            clock, punctuality = "wall", [*_cells(header["timing"], "jitter_p99_us"), missed]
+            clock, punctuality = "real time", [*_cells(header["timing"], "jitter_p99_us"), missed]
         rows.append([episode.number, header["tick"], clock, *cost, *punctuality])
     return "Timing", ("episode", "tick", "clock", *times), rows
 

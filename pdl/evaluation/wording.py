@@ -22,7 +22,9 @@ def display_unit(unit: str) -> tuple[float, str]:
 
 def amount_text(value: float, unit: str) -> str:
     """Such as `6.70 cm` or `0.765 rad/s`."""
-    if unit in (NO_UNIT, MIXED_UNITS):
+    if unit == MIXED_UNITS:
+        return f"{value:.3g} (in its barrier's unit)"
+    if unit == NO_UNIT:
         return f"{value:.3g} ({unit})"
     factor, shown = display_unit(unit)
     decimals = 2 if shown == "cm" else 3

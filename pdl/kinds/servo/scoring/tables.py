@@ -45,7 +45,7 @@ def servo_tables(estimator: EstimatorRecord, figures: Figures, data: str) -> lis
         "from",
         "delay ms",
         "lag ms",
-        "1/ω ms",
+        "response time ms",
         "gain",
         "margin at rest",
         "at 1 rad/s",
