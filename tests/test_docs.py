@@ -133,10 +133,9 @@ def test_the_guide_to_scenes_guards_the_cube_against_the_cloud():
     assert 0.15 < holding < controller.h[-1] - 0.005
 
 
-def test_the_guide_to_servos_takes_a_small_step_towards_the_target():
+def test_the_guide_to_servos_takes_the_arm_to_the_wall():
     found = follow("guides/servo.md")
-    step, way = (np.subtract(found[name], found["x"][:4]) for name in ("u", "target"))
-    assert step @ way > 0 and abs(step).max() < 0.01
+    assert 0 < found["controller"].h[0] < 0.005
 
 
 @pytest.mark.slow

@@ -63,7 +63,7 @@ def _in_parallel(
 
 def _cautions(rig: Rig, figures: Tally) -> list[str]:
     document = rig.controller.document
-    found = [f"not guarded, and so not tried: {gap}" for gap in rig.controller.left_out]
+    found = [f"not tried: {gap}" for gap in rig.controller.left_out]
     found += [f"the filter may fail: {hazard}" for hazard in rig.controller.hazards]
     kinds = {barrier["kind"] for barrier in document["system"]["barriers"]}
     missing = [kind for kind in ("joint_limits", "joint_speeds") if kind not in kinds]
