@@ -27,7 +27,10 @@ def test_the_settings_of_a_format_2_controller_keep_their_checksum():
 def test_a_version_3_controller_keeps_its_checksum_and_slides_along_the_wall_much_as_it_did():
     stored, controller = np.load(DATA / "v3/commands.npz"), load_controller(DATA / "v3/controller")
     assert controller.document["format_version"] == 3
-    assert make_controller(DATA / "v3/params.yaml").checksum == stored["unlearned"]
+    assert controller.unlearned.checksum == stored["unlearned"]
+    today = make_controller(DATA / "v3/params.yaml").document
+    assert today["system"].pop("fine_shapes"), "the same settings now add these, and nothing else"
+    assert today | {"format_version": 3} == controller.unlearned.document
     assert np.abs(stored["u"] - stored["target"]).max() > 0.1
     for t, x, target, u, h in zip(*map(stored.get, ("t", "x", "target", "u", "h")), strict=True):
         near = 0 if np.array_equal(u, target) else 0.01  # it now brakes later for its target
