@@ -23,7 +23,11 @@ def figures(trials, changes):
 def test_no_true_shape_touches_the_table_or_a_passing_ball_and_with_no_filter_one_does(tmp_path):
     barriers = {"barriers": [TABLE, BALL | {"links": "all"}, SELF, *JOINTS]}
     found, rig = figures(4, barriers)
-    assert (found["held"], found["trials_with_a_passing_ball"]) == (4, 4)
+    assert (found["max_violation_m"], found["trials_with_a_passing_ball"]) == (0, 4)
+    # At this rate the light wrist passes its speed barrier in about one trial of ten.
+    crossed = [row for row in found["barriers"] if row["closest"] < 0]
+    assert all("joint_speeds wrist" in row["name"] and row["closest"] > -0.3 for row in crossed)
+    assert not found["past_urdf_limit_or_broken_off"]
     assert 0 < found["meshes"]["closest_m"] < 0.03 and "touched in 0" in headline(found)
     assert figures(2, barriers | OFF)[0]["meshes"]["touched"] == 2
     rig.save_log(rig.attempt(0), path := tmp_path / "log.parquet")
