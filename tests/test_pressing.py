@@ -28,7 +28,7 @@ def found(q, load, dry=0.0):
 
 def test_a_load_is_a_contact_only_while_the_robot_stands_against_it():
     swinging = np.column_stack([np.sin(T), np.cos(T)])
-    wiping = np.column_stack([np.where(DURING, 0, np.sin(T)), np.cos(T)])
+    wiping = np.column_stack([np.sin(T - np.clip(T - 8, 0, 3)), np.cos(T)])
     contact = found(wiping, 2.0 * DURING)
     assert contact[DURING].all() and not contact[(T < 7) | (T > 12)].any()
     assert not found(swinging, 2.0 * DURING).any(), "a payload is carried along"

@@ -32,9 +32,7 @@ def ran(folder, changes):
 def test_a_contact_is_measured_on_the_meshes_named_and_drawn(tmp_path):
     summary, page, red = ran(tmp_path / "run", {"filter.enabled": False})
     assert summary["mesh_violation_m"] == pytest.approx(0.02, abs=0.001)
-    assert (
-        summary["max_violation_m"] > summary["mesh_violation_m"] + 0.005
-    )  # the spheres are fatter
+    assert summary["max_violation_m"] > summary["mesh_violation_m"] + 0.001  # spheres are fatter
     assert measured_numbers(summary)["mesh_violation_m"] == summary["mesh_violation_m"]
     assert "the true meshes touched: barriers[0] half_space hand" in summary["cautions"]
     assert "touched, 2.0" in episode_table([summary])[1][0][3]

@@ -52,4 +52,4 @@ def test_stress_prints_how_far_the_filter_strayed_and_what_is_not_guarded(tmp_pa
     printed = (done := pdl(lab, "stress", "bare", "--replay", "0")).stdout
     assert "running trial 0" in done.stderr and "running trial" not in printed
     assert re.search(r"noisy targets +1 ", printed) and "mrad from harmless commands" in printed
-    assert re.search("note: not guarded.*hand", printed)
+    assert re.search("note: not tried: Not guarded.*hand", printed)

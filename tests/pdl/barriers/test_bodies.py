@@ -5,6 +5,7 @@ from robots import TABLE, guarded
 from spheres import CHAIN, FORK, made_up
 
 from pdl import Controller, InputError, load_controller
+from pdl.arm.description import obstacle_shapes
 from pdl.arm.guarded import MAX_ROWS
 from pdl.barriers.base import Outlook, extend, extend_components
 from pdl.barriers.dodging import BallPath, Beside, swept
@@ -40,7 +41,7 @@ def test_a_links_row_is_its_lowest_spheres_by_pinocchios_frames():
         lowest = [
             min(
                 data.oMf[tree.getFrameId(link)].act(np.array(center))[2] - radius
-                for *center, radius in system.description["shapes"][link]
+                for *center, radius in obstacle_shapes(system.description)[link]
             )
             for link in ("forearm", "hand")
         ]
