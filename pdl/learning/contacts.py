@@ -22,7 +22,7 @@ _SHORTEST = 0.3
 """s. Briefer errors stay in the margin, since a quick motion makes such errors too."""
 _MOST_TRAVEL = 0.01
 """rad or m that the robot may give along the load: the standard deviation over a contact."""
-_EDGES = 0.6
+_EDGES = 0.5
 """s on each side that go with a contact, for its impact and for the force to grow and fade."""
 
 

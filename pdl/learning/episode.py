@@ -37,8 +37,9 @@ def _candidate(previous: Controller, learned: Learned) -> Controller:
 def _without_contacts(learning: Learning, fitted: Controller, data: pd.DataFrame) -> pd.DataFrame:
     if (unexplained := learning.unexplained(fitted, data)) is None:
         return data
-    q = stack(data, fitted.system.columns("q"))
-    return data[~find_contacts(data, q, unexplained)].reset_index(drop=True)
+    contact = find_contacts(data, stack(data, fitted.system.columns("q")), unexplained)
+    touched = data["segment"].isin(data["segment"][contact])  # a remnant could not be smoothed
+    return data[~touched].reset_index(drop=True)
 
 
 def learn(
