@@ -3,9 +3,9 @@ import sys
 import pytest
 from helpers import command
 
-# In a process of its own, which has no threads and so can fork. It loads DVC only once.
+# In a process of its own, which starts no threads and so can fork. It loads DVC only once.
 KILL_EVERYWHERE = """
-import contextlib, itertools, os, subprocess, sys
+import contextlib, itertools, os, subprocess, sys, warnings
 from pathlib import Path
 import dvc.repo.add
 from flows.versioning.store import restore, version
@@ -24,6 +24,7 @@ def die_at(moment):
             os._exit(9)
     sys.addaudithook(hook)
 
+warnings.filterwarnings("ignore", ".*use of fork")  # Python 3.12 counts libraries' idle threads
 ensure_repository()
 for moment in itertools.count(-1):
     episode = Episode(Path(f"runs/{moment}"), 0)
