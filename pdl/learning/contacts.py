@@ -22,8 +22,10 @@ _SHORTEST = 0.3
 """s. Briefer errors stay in the margin, since a quick motion makes such errors too."""
 _MOST_TRAVEL = 0.01
 """rad or m that the robot may give along the load: the standard deviation over a contact."""
+_BOUNCE = 1.5
+"""s before or after a contact within which a brief error, such as its impact, belongs to it."""
 _EDGES = 0.5
-"""s on each side that go with a contact, for its impact and for the force to grow and fade."""
+"""s on each side that go with a contact, for the force to grow and fade."""
 
 
 class Unexplained(NamedTuple):
@@ -55,5 +57,7 @@ def find_contacts(dataset: pd.DataFrame, q: Array, unexplained: Unexplained) -> 
         for (run,) in find_objects(label(pressed[rows])[0]):
             first, last = times[run][[0, -1]]
             if last - first >= _SHORTEST and _stands_against(loads[run], poses[run]):
+                near = (times > first - _BOUNCE) & (times < last + _BOUNCE)
+                first, last = times[near & pressed[rows]][[0, -1]]
                 contact[rows] |= (times > first - _EDGES) & (times < last + _EDGES)
     return contact
