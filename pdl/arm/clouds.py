@@ -1,5 +1,6 @@
 """A point cloud from a camera, less the points that are the robot's own."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterable, Sequence
 
@@ -17,6 +18,12 @@ _FURTHEST = 100.0
 """m. A cloud whose middle is further off is in millimetres."""
 _AT_ONCE = 2048
 """Points that are measured against a link's spheres together."""
+_LEAST_SURFACE = 1000
+"""Points. Fewer are taken for separate things, and not for the samples of a surface."""
+_SAMPLED, _NEIGHBOUR = 32, 4
+"""A cloud's spacing is the median, over so many points, of the distance to this neighbour."""
+_RADIUS_PER_SPACING = 0.7
+"""With a smaller radius, even the points of a square grid leave holes."""
 
 Body = tuple[Array, Array]
 """Some spheres' centres and radii."""
@@ -78,12 +85,18 @@ def _without_robot(points: Array, bodies: Iterable[Body], padding: float, known:
     return points.compress(kept, axis=0)
 
 
+def _spacing(points: Array) -> float:
+    sample = points[:: len(points) // _SAMPLED]
+    distances = (cdist(one[None], points)[0] for one in sample)
+    return float(np.median([np.partition(own, _NEIGHBOUR)[_NEIGHBOUR] for own in distances]))
+
+
 class Cloud:
     """One `points` barrier's. Any one thread may set it, while another filters."""
 
     def __init__(self, name: str, obstacles: Sequence[SurfaceOutside], timeout: float) -> None:
         self._name, self._obstacles, self.timeout = name, obstacles, timeout
-        self.updates = 0
+        self.updates, self._spacing_checked = 0, False
         self.unplaced: Array | None = None
         """Points that came while the robot's pose was unknown, and so still hold its own."""
         self._surfaces = deque([obstacles[0].surface], maxlen=3)
@@ -95,8 +108,18 @@ class Cloud:
         return self._surfaces[-1].corners[:, 0]
 
     def checked(self, xyz: ArrayLike) -> Array:
-        """The argument of `set_points`, as N × 3 finite numbers."""
-        return _checked(self._name, xyz)
+        """The argument of `set_points`, as N × 3 finite numbers. The first is checked for gaps."""
+        points = _checked(self._name, xyz)
+        if not self._spacing_checked and len(points) >= _LEAST_SURFACE:
+            self._spacing_checked, spacing = True, _spacing(points)
+            if (needed := _RADIUS_PER_SPACING * spacing) > self._obstacles[0].depth:
+                warnings.warn(
+                    f"set_points: the points of `{self._name}` are {spacing:.3f} m apart, so a "
+                    f"fingertip can slip between them. Give more, or a radius of {needed:.3f}.",
+                    RuntimeWarning,
+                    4,
+                )
+        return points
 
     def replace(self, points: Array, robot: Iterable[Body] | None) -> None:
         """The tick sees either the old cloud or the new one, whole. `robot` is None if unknown."""

@@ -280,3 +280,16 @@ def test_each_entry_of_h_has_a_name():
     named = dict(zip(arm.controller.h_names, arm.controller.h, strict=True))
     assert min(named, key=named.get).startswith("barriers[0] ")
     assert len(named) == len(arm.controller.h)
+
+
+def test_a_cloud_that_is_too_sparse_for_its_radius_is_warned_of_once(recwarn):
+    def grid(step):
+        return [[0.7, y, z] for y in step * np.arange(40) for z in step * np.arange(40)]
+
+    Ideal("position", [CAMERA]).controller.set_points("camera", grid(0.01))
+    assert not recwarn
+    controller = Ideal("position", [CAMERA]).controller
+    for _ in range(2):
+        controller.set_points("camera", grid(0.02))
+    (warning,) = recwarn
+    assert "0.020 m apart" in str(warning.message) and "radius of 0.014" in str(warning.message)
