@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import find_objects, label, uniform_filter1d
 
-from pdl.arrays import Array, Mask
+from pdl.arrays import MAD_TO_SPREAD, Array, Mask
 from pdl.data.timing import sample_period, stretch_numbers, stretch_rows
 
-_MAD_TO_SPREAD = 1.4826
 _SMOOTHING = 0.1
 """s over which errors are averaged, to leave out noise."""
 _PRESSED = 4.0
@@ -50,7 +49,7 @@ def find_contacts(dataset: pd.DataFrame, q: Array, unexplained: Unexplained) -> 
     for rows in stretches:
         if period := sample_period(t[rows]):
             errors[rows] = uniform_filter1d(errors[rows], 1 + round(_SMOOTHING / period), axis=0)
-    spread = _MAD_TO_SPREAD * np.median(np.abs(errors), axis=0)
+    spread = MAD_TO_SPREAD * np.median(np.abs(errors), axis=0)
     pressed = (np.abs(errors) > _PRESSED * spread + unexplained.dry).any(axis=1)
     for rows in stretches:
         times, loads, poses = t[rows], errors[rows], q[rows]

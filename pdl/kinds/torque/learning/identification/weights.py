@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pdl.arrays import Array
+from pdl.arrays import MAD_TO_SPREAD, Array
 from pdl.kinds.torque.learning.identification.equations import Equations
 
-_MAD_TO_SPREAD = 1.4826
 _FINEST = 0.002
 """Of a joint's usual torque. No model of a real joint is trusted to do better."""
 _OUTLIER = 3.0
@@ -32,7 +31,7 @@ def weigh(equations: Equations, errors: Array, dry: Array) -> Array:
     floor = _FINEST * np.where(usual > 0, usual, usual.max()) + 1e-9
     # The spread is that of the windows in which a joint moves, if it ever does.
     moving = equations.sticking <= np.maximum(equations.sticking.min(axis=0) + 0.1, 0.1)
-    spread = _MAD_TO_SPREAD * np.nanmedian(np.where(moving, np.abs(errors), np.nan), axis=0)
+    spread = MAD_TO_SPREAD * np.nanmedian(np.where(moving, np.abs(errors), np.nan), axis=0)
     spread = np.hypot(np.hypot(spread, floor), dry * equations.sticking)
     scaled = errors / spread
     # A slipping foot or a collision breaks the model in every joint at once.
